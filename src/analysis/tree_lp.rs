@@ -1,0 +1,197 @@
+//! The tree LP: FF-LPA relaxed to polynomial size (after Bouillard, 2022), with LUDB's joint
+//! arrival bounds at its edges. Every row holds for every real behaviour.
+
+use super::trajectory::{Stretch, Trajectory};
+use super::tree::{Class, Node};
+use super::{Analyzer, Granularity, Stop};
+use crate::lp::{Terms, Var};
+use crate::network::rounding::{add_up, mul_up};
+use crate::network::{HopId, PathId};
+use std::collections::BTreeMap;
+
+pub(crate) fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
+}
+
+/// A class at one node, with its data between each two of the node's input dates.
+struct Traffic<'a> {
+    class: &'a Class,
+    enters: bool,
+    data: Vec<Terms>,
+}
+
+/// A node's dates, the latest first. There is one more input date than output dates.
+struct Stage {
+    outputs: Vec<Var>,
+    inputs: Vec<Var>,
+}
+
+impl Analyzer<'_> {
+    /// The bound that the dual solution proves, with `extra` nodes beside the path's own servers.
+    /// `known` is any bound of the path.
+    pub(crate) fn tree_lp(&mut self, path: PathId, known: f64, extra: usize) -> Result<f64, Stop> {
+        self.begin(path, Granularity::Groups, 0.0)?;
+        let mut trajectory = Trajectory::new(known, self.deadline);
+        let nodes = self.grow_tree(path, extra)?;
+        let mut stages = Vec::<Stage>::new();
+        for node in &nodes {
+            let outputs =
+                node.parent.map_or(vec![trajectory.end], |parent| stages[parent].inputs.clone());
+            stages.push(self.add_dates(&mut trajectory, node, outputs)?);
+        }
+        let classes = self.classes(&nodes);
+        // For each node and exit depth, the data that goes on to the node's parent.
+        let mut onward = vec![BTreeMap::<usize, Vec<Terms>>::new(); nodes.len()];
+        for (id, node) in nodes.iter().enumerate().rev() {
+            let (stage, mut traffic) = (&stages[id], Vec::new());
+            for class in &classes[id] {
+                let child = class.link.and_then(|link| node.children[link]);
+                let data = match child.and_then(|child| onward[child].remove(&class.exit)) {
+                    Some(data) => data,
+                    None => {
+                        let curve = self.curve(class.hops.clone())?;
+                        stage.inputs[1..]
+                            .iter()
+                            .map(|&date| vec![trajectory.amount(date, curve)])
+                            .collect()
+                    }
+                };
+                let sum =
+                    onward[id].entry(class.exit).or_insert_with(|| vec![Terms::new(); node.depth]);
+                sum.iter_mut().zip(&data).for_each(|(sum, data)| sum.extend(data));
+                traffic.push(Traffic { class, enters: child.is_none(), data });
+            }
+            let served =
+                traffic.iter().flat_map(|class| class.data[node.depth].iter().copied()).collect();
+            trajectory.serve(
+                self.network,
+                node.server,
+                (stage.inputs[node.depth + 1], stage.outputs[node.depth]),
+                served,
+            );
+            self.add_buckets(&mut trajectory, node, stage, &traffic)?;
+            trajectory.time_left()?;
+        }
+        let arrived = stages[self.network.route(path).servers.len() - 1].inputs[0];
+        match trajectory.program.maximise(arrived, trajectory.time_left()?)?.proved {
+            proved if proved.is_finite() => Ok(mul_up(proved, known)),
+            _ => Err(Stop::TooLarge),
+        }
+    }
+
+    /// A FIFO date for each output date, within the server's TFA delay, and a service date for the
+    /// earliest.
+    fn add_dates(
+        &mut self,
+        trajectory: &mut Trajectory,
+        node: &Node,
+        outputs: Vec<Var>,
+    ) -> Result<Stage, Stop> {
+        let (network, tfa) = (self.network, self.tfa());
+        let mut bursts = tfa.link_bursts(network, node.server);
+        for (burst, link) in bursts.iter_mut().zip(&network.port(node.server).links) {
+            *burst = burst.min(self.curve(link.hops.clone().collect())?.1);
+        }
+        let delay = tfa.delay_given(network, node.server, &bursts);
+        let mut inputs: Vec<Var> =
+            outputs.iter().map(|&output| trajectory.fifo_date(output, delay)).collect();
+        for (&input, &output) in inputs.iter().zip(&outputs) {
+            trajectory
+                .program
+                .at_most([(input, trajectory.unit), (output, -trajectory.unit)], delay);
+        }
+        inputs.windows(2).for_each(|pair| trajectory.not_after(pair[1], pair[0]));
+        let (earliest, burst) =
+            ((outputs[node.depth], inputs[node.depth]), bursts.into_iter().fold(0.0, add_up));
+        inputs.push(trajectory.service_date(earliest, network, node.server, burst));
+        Ok(Stage { outputs, inputs })
+    }
+
+    /// The rate and joint burst of some hops.
+    fn curve(&mut self, mut hops: Vec<HopId>) -> Result<(f64, f64), Stop> {
+        match self.arrival(&mut hops)?.burst {
+            burst if burst.is_finite() => {
+                Ok((self.network.rates.value(self.hops.rate(&hops)), burst))
+            }
+            _ => Err(Stop::TooLarge),
+        }
+    }
+
+    fn add_buckets(
+        &mut self,
+        trajectory: &mut Trajectory,
+        node: &Node,
+        stage: &Stage,
+        traffic: &[Traffic],
+    ) -> Result<(), Stop> {
+        let port = self.network.port(node.server);
+        let bucket = |trajectory: &mut Trajectory, set: &[usize], curve: (f64, f64)| {
+            let data =
+                |k: usize| set.iter().flat_map(|&at| traffic[at].data[k].iter().copied()).collect();
+            let stretches =
+                (0..=node.depth).map(|k| Stretch { earlier: k + 1, later: k, data: data(k) });
+            (trajectory.bucket(&stage.inputs, stretches, curve), curve.1)
+        };
+        let mut levels = BTreeMap::<Vec<usize>, (Vec<Var>, f64)>::new();
+        let all: Vec<usize> = (0..traffic.len()).collect();
+        let (mut entering, mut sets): (Vec<usize>, Vec<Vec<usize>>) =
+            (all.iter().copied().filter(|&at| traffic[at].enters).collect(), Vec::new());
+        let (mut fine, mut coarse) = (Vec::new(), Vec::new());
+        entering.sort_by_key(|&at| traffic[at].class.exit);
+        let splits = |sets: &mut Vec<Vec<usize>>, set: &[usize]| {
+            for at in (1..set.len())
+                .filter(|&at| traffic[set[at - 1]].class.exit != traffic[set[at]].class.exit)
+            {
+                sets.extend([set[..at].to_vec(), set[at..].to_vec()]);
+            }
+        };
+        sets.extend(entering.iter().map(|&at| vec![at]));
+        fine.extend(entering.iter().map(|&at| vec![at]));
+        splits(&mut sets, &entering);
+        if !entering.is_empty() {
+            sets.push(entering.clone());
+            coarse.push(entering.clone());
+        }
+        for link in all.chunk_by(|&a, &b| traffic[a].class.link == traffic[b].class.link) {
+            let from = traffic[link[0]].class.link.and_then(|link| port.links[link].from);
+            if let Some(shaper) = from.and_then(|from| self.network.port(from).shaper) {
+                bucket(trajectory, link, shaper);
+            }
+            if !traffic[link[0]].enters {
+                sets.push(link.to_vec());
+                coarse.push(link.to_vec());
+                if knob("K_SINGLE", 0.0) > 0.0 {
+                    sets.extend(link.iter().map(|&at| vec![at]));
+                    fine.extend(link.iter().map(|&at| vec![at]));
+                } else {
+                    fine.push(link.to_vec());
+                }
+                if knob("K_SPLIT", 0.0) > 0.0 {
+                    splits(&mut sets, link);
+                }
+            }
+        }
+        for set in sets {
+            if !levels.contains_key(&set) {
+                let curve = self.curve(
+                    set.iter().flat_map(|&at| traffic[at].class.hops.iter().copied()).collect(),
+                )?;
+                levels.insert(set.clone(), bucket(trajectory, &set, curve));
+            }
+        }
+        let mode = knob("K_LEVEL", 0.0) as usize;
+        for partition in [&fine, &coarse]
+            .into_iter()
+            .enumerate()
+            .filter(|(at, _)| mode >> at & 1 == 1)
+            .map(|x| x.1)
+        {
+            for (k, (&input, &output)) in stage.inputs.iter().zip(&stage.outputs).enumerate() {
+                let backlog =
+                    partition.iter().map(|set| (levels[set].0[k], levels[set].1)).collect();
+                trajectory.serve(self.network, node.server, (input, output), backlog);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,78 @@
+//! Certificates, and their checker.
+//!
+//! The checker works in exact rational arithmetic. It uses no solver, no policy and none of the
+//! analysis code; `docs/certificates.md` gives the argument for each of its rules.
+
+mod check;
+mod facts;
+pub(crate) mod format;
+mod tandem;
+mod tfa;
+
+use crate::error::{At, Result, bail};
+use crate::formats::text::read_text;
+use crate::network::Network;
+use std::path::Path;
+
+pub use format::Certificate;
+
+const MAX_BYTES: u64 = 1 << 30;
+
+/// What a certificate with no fault in it proves.
+#[derive(Debug, Clone, Default, serde::Serialize)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// The number of bounds that are proved.
+    pub checked: usize,
+    /// The flow and sink of each proved bound that is above its deadline.
+    pub missed: Vec<(String, String)>,
+    /// The flow and sink of each bound that is listed with no derivation, and so is not checked.
+    pub not_covered: Vec<(String, String)>,
+    /// The number of paths that the certificate does not list.
+    pub unlisted: usize,
+}
+
+impl Certificate {
+    /// Reads a certificate file.
+    ///
+    /// # Errors
+    /// The file is not a whole certificate, or is of a later format.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Self::parse(&read_text(path, MAX_BYTES)?).in_file(path)
+    }
+
+    /// Reads a certificate from JSON text.
+    ///
+    /// # Errors
+    /// As [`Certificate::read`].
+    pub fn parse(text: &str) -> Result<Self> {
+        #[derive(serde::Deserialize)]
+        struct Header {
+            format: String,
+            version: u32,
+        }
+        let cure = "not a whole certificate; write one with `deepfp analyze --certificate`";
+        let header: Header = serde_json::from_str(text).at(cure)?;
+        if header.format != format::FORMAT || header.version == 0 {
+            bail!("{cure}");
+        }
+        if header.version > format::VERSION {
+            bail!("the certificate has the later format {}; upgrade deepfp", header.version);
+        }
+        serde_json::from_str(text).at(cure)
+    }
+
+    /// The certificate as JSON text.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string(self).expect("a certificate has only text keys")
+    }
+
+    /// Rechecks every step against the network.
+    ///
+    /// # Errors
+    /// The first step that does not hold.
+    pub fn verify(&self, network: &Network) -> Result<Verdict> {
+        check::verify(self, network)
+    }
+}

@@ -1,0 +1,163 @@
+//! A stream of networks from a file or a directory, read one at a time.
+
+use super::text::{MAX_BYTES, check_size, decode, marked_encoding, read_up_to};
+use super::{NetworkFile, parse_network, pbz};
+use crate::error::{At, Result, bail};
+use flate2::bufread::MultiGzDecoder;
+use rustc_hash::FxHashSet;
+use std::fs::File;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::io::{BufRead, BufReader, Cursor, Read};
+use std::path::{Path, PathBuf};
+
+const EXTENSIONS: [&str; 5] = ["pbz", "jsonl", "ndjson", "json", "xml"];
+
+type Stream = Box<dyn BufRead + Send>;
+
+enum Content {
+    Records,
+    Lines,
+    Single,
+    Ended,
+}
+
+/// The networks of one file: a PBZ or JSONL data set, or a single network. It ends after an error.
+pub struct Dataset {
+    path: PathBuf,
+    stream: Stream,
+    content: Content,
+    /// The number of the record or line last read.
+    place: usize,
+    names: FxHashSet<u64>,
+}
+
+impl Dataset {
+    /// The file itself, or a directory's network files in the order of their names.
+    ///
+    /// # Errors
+    /// The directory cannot be listed, or has no such file.
+    pub fn files(path: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
+        let path = path.as_ref();
+        if !path.is_dir() {
+            return Ok(vec![path.into()]);
+        }
+        let mut files = Vec::new();
+        for entry in path.read_dir().in_file(path)? {
+            let file = entry.in_file(path)?.path();
+            let hidden = file.file_name().is_some_and(|n| n.as_encoded_bytes().starts_with(b"."));
+            let known =
+                |end: &std::ffi::OsStr| EXTENSIONS.iter().any(|e| end.eq_ignore_ascii_case(e));
+            if !hidden && file.is_file() && file.extension().is_some_and(known) {
+                files.push(file);
+            }
+        }
+        if files.is_empty() {
+            bail!("{}: no .pbz, .jsonl, .json or .xml file is in this directory", path.display());
+        }
+        files.sort();
+        Ok(files)
+    }
+
+    /// Opens a file and tells its format from its first bytes.
+    ///
+    /// # Errors
+    /// The file cannot be read.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let (stream, content) = sniff(path).in_file(path)?;
+        Ok(Self { path: path.into(), stream, content, place: 0, names: FxHashSet::default() })
+    }
+
+    /// The file's name without its extension.
+    pub fn name(&self) -> String {
+        self.path.file_stem().unwrap_or_default().to_string_lossy().into()
+    }
+
+    fn read(&mut self) -> Result<Option<NetworkFile>> {
+        self.place += 1;
+        let place = self.place;
+        match self.content {
+            Content::Ended => Ok(None),
+            Content::Records => {
+                let network =
+                    pbz::next_network(&mut self.stream).at(format_args!("network {place}"))?;
+                Ok(network.map(|network| NetworkFile {
+                    network,
+                    warnings: Vec::new(),
+                    wiring: None,
+                }))
+            }
+            Content::Single => {
+                self.content = Content::Ended;
+                let text = decode(&read_up_to(&mut self.stream, MAX_BYTES)?)?;
+                parse_network(&text, &self.name()).map(Some)
+            }
+            Content::Lines => loop {
+                let place = self.place;
+                let line = read_line(&mut self.stream).at(format_args!("line {place}"))?;
+                if line.is_empty() {
+                    return Ok(None);
+                }
+                if !line.trim_ascii().is_empty() {
+                    let network = decode(&line).and_then(|t| parse_network(&t, &place.to_string()));
+                    return network.map(Some).at(format_args!("the network on line {place}"));
+                }
+                self.place += 1;
+            },
+        }
+    }
+}
+
+impl Iterator for Dataset {
+    type Item = Result<NetworkFile>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let mut next = self.read().in_file(&self.path).transpose();
+        if let Some(Ok(NetworkFile { network, .. })) = &mut next {
+            // Results are told apart by name, so a repeated one gets its place in the file.
+            let mut hasher = DefaultHasher::new();
+            network.name().hash(&mut hasher);
+            if !self.names.insert(hasher.finish()) {
+                network.rename(format!("{}#{}", network.name(), self.place));
+            }
+        } else {
+            self.content = Content::Ended;
+        }
+        next
+    }
+}
+
+fn read_line(stream: &mut Stream) -> Result<Vec<u8>> {
+    let mut line = Vec::new();
+    stream.take(MAX_BYTES + 1).read_until(b'\n', &mut line).at("cannot read")?;
+    check_size(line.len() as u64, MAX_BYTES)?;
+    Ok(line)
+}
+
+fn sniff(path: &Path) -> Result<(Stream, Content)> {
+    let mut stream: Stream = Box::new(BufReader::new(File::open(path).at("cannot open")?));
+    if stream.fill_buf().at("cannot read")?.starts_with(&[0x1f, 0x8b]) {
+        stream = Box::new(BufReader::new(MultiGzDecoder::new(stream)));
+        if stream.fill_buf().at("the file is cut off or damaged")?.starts_with(pbz::MAGIC) {
+            stream.consume(pbz::MAGIC.len());
+            return Ok((stream, Content::Records));
+        }
+    }
+    let encoding = marked_encoding(stream.fill_buf().at("cannot read")?)?;
+    if !encoding.is_ascii_compatible() {
+        let text = decode(&read_up_to(stream, MAX_BYTES)?)?;
+        stream = Box::new(Cursor::new(format!("\u{feff}{text}").into_bytes()));
+    }
+    // A line that is a whole JSON object, with more after it, starts a JSONL file.
+    let mut head = read_line(&mut stream)?;
+    for _ in 0..100 {
+        if head.trim_ascii().is_empty() {
+            head.extend(read_line(&mut stream)?);
+        }
+    }
+    let first = head.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&head);
+    let is_lines = !stream.fill_buf().at("cannot read")?.trim_ascii().is_empty()
+        && serde_json::from_slice::<serde::de::IgnoredAny>(first).is_ok();
+    let content = if is_lines { Content::Lines } else { Content::Single };
+    Ok((Box::new(Cursor::new(head).chain(stream)), content))
+}

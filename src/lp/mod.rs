@@ -1,0 +1,37 @@
+//! Linear programs. No solver is trusted: a covering solution is checked against its rows, and a
+//! maximum is proved from the dual solution.
+
+mod covering;
+mod program;
+mod simplex;
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) use covering::{Attempt, Covering, Workspace, solve_with_highs};
+pub(crate) use program::{Failure, Program, Terms, Var};
+
+/// What solves the covering LPs of LUDB-FF.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Solver {
+    /// A small dense simplex, accepted when its primal and dual values agree; else HiGHS.
+    #[default]
+    Auto,
+    /// HiGHS, for every program that has no closed form.
+    Highs,
+    /// One HiGHS call for each program, with no short cuts: the benchmark's reference.
+    HighsEach,
+}
+
+/// A HiGHS model with the options that all solves share.
+fn highs_model(
+    problem: good_lp::solvers::highs::HighsProblem,
+    presolve: bool,
+) -> Option<highs::Model> {
+    let mut model = problem.try_into_inner().ok()?;
+    // HiGHS fails if two solves of one process ask for different numbers of threads.
+    model.try_set_option("threads", 1).ok()?;
+    model.try_set_option("presolve", if presolve { "on" } else { "off" }).ok()?;
+    Some(model)
+}

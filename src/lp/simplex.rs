@@ -1,0 +1,119 @@
+//! A dense simplex for small covering LPs.
+//!
+//! It works on the dual, maximise d·y subject to Aᵀy ≤ 1, for which y = 0 is feasible. Its value
+//! only rises and is always a lower bound, so it can stop as soon as that passes a ceiling.
+
+const TOLERANCE: f64 = 1e-12;
+const LEAST_PIVOT: f64 = 1e-10;
+
+pub(super) enum Outcome {
+    Optimal,
+    Above,
+    Stuck,
+}
+
+/// One line for each variable of the covering LP, and a last one for the objective. One column for
+/// each of its rows, and a last one for the right-hand sides.
+#[derive(Debug, Clone, Default)]
+pub(super) struct Tableau {
+    lines: usize,
+    columns: usize,
+    cells: Vec<f64>,
+    pivot_line: Vec<f64>,
+    /// What each line and column stands for: y_i is i, and the slack of variable j is `columns` + j.
+    basic: Vec<usize>,
+    nonbasic: Vec<usize>,
+}
+
+impl Tableau {
+    pub fn reset(&mut self, variables: usize, rows: usize) {
+        (self.lines, self.columns) = (variables, rows);
+        self.cells.clear();
+        self.cells.resize((variables + 1) * (rows + 1), 0.0);
+        (0..variables).for_each(|line| self.cells[line * (rows + 1) + rows] = 1.0);
+        self.basic.clear();
+        self.basic.extend(rows..rows + variables);
+        self.nonbasic.clear();
+        self.nonbasic.extend(0..rows);
+    }
+
+    pub fn set_row(
+        &mut self,
+        row: usize,
+        entries: impl Iterator<Item = (usize, f64)>,
+        demand: f64,
+    ) {
+        let width = self.columns + 1;
+        entries.for_each(|(variable, value)| self.cells[variable * width + row] = value);
+        self.cells[self.lines * width + row] = -demand;
+    }
+
+    pub fn solve(&mut self, ceiling: f64) -> Outcome {
+        let (columns, width) = (self.columns, self.columns + 1);
+        for _ in 0..8 * (self.lines + columns) {
+            let (body, objective) = self.cells.split_at(self.lines * width);
+            if objective[columns] >= ceiling {
+                return Outcome::Above;
+            }
+            let (mut entering, mut steepest) = (0, 0.0);
+            for (column, &cost) in objective[..columns].iter().enumerate() {
+                if cost < steepest {
+                    (entering, steepest) = (column, cost);
+                }
+            }
+            if steepest > -TOLERANCE {
+                return Outcome::Optimal;
+            }
+            let (mut leaving, mut room, mut size) = (None, 1.0, 0.0);
+            for (line, cells) in body.chunks_exact(width).enumerate() {
+                let (entry, rest) = (cells[entering], cells[columns].max(0.0));
+                // The least rest/entry; among equals, the largest pivot.
+                let (here, there) = (rest * size, room * entry);
+                if entry > LEAST_PIVOT && (here < there || (here == there && entry > size)) {
+                    (leaving, room, size) = (Some(line), rest, entry);
+                }
+            }
+            match leaving {
+                Some(line) => self.pivot(line, entering),
+                None => break,
+            }
+        }
+        Outcome::Stuck
+    }
+
+    fn pivot(&mut self, line: usize, column: usize) {
+        let width = self.columns + 1;
+        let pivot = &self.cells[line * width..][..width];
+        let inverse = 1.0 / pivot[column];
+        self.pivot_line.clear();
+        self.pivot_line.extend(pivot.iter().map(|cell| cell * inverse));
+        self.pivot_line[column] = inverse;
+        for (index, cells) in self.cells.chunks_exact_mut(width).enumerate() {
+            let factor = cells[column];
+            if index == line {
+                cells.copy_from_slice(&self.pivot_line);
+            } else if factor != 0.0 {
+                cells.iter_mut().zip(&self.pivot_line).for_each(|(cell, p)| *cell -= factor * p);
+                cells[column] = -factor * inverse;
+            }
+        }
+        std::mem::swap(&mut self.basic[line], &mut self.nonbasic[column]);
+    }
+
+    /// The covering LP's positive variables.
+    pub fn primal(&self) -> impl Iterator<Item = (usize, f64)> {
+        let costs = &self.cells[self.lines * (self.columns + 1)..];
+        let labelled = self.nonbasic.iter().zip(costs);
+        labelled.filter_map(|(label, cost)| Some((label.checked_sub(self.columns)?, cost.max(0.0))))
+    }
+
+    /// The weights of the covering LP's rows, and a buffer with a zero for each variable.
+    pub fn dual(&mut self) -> (impl Iterator<Item = (usize, f64)>, &mut [f64]) {
+        self.pivot_line.clear();
+        self.pivot_line.resize(self.lines, 0.0);
+        let columns = self.columns;
+        let lines = self.basic.iter().zip(self.cells.chunks_exact(columns + 1));
+        let weights = lines.filter(move |(label, _)| **label < columns);
+        (weights.map(move |(&row, cells)| (row, cells[columns].max(0.0))), &mut self.pivot_line)
+    }
+}
