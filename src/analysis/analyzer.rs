@@ -22,6 +22,9 @@ const ALLOWANCE: u64 = 4_000_000;
 /// The memo is emptied between paths when it has more entries than this.
 const MEMO_ENTRIES: usize = 900_000;
 
+/// Arrival bounds by the key of their hops. They hold for any analyzer of the same network.
+pub(crate) type Memo = FxHashMap<u128, Arrival>;
+
 /// Why an analysis ended with no bound.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -59,13 +62,15 @@ pub struct Analyzer<'n> {
     /// The strategy for the tandems behind arrival bounds.
     pub(super) upstream: Option<&'n dyn Strategy>,
     pub(super) hops: Hops,
-    pub(super) memo: FxHashMap<u128, Arrival>,
+    pub(crate) memo: Memo,
     pub(crate) recorder: Option<Recorder>,
     /// Whether nothing has been left untried in the bound being computed.
     pub(super) exhaustive: bool,
-    pub(super) spent: u64,
+    spent: u64,
+    /// The work on the current tandem alone. It does not depend on what the memo holds.
+    pub(super) spent_here: u64,
     allowed: u64,
-    time_limit: Option<Duration>,
+    pub(crate) time_limit: Option<Duration>,
     pub(super) deadline: Option<Instant>,
     tfa: Option<Arc<Tfa>>,
     pub(super) marks: Marks,
@@ -86,6 +91,7 @@ impl<'n> Analyzer<'n> {
             recorder: None,
             exhaustive: true,
             spent: 0,
+            spent_here: 0,
             allowed: SAVINGS,
             time_limit: None,
             deadline: None,
@@ -186,6 +192,7 @@ impl<'n> Analyzer<'n> {
 
     pub(super) fn spend(&mut self, work: usize) -> Result<(), Stop> {
         self.spent += work as u64;
+        self.spent_here += work as u64;
         match self.deadline {
             Some(deadline) if Instant::now() >= deadline => Err(Stop::Timeout),
             _ => Ok(()),

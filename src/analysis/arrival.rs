@@ -9,7 +9,7 @@ use crate::network::{HopId, ServerId};
 use smallvec::SmallVec;
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Arrival {
+pub(crate) struct Arrival {
     pub burst: f64,
     /// Its place among the recorded steps, if they are kept.
     pub step: u32,
@@ -41,6 +41,7 @@ impl Analyzer<'_> {
 
     /// Bounds a set that is not in the memo.
     pub(super) fn derive(&mut self, set: &mut [HopId], key: Key) -> Result<Arrival, Stop> {
+        let spent_here = self.spent_here;
         self.spend(24 + 2 * set.len())?;
         let outer = std::mem::replace(&mut self.exhaustive, true);
         let (burst, rule) = match self.is_exhausted() {
@@ -54,6 +55,7 @@ impl Analyzer<'_> {
         };
         let arrival = Arrival { burst, step, exhaustive: self.exhaustive };
         self.exhaustive &= outer;
+        self.spent_here = spent_here;
         self.remember(key, arrival);
         Ok(arrival)
     }

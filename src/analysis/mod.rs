@@ -21,6 +21,7 @@ mod trajectory;
 mod tree;
 pub(crate) mod tree_lp;
 
+pub(crate) use analyzer::Memo;
 pub use analyzer::{Analyzer, Bound, Stop};
 pub(crate) use enumerate::{Exhaustive, Random, Space};
 pub use search::LocalSearch;

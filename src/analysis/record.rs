@@ -41,8 +41,17 @@ impl Recorder {
         self.ghost(parent, server)
     }
 
+    /// The position that a cross-flow whose last hop is `tail`, at `last`, reaches on a tandem.
+    pub fn end(&self, tandem: &format::Tandem, mut tail: HopId, last: usize) -> usize {
+        let ghosts = tandem.servers[last + 1..].iter().map_while(|&server| {
+            tail = *self.ghost_ids.get(&(tail, ServerId(server)))?;
+            tandem.prolonged.contains(&tail).then_some(())
+        });
+        last + ghosts.count()
+    }
+
     /// A hop's flow and server.
-    pub fn place(&self, network: &Network, hop: HopId) -> (FlowId, ServerId) {
+    fn place(&self, network: &Network, hop: HopId) -> (FlowId, ServerId) {
         match hop.checked_sub(self.real).map(|ghost| self.ghosts[ghost as usize]) {
             Some((parent, server)) => (self.place(network, parent).0, server),
             None => (network.hop(hop).flow, network.hop(hop).server),

@@ -129,9 +129,9 @@ impl<'a, 'n> Trial<'a, 'n> {
         self.attempt_below(ends, self.best()).map(drop)
     }
 
-    /// The work done so far on the network.
+    /// The work done so far on this tandem, from some start.
     pub(crate) fn spent(&self) -> u64 {
-        self.analyzer.spent
+        self.analyzer.spent_here
     }
 
     /// Whether the analyzer has used up the work allowed.

@@ -13,6 +13,7 @@ pub(crate) struct Tfa {
 impl Tfa {
     pub fn new(network: &Network, shaped: bool) -> Self {
         let delays = vec![f64::INFINITY; network.servers().len()];
+        let shaped = shaped && network.order.iter().any(|&s| network.port(s).shaper.is_some());
         let mut tfa = Self { shaped, delays, waited: vec![0.0; network.hops.len()] };
         for &server in &network.order {
             for hop in network.port(server).hops.clone() {
@@ -25,6 +26,11 @@ impl Tfa {
                 tfa.delay_given(network, server, &tfa.link_bursts(network, server));
         }
         tfa
+    }
+
+    /// Whether it takes shaping into account, and some link shapes.
+    pub fn is_shaped(&self) -> bool {
+        self.shaped
     }
 
     pub fn delay(&self, server: ServerId) -> f64 {

@@ -73,6 +73,16 @@ impl Dataset {
         self.path.file_stem().unwrap_or_default().to_string_lossy().into()
     }
 
+    /// Whether any of its networks has a published bound. Only PBZ files hold them.
+    pub(crate) fn has_published_bounds(&self) -> bool {
+        let published = |file: NetworkFile| {
+            file.network.flows().iter().flat_map(|flow| &flow.routes).any(|r| r.published.is_some())
+        };
+        matches!(self.content, Content::Records)
+            && (!self.path.is_file()
+                || Self::open(&self.path).is_ok_and(|again| again.flatten().any(published)))
+    }
+
     fn read(&mut self) -> Result<Option<NetworkFile>> {
         self.place += 1;
         let place = self.place;

@@ -2,6 +2,7 @@
 //!
 //! A file's format is told by its content, not by its name.
 
+pub(crate) mod cell;
 mod dataset;
 mod json;
 mod json_tree;

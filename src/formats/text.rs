@@ -30,7 +30,7 @@ pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
 }
 
 pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String> {
-    decode(&read_bytes(path, limit)?)
+    read_bytes(path, limit).and_then(|bytes| decode(&bytes)).in_file(path)
 }
 
 /// The encoding that the first bytes mark: a byte-order mark, UTF-16's zeros, or XML's declaration.

@@ -1,0 +1,155 @@
+//! The commands that only write files: `init`, `generate` and `report`.
+
+use super::options::positive;
+use crate::error::{At, Result, bail};
+use crate::formats::to_json;
+use crate::generate::{Ranges, Topology, generate};
+use std::fs::{self, File};
+use std::io::{BufWriter, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+const CONFIG: &str = include_str!("../../configs/rl.toml");
+const CURRICULUM: &str = include_str!("../../curricula/default.toml");
+
+/// Refuses an output that would replace one of the inputs.
+pub(super) fn keep_apart(output: &Path, inputs: &[PathBuf]) -> Result<()> {
+    let real = |path: &Path| path.canonicalize().ok();
+    if output.is_file() && inputs.iter().any(|input| real(input) == real(output)) {
+        bail!("{}: is an input, and would be replaced; write to another file", output.display());
+    }
+    Ok(())
+}
+
+/// Replaces a file only once all of it is written. A pipe or a device is written as it is.
+pub(super) fn write(path: &Path, pieces: impl IntoIterator<Item = Result<String>>) -> Result<()> {
+    let is_plain = fs::symlink_metadata(path).map_or(true, |found| found.is_file());
+    let draft = path.with_added_extension(format!("{}.draft", std::process::id()));
+    let fail = |outcome: std::io::Result<()>| match outcome {
+        Err(cause) if cause.kind() == ErrorKind::BrokenPipe => Ok(()),
+        outcome => outcome.at("cannot write").in_file(path),
+    };
+    let fill = || {
+        fail(path.parent().map_or(Ok(()), fs::create_dir_all))?;
+        let file = File::create(if is_plain { &draft } else { path });
+        let mut file = BufWriter::new(file.at("cannot write").in_file(path)?);
+        for piece in pieces {
+            if let Err(cause) = file.write_all(piece?.as_bytes()) {
+                return fail(Err(cause));
+            }
+        }
+        fail(file.flush().and_then(|()| if is_plain { fs::rename(&draft, path) } else { Ok(()) }))
+    };
+    fill().inspect_err(|_| _ = fs::remove_file(&draft))
+}
+
+#[derive(clap::Args)]
+pub(super) struct Init {
+    #[arg(value_name = "DIR", default_value = ".")]
+    directory: PathBuf,
+}
+
+impl Init {
+    pub fn run(self) -> Result<()> {
+        let config = CONFIG.replace("\"../curricula/default.toml\"", "\"curriculum.toml\"");
+        let [first, second] = ["rl.toml", "curriculum.toml"].map(|name| self.directory.join(name));
+        if let Some(path) = [&first, &second].into_iter().find(|path| path.exists()) {
+            bail!("{}: exists already; move it away, or give another directory", path.display());
+        }
+        write(&second, [Ok(CURRICULUM.into())])?;
+        write(&first, [Ok(config)])?;
+        let (first, second) = (first.display(), second.display());
+        tracing::info!("wrote {first} and {second}; next: deepfp train --config {first}");
+        Ok(())
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct Generate {
+    /// The file to write; with one network it is also an input of `analyze`
+    #[arg(long, value_name = "FILE")]
+    out: PathBuf,
+    /// [default: a mix of tandem, tree and erdos-renyi]
+    #[arg(long, value_enum, value_delimiter = ',')]
+    topology: Vec<Topology>,
+    /// The number of networks [default: 100, or 1 for a .json file]
+    #[arg(long, value_name = "N", value_parser = positive())]
+    count: Option<usize>,
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    seed: u64,
+    /// Servers in each network [default: 5-15]
+    #[arg(long, value_name = "N|LOW-HIGH", value_parser = range::<usize>)]
+    servers: Option<[usize; 2]>,
+    /// Flows in each network [default: 12-40]
+    #[arg(long, value_name = "N|LOW-HIGH", value_parser = range::<usize>)]
+    flows: Option<[usize; 2]>,
+    /// Each server's load over its rate, such as 0.5-0.99 [default: rates of 1 to 10 loads]
+    #[arg(long, value_name = "U|LOW-HIGH", value_parser = range::<f64>)]
+    utilisation: Option<[f64; 2]>,
+    /// Each server's latency in seconds [default: 0-1]
+    #[arg(long, value_name = "T|LOW-HIGH", value_parser = range::<f64>)]
+    latency: Option<[f64; 2]>,
+    /// A network's burst over rate [default: 20-600]
+    #[arg(long, value_name = "B|LOW-HIGH", value_parser = range::<f64>)]
+    burst_ratio: Option<[f64; 2]>,
+    /// The share of networks whose flows differ in rate and burst
+    #[arg(long, value_name = "SHARE", default_value_t = 0.0)]
+    mixed_flows: f64,
+    /// The share of flows that try to branch to a second sink
+    #[arg(long, value_name = "SHARE", default_value_t = 0.0)]
+    multicast: f64,
+}
+
+fn range<T: std::str::FromStr + Copy>(text: &str) -> Result<[T; 2], &'static str> {
+    let number = |text: &str| text.trim().parse().ok();
+    let pair = |(at, _)| Some([number(&text[..at])?, number(&text[at + 1..])?]);
+    let range = number(text)
+        .map(|one| [one, one])
+        .or_else(|| text.match_indices(['-', ',']).find_map(pair));
+    range.ok_or("give a number, or two with a dash between them")
+}
+
+impl Generate {
+    pub fn run(self) -> Result<()> {
+        let usual = Ranges::default();
+        let ranges = Ranges {
+            topologies: if self.topology.is_empty() { usual.topologies } else { self.topology },
+            servers: self.servers.unwrap_or(usual.servers),
+            flows: self.flows.unwrap_or(usual.flows),
+            heavy_load: u8::from(self.utilisation.is_some()).into(),
+            utilisation: self.utilisation.unwrap_or(usual.utilisation),
+            latency: self.latency.unwrap_or(usual.latency),
+            burst_ratio: self.burst_ratio.unwrap_or(usual.burst_ratio),
+            mixed_flows: self.mixed_flows,
+            multicast: self.multicast,
+            ..usual
+        };
+        let is_single = self.out.extension().is_some_and(|extension| extension == "json");
+        let count = self.count.unwrap_or(if is_single { 1 } else { 100 });
+        let line = |index| Ok(to_json(&generate(&ranges, self.seed, index)?) + "\n");
+        write(&self.out, (0..count as u64).map(line))?;
+        tracing::info!(
+            "wrote {} to {}",
+            crate::report::count(count, "network"),
+            self.out.display()
+        );
+        Ok(())
+    }
+}
+
+#[derive(clap::Args)]
+pub(super) struct Report {
+    /// Results files of `evaluate`, CSV files of `importance`, and run directories
+    #[arg(value_name = "INPUT", required = true)]
+    inputs: Vec<PathBuf>,
+    #[arg(long, value_name = "FILE.html")]
+    out: PathBuf,
+}
+
+impl Report {
+    pub fn run(self) -> Result<()> {
+        keep_apart(&self.out, &self.inputs)?;
+        write(&self.out, [crate::report::results_page(&self.inputs)])?;
+        tracing::info!("wrote {}", self.out.display());
+        Ok(())
+    }
+}

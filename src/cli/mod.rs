@@ -1,0 +1,83 @@
+//! The command line: arguments, progress and exit codes.
+
+mod analyze;
+mod evaluate;
+mod files;
+mod options;
+mod terminal;
+mod train;
+mod verify;
+
+use crate::error::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+use std::process::ExitCode;
+
+/// Done, and the answer is no.
+const NO: u8 = 1;
+const BAD_INPUT: u8 = 2;
+
+/// Worst-case delay bounds for FIFO networks, tightened by a graph neural network.
+#[derive(Parser)]
+#[command(
+    name = "deepfp",
+    version,
+    after_help = "Exit codes: 0 done; 1 done, and the answer is no \
+(a deadline missed, a bound infinite, a certificate wrong); 2 bad input or usage."
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    /// Show no progress and no logs but warnings
+    #[arg(short, long, global = true, display_order = 900)]
+    quiet: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Bound every path of a network, and check its deadlines
+    Analyze(analyze::Analyze),
+    /// Recheck a certificate in exact arithmetic
+    Verify(verify::Verify),
+    /// Write rl.toml and its curriculum, commented
+    Init(files::Init),
+    /// Train a policy
+    Train(train::Train),
+    /// Compare methods on data sets
+    Evaluate(evaluate::Evaluate),
+    /// Measure how much the policy relies on each input feature
+    Importance(evaluate::Importance),
+    /// Turn results files and run directories into one HTML page
+    Report(files::Report),
+    /// Write random networks, one JSON network a line
+    Generate(files::Generate),
+    /// Print a shell's completion script
+    Completions { shell: clap_complete::Shell },
+}
+
+/// Runs the `deepfp` command. It is not part of the library's API.
+pub fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    terminal::start_logging(arguments.quiet);
+    ExitCode::from(run(arguments.command).unwrap_or_else(|error| {
+        terminal::say(&format!("error: {error}"));
+        BAD_INPUT
+    }))
+}
+
+fn run(command: Command) -> Result<u8> {
+    match command {
+        Command::Analyze(command) => command.run(),
+        Command::Verify(command) => command.run(),
+        Command::Train(command) => command.run(),
+        Command::Evaluate(command) => command.run(),
+        Command::Importance(command) => command.run().map(|()| 0),
+        Command::Init(command) => command.run().map(|()| 0),
+        Command::Report(command) => command.run().map(|()| 0),
+        Command::Generate(command) => command.run().map(|()| 0),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "deepfp", &mut script);
+            terminal::print(&String::from_utf8_lossy(&script)).map(|()| 0)
+        }
+    }
+}

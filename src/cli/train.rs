@@ -1,0 +1,120 @@
+//! `deepfp train`.
+
+use super::{options, terminal};
+use crate::error::{At, Result, printable};
+use crate::report::{Format, table};
+use crate::train::{Config, Progress, Trainer};
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU8, Ordering};
+
+/// The exit code of the signal that asked the run to stop, as a shell reports it; else 0.
+static STOPPED: AtomicU8 = AtomicU8::new(0);
+
+#[derive(clap::Args)]
+pub(super) struct Train {
+    /// The settings; `deepfp init` writes a commented example
+    #[arg(long, value_name = "FILE")]
+    config: PathBuf,
+    /// The run directory [default: runs/NAME, after the config's name]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Go on from the directory's latest checkpoint
+    #[arg(long)]
+    resume: bool,
+    /// Override a config key, such as steps=500 or model.width=64
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// The same as --set workers=N
+    #[arg(short, long, value_name = "N", value_parser = options::jobs())]
+    jobs: Option<usize>,
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+}
+
+impl Train {
+    pub fn run(mut self) -> Result<u8> {
+        self.set.extend(self.jobs.map(|jobs| format!("workers={jobs}")));
+        let config = Config::load(&self.config, &self.set)?;
+        let directory = self.out.unwrap_or_else(|| match self.config.parent() {
+            Some(run) if self.resume && run.join(crate::train::metrics::FILE).exists() => {
+                Path::new(".").join(run)
+            }
+            _ => Path::new("runs").join(self.config.file_stem().unwrap_or_default()),
+        });
+        let mut runtime = tokio::runtime::Builder::new_multi_thread();
+        let runtime =
+            runtime.worker_threads(1).enable_io().build().at("cannot start the runtime")?;
+        runtime.block_on(async { listen() }).at("cannot listen for signals")?;
+        let steps = config.steps();
+        let trainer = Trainer::open(config, &directory, self.resume)?;
+        let bar = terminal::bar(Some(steps), "[{bar:20}] step {pos}/{len}, {msg}, {eta} left");
+        bar.set_position(trainer.step());
+        bar.reset_eta();
+        let (mut smoothed, mut validation) = (None, "-".to_string());
+        let finish =
+            runtime.block_on(trainer.run(|Progress { step, stage, reward, validation_gap }| {
+                let reward =
+                    *smoothed.insert(smoothed.map_or(reward, |old| 0.98 * old + 0.02 * reward));
+                if let Some(gap) = validation_gap {
+                    validation = format!("{:.2} %", 100.0 * gap);
+                }
+                let (stage, reward) = (printable(stage), 100.0 * reward);
+                let message =
+                    format!("stage {stage}, reward {reward:.1} %, validation gap {validation}");
+                if validation_gap.is_some() && bar.is_hidden() {
+                    tracing::info!(
+                        "step {step}/{steps}, {message}, {} s left",
+                        bar.eta().as_secs()
+                    );
+                }
+                bar.set_message(message);
+                bar.set_position(step);
+                if STOPPED.load(Ordering::Relaxed) > 0 {
+                    ControlFlow::Break(())
+                } else {
+                    ControlFlow::Continue(())
+                }
+            }))?;
+        bar.finish_and_clear();
+        if finish.steps < steps {
+            let (step, directory) = (finish.steps, directory.display());
+            terminal::say(&format!(
+                "stopped after step {step}, saved in {directory}; go on with --resume"
+            ));
+            return Ok(STOPPED.load(Ordering::Relaxed));
+        }
+        terminal::print(&table::finish(&finish, &directory, self.format)).map(|()| 0)
+    }
+}
+
+/// The first signal ends the run after its step; a second ends it at once.
+fn stop(code: u8) {
+    if STOPPED.swap(code, Ordering::Relaxed) > 0 {
+        std::process::exit(code.into());
+    }
+}
+
+#[cfg(unix)]
+fn listen() -> std::io::Result<()> {
+    use tokio::signal::unix::{SignalKind, signal};
+    for (kind, code) in [(SignalKind::interrupt(), 130), (SignalKind::terminate(), 143)] {
+        let mut signals = signal(kind)?;
+        tokio::spawn(async move {
+            while signals.recv().await.is_some() {
+                stop(code);
+            }
+        });
+    }
+    Ok(())
+}
+
+#[cfg(not(unix))]
+fn listen() -> std::io::Result<()> {
+    tokio::spawn(async {
+        while tokio::signal::ctrl_c().await.is_ok() {
+            stop(130);
+        }
+    });
+    Ok(())
+}

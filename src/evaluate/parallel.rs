@@ -1,0 +1,76 @@
+//! A parallel map that keeps the order of its items and holds few of them at a time.
+
+use crate::error::{At, Result};
+use std::collections::BTreeMap;
+use std::sync::{Condvar, Mutex, PoisonError};
+
+/// How many items each thread may be ahead of the first unfinished one.
+const WINDOW: usize = 128;
+
+/// The number of threads that a setting means: 0 is one for each core.
+pub(crate) fn threads(jobs: usize) -> usize {
+    if jobs > 0 { jobs } else { std::thread::available_parallelism().map_or(1, usize::from) }
+}
+
+struct Output<T, F> {
+    /// The place of the next result to hand over.
+    next: usize,
+    waiting: BTreeMap<usize, Result<T>>,
+    take: F,
+    /// Set by the first error, or by a worker's panic.
+    end: Option<Result<()>>,
+}
+
+/// Wakes the other workers when one panics, so that the panic is seen and nothing hangs.
+struct Alarm<'a, T, F>(&'a Mutex<Output<T, F>>, &'a Condvar);
+
+impl<T, F> Drop for Alarm<'_, T, F> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.0.lock().unwrap_or_else(PoisonError::into_inner).end = Some(Ok(()));
+            self.1.notify_all();
+        }
+    }
+}
+
+/// Calls `take` with `work(item)` for each item, in order, until the first error.
+pub(crate) fn map<I, T: Send>(
+    jobs: usize,
+    items: impl Iterator<Item = Result<I>> + Send,
+    work: impl Fn(I) -> T + Sync,
+    take: impl FnMut(T) -> Result<()> + Send,
+) -> Result<()> {
+    let (threads, items) = (threads(jobs), Mutex::new(items.fuse().enumerate()));
+    let output = Mutex::new(Output { next: 0, waiting: BTreeMap::new(), take, end: None });
+    let progress = Condvar::new();
+    let worker = || -> Option<()> {
+        let _alarm = Alarm(&output, &progress);
+        loop {
+            let (place, item) = items.lock().ok()?.next()?;
+            let result = item.map(&work);
+            let mut guard = output.lock().ok()?;
+            let state = &mut *guard;
+            state.waiting.insert(place, result);
+            while let (None, Some(result)) = (&state.end, state.waiting.remove(&state.next)) {
+                state.next += 1;
+                state.end = result.and_then(&mut state.take).err().map(Err);
+                progress.notify_all();
+            }
+            let is_ahead = |state: &mut Output<_, _>| {
+                state.end.is_none() && place > state.next + WINDOW * threads
+            };
+            if progress.wait_while(guard, is_ahead).ok()?.end.is_some() {
+                return None;
+            }
+        }
+    };
+    std::thread::scope(|scope| {
+        for _ in 1..threads {
+            let thread = std::thread::Builder::new().stack_size(8 << 20);
+            thread.spawn_scoped(scope, worker).at("cannot start a thread; lower --jobs")?;
+        }
+        worker();
+        Ok(())
+    })?;
+    output.into_inner().unwrap_or_else(PoisonError::into_inner).end.unwrap_or(Ok(()))
+}

@@ -1,0 +1,72 @@
+//! One method's results on one data set, in a few numbers.
+
+use super::Status;
+use super::results::Row;
+use serde::Serialize;
+
+/// How close LUDB-FF must be to a published bound to agree with it.
+const AGREEMENT: f64 = 1e-6;
+
+/// One method on one data set. A gap is (LUDB-FF − bound)/LUDB-FF; it is None with no flow behind it.
+#[derive(Debug, Clone, Default, Serialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The data set's name, or `all` for several together.
+    pub dataset: String,
+    /// The method's name.
+    pub method: String,
+    /// The flows evaluated; a multicast flow counts once for each sink.
+    pub flows: usize,
+    /// Those with a finite bound.
+    pub finished: usize,
+    /// Those behind an overloaded server.
+    pub unbounded: usize,
+    /// Those that the time limit ended.
+    pub timeout: usize,
+    /// Those that a size limit ended.
+    pub too_large: usize,
+    /// The mean gap of the finished flows.
+    pub mean_gap_percent: Option<f64>,
+    /// Their least gap.
+    pub min_gap_percent: Option<f64>,
+    /// Their largest gap.
+    pub max_gap_percent: Option<f64>,
+    /// The flows that every method of the run finished.
+    pub common_flows: usize,
+    /// The mean gap of those.
+    pub common_gap_percent: Option<f64>,
+    /// The flows with a published LUDB-FF bound.
+    pub published: usize,
+    /// Those whose published bound is within a relative 1e-6 of ours.
+    pub agree_with_published: usize,
+    /// The analysis time of all flows together, with LUDB-FF's where the method needs it.
+    pub seconds: f64,
+}
+
+fn update_mean(mean: &mut Option<f64>, count: &mut usize, value: f64) {
+    *count += 1;
+    *mean = Some(mean.map_or(value, |mean| mean + (value - mean) / *count as f64));
+}
+
+impl Summary {
+    pub(super) fn add(&mut self, row: &Row, is_common: bool) {
+        self.flows += 1;
+        self.seconds += row.seconds;
+        self.unbounded += usize::from(row.status == Status::Unbounded);
+        self.timeout += usize::from(row.status == Status::Timeout);
+        self.too_large += usize::from(row.status == Status::TooLarge);
+        if let Some(published) = row.published {
+            self.published += 1;
+            self.agree_with_published +=
+                usize::from((row.baseline - published).abs() <= AGREEMENT * published);
+        }
+        if let Some(gap) = row.gap().map(|gap| 100.0 * gap) {
+            update_mean(&mut self.mean_gap_percent, &mut self.finished, gap);
+            self.min_gap_percent = Some(self.min_gap_percent.map_or(gap, |least| least.min(gap)));
+            self.max_gap_percent = Some(self.max_gap_percent.map_or(gap, |most| most.max(gap)));
+            if is_common {
+                update_mean(&mut self.common_gap_percent, &mut self.common_flows, gap);
+            }
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! Data sets as a stream of networks, each with the paths to evaluate.
+
+use crate::error::{Result, bail};
+use crate::formats::Dataset;
+use crate::network::{Network, PathId};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+#[derive(Clone)]
+pub(crate) struct Work {
+    /// The place of its data set among those given.
+    pub input: usize,
+    pub dataset: Arc<str>,
+    pub network: Arc<Network>,
+    pub paths: Vec<PathId>,
+}
+
+/// The shortest name that tells a file from the others: its stem, its name or its path.
+pub(super) fn name_among(path: &PathBuf, all: &[&PathBuf]) -> String {
+    let parts = [std::path::Path::file_stem, std::path::Path::file_name];
+    let unique = parts.into_iter().find_map(|part| {
+        part(path).filter(|&own| all.iter().filter(|other| part(other) == Some(own)).count() == 1)
+    });
+    unique.unwrap_or(path.as_os_str()).to_string_lossy().into()
+}
+
+/// The first `limit` networks of each input. A file with published bounds gives those paths only.
+pub(crate) fn networks(
+    inputs: &[PathBuf],
+    limit: Option<usize>,
+) -> Result<impl Iterator<Item = Result<Work>> + Send + use<>> {
+    let files: Vec<Vec<PathBuf>> = inputs.iter().map(Dataset::files).collect::<Result<_>>()?;
+    let (all, mut seen) =
+        (files.iter().flatten().collect::<Vec<_>>(), std::collections::HashSet::new());
+    for file in &all {
+        if !file.exists() {
+            bail!("{}: no such file or directory; check the path", file.display());
+        }
+        if !seen.insert(file.canonicalize().unwrap_or(file.to_path_buf())) {
+            bail!("{}: is given twice; give each data set once", file.display());
+        }
+    }
+    let named = |files: &Vec<PathBuf>| {
+        files.iter().map(|file| (file.clone(), name_among(file, &all).into())).collect::<Vec<_>>()
+    };
+    let files: Vec<_> = files.iter().map(named).collect();
+    Ok(files.into_iter().enumerate().flat_map(move |(input, files)| {
+        let networks = files.into_iter().flat_map(move |(file, name)| read(input, file, name));
+        networks.take(limit.unwrap_or(usize::MAX))
+    }))
+}
+
+fn read(input: usize, file: PathBuf, name: Arc<str>) -> impl Iterator<Item = Result<Work>> + Send {
+    let (dataset, failure) = match Dataset::open(&file) {
+        Ok(dataset) => (Some(dataset), None),
+        Err(error) => (None, Some(Err(error))),
+    };
+    let published = dataset.as_ref().is_some_and(Dataset::has_published_bounds);
+    let mut warned = std::collections::HashSet::new();
+    dataset.into_iter().flatten().chain(failure).map(move |read| {
+        let crate::formats::NetworkFile { network, warnings, .. } = read?;
+        for warning in warnings {
+            if warned.len() < 100 && warned.insert(warning.clone()) {
+                tracing::warn!("{}: network {}: {warning}", file.display(), network.name());
+            }
+        }
+        let wanted = |&path: &PathId| !published || network.route(path).published.is_some();
+        let paths = network.paths().iter().copied().filter(wanted).collect();
+        Ok(Work { input, dataset: name.clone(), network: Arc::new(network), paths })
+    })
+}

@@ -1,0 +1,16 @@
+//! Names in CSV cells. A spreadsheet runs a cell that starts like a formula, so such a name gets
+//! an apostrophe in front, and so does one that already has one.
+
+use std::borrow::Cow;
+
+pub(crate) fn escape(name: &str) -> Cow<'_, str> {
+    let is_formula = name.trim_start().starts_with(['=', '+', '-', '@']);
+    match is_formula || name.starts_with(['\'', '\t', '\r']) {
+        true => format!("'{name}").into(),
+        false => name.into(),
+    }
+}
+
+pub(crate) fn unescape(cell: &str) -> &str {
+    cell.strip_prefix('\'').unwrap_or(cell)
+}

@@ -1,0 +1,5 @@
+//! The `deepfp` command.
+
+fn main() -> std::process::ExitCode {
+    deepfp::main()
+}

@@ -1,0 +1,91 @@
+//! The checkpoint file: the magic bytes, a version, a JSON header, arrays of `f32`, and a SHA-256
+//! of all that. Numbers are little-endian.
+
+use super::model::Model;
+use crate::error::{At, Result, bail};
+use crate::formats::text::{MAX_BYTES, read_bytes};
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+use std::path::Path;
+
+/// The checkpoint that a run directory stands for.
+pub(crate) const BEST: &str = "best.ckpt";
+const MAGIC: &[u8; 8] = b"DEEPFPCK";
+const VERSION: u32 = 1;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Checkpoint {
+    pub model: Model,
+    /// The config, the step, the random state and the place in the curriculum.
+    pub training: serde_json::Value,
+    pub weights: Vec<f32>,
+    /// Adam's first and second moments.
+    pub moments: [Vec<f32>; 2],
+}
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    model: Model,
+    training: serde_json::Value,
+}
+
+/// Whether the file is a checkpoint that only a later release can read.
+pub(crate) fn is_later(path: &Path) -> bool {
+    let bytes = read_bytes(path, MAX_BYTES).unwrap_or_default();
+    version(&bytes).is_some_and(|version| version > VERSION) && sealed(&bytes).is_some()
+}
+
+fn version(bytes: &[u8]) -> Option<u32> {
+    Some(u32::from_le_bytes(*bytes.strip_prefix(MAGIC)?.first_chunk()?))
+}
+
+/// What lies between the version and a checksum that holds.
+fn sealed(bytes: &[u8]) -> Option<&[u8]> {
+    let (body, sum) = bytes.split_last_chunk::<32>()?;
+    body.get(MAGIC.len() + 4..).filter(|_| Sha256::digest(body)[..] == sum[..])
+}
+
+impl Checkpoint {
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::parse(&read_bytes(path, MAX_BYTES)?)
+    }
+
+    pub fn parse(bytes: &[u8]) -> Result<Self> {
+        let damaged = "the checkpoint is cut off or damaged; use another, or train again";
+        match version(bytes) {
+            Some(version) if version > VERSION => {
+                bail!("the checkpoint has the later format {version}; upgrade deepfp")
+            }
+            None if !MAGIC.starts_with(&bytes[..bytes.len().min(MAGIC.len())]) => {
+                bail!("not a deepfp checkpoint; give a .ckpt file or a run directory")
+            }
+            _ => {}
+        }
+        let parts = sealed(bytes).and_then(|body| {
+            let (length, rest) = body.split_first_chunk()?;
+            rest.split_at_checked(u32::from_le_bytes(*length) as usize)
+        });
+        let Some((header, arrays)) = parts else { bail!("{damaged}") };
+        let Header { model, training } = serde_json::from_slice(header).at(damaged)?;
+        model.check().at(damaged)?;
+        let numbers: Vec<f32> =
+            arrays.as_chunks().0.iter().map(|b| f32::from_le_bytes(*b)).collect();
+        let size = model.parameters();
+        if arrays.len() != 3 * 4 * size || !numbers.iter().all(|number| number.is_finite()) {
+            bail!("{damaged}");
+        }
+        let [weights, first, second] = [0, 1, 2].map(|at| numbers[at * size..][..size].to_vec());
+        Ok(Self { model, training, weights, moments: [first, second] })
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let header = Header { model: self.model, training: self.training.clone() };
+        let header = serde_json::to_vec(&header).expect("a header has only text keys");
+        let length = (header.len() as u32).to_le_bytes();
+        let mut bytes = [&MAGIC[..], &VERSION.to_le_bytes(), &length, &header].concat();
+        let numbers = self.weights.iter().chain(self.moments.iter().flatten());
+        bytes.extend(numbers.flat_map(|number| number.to_le_bytes()));
+        bytes.extend(Sha256::digest(&bytes));
+        bytes
+    }
+}

@@ -1,0 +1,112 @@
+//! The GGNN's shape, and where each layer lies in the flat list of weights.
+
+use super::graph::{Encoding, Graph};
+use crate::error::{Result, bail};
+use crate::generate::{Stream, check_within};
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+const MAX_ROUNDS: usize = 64;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Model {
+    pub encoding: Encoding,
+    /// The size of a node's state.
+    pub width: usize,
+    /// Rounds of message passing; 0 is each graph's diameter.
+    pub rounds: usize,
+}
+
+impl Default for Model {
+    fn default() -> Self {
+        Self { encoding: Encoding::Groups, width: 32, rounds: 4 }
+    }
+}
+
+/// The matrices in their stored order. Each is stored by rows, a row for each input.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Layer {
+    Init,
+    InitBias,
+    Message,
+    EdgeFrom,
+    EdgeTo,
+    EdgeBias,
+    EdgeOut,
+    EdgeOutBias,
+    /// The GRU's columns are the reset gate's, the update gate's and the candidate's.
+    GruInput,
+    GruInputBias,
+    GruState,
+    GruStateBias,
+    Hidden,
+    HiddenBias,
+    Out,
+    OutBias,
+}
+
+impl Model {
+    pub fn check(&self) -> Result<()> {
+        check_within("model.width", self.width, 16, 512)?;
+        if !self.width.is_multiple_of(16) {
+            bail!("model.width = {} is out of range; give a multiple of 16", self.width);
+        }
+        check_within("model.rounds", self.rounds, 0, MAX_ROUNDS)
+    }
+
+    /// The rows and columns of each [`Layer`].
+    pub fn shapes(&self) -> [[usize; 2]; 16] {
+        let d = self.width;
+        let (square, bias, gates, gate_bias) = ([d, d], [1, d], [d, 3 * d], [1, 3 * d]);
+        let (init, column, one) = ([self.encoding.inputs(), d], [d, 1], [1, 1]);
+        [
+            init, bias, square, square, square, bias, column, one, gates, gate_bias, gates,
+            gate_bias, square, bias, column, one,
+        ]
+    }
+
+    pub fn range(&self, layer: Layer) -> Range<usize> {
+        let sizes = self.shapes().map(|[rows, columns]| rows * columns);
+        let start = sizes[..layer as usize].iter().sum();
+        start..start + sizes[layer as usize]
+    }
+
+    pub fn parameters(&self) -> usize {
+        self.range(Layer::OutBias).end
+    }
+
+    pub fn rounds_on(&self, graph: &Graph) -> usize {
+        if self.rounds > 0 { self.rounds } else { graph.diameter().min(MAX_ROUNDS) }
+    }
+
+    /// Uniform weights within 1/√inputs, but for the first layer: few of its inputs are not 0.
+    pub fn initial_weights(&self, seed: u64) -> Vec<f32> {
+        let (mut rng, mut weights) = (Stream::Weights.rng(seed, (0, 0)), Vec::new());
+        for (layer, [rows, columns]) in self.shapes().into_iter().enumerate() {
+            let inputs = if layer == Layer::Init as usize { 2 } else { self.width };
+            let limit = 1.0 / (inputs as f32).sqrt();
+            weights.extend((0..rows * columns).map(|_| rng.random_range(-limit..limit)));
+        }
+        weights
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_papers_layer_sizes() {
+        let model = Model { encoding: Encoding::Flows, width: 128, rounds: 0 };
+        let size = |first, last| model.range(last).end - model.range(first).start;
+        assert_eq!(size(Layer::Init, Layer::InitBias), 13 * 128 + 128);
+        assert_eq!(size(Layer::Message, Layer::Message), 128 * 128);
+        assert_eq!(size(Layer::EdgeFrom, Layer::EdgeOutBias), 256 * 128 + 128 + 128 + 1);
+        assert_eq!(size(Layer::GruInput, Layer::GruStateBias), 2 * (128 * 384 + 384));
+        assert_eq!(size(Layer::Hidden, Layer::OutBias), 128 * 128 + 128 + 128 + 1);
+        // The paper counts the GRU's two biases as 128 each; a GRU cell's are 384.
+        assert_eq!(model.parameters(), 166_402 + 2 * (384 - 128));
+    }
+}

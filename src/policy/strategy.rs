@@ -1,0 +1,142 @@
+//! From the policy's logits to the alternatives that are tried.
+
+use super::Policy;
+use super::graph::Graph;
+use crate::analysis::{Granularity, Stop, Strategy, Trial, search::descend};
+use std::cmp::Reverse;
+use std::collections::{BTreeSet, BinaryHeap};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Instant;
+
+/// What is done with the policy's output.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Decoding {
+    /// Its so many most probable alternatives.
+    Top(usize),
+    /// Local search with sparing, from its most probable alternative.
+    Search,
+}
+
+pub(crate) struct Guided<'a> {
+    policy: &'a Policy,
+    decoding: Decoding,
+    /// The time spent in the GGNN.
+    pub nanoseconds: AtomicU64,
+}
+
+impl<'a> Guided<'a> {
+    pub fn new(policy: &'a Policy, decoding: Decoding) -> Self {
+        Self { policy, decoding, nanoseconds: AtomicU64::new(0) }
+    }
+}
+
+impl Strategy for Policy {
+    fn granularity(&self) -> Granularity {
+        self.model.encoding.granularity()
+    }
+
+    fn propose(&self, trial: &mut Trial) -> Result<(), Stop> {
+        Guided::new(self, Decoding::Top(1)).propose(trial)
+    }
+}
+
+impl Strategy for Guided<'_> {
+    fn granularity(&self) -> Granularity {
+        self.policy.granularity()
+    }
+
+    fn propose(&self, trial: &mut Trial) -> Result<(), Stop> {
+        trial.sparing = matches!(self.decoding, Decoding::Search);
+        let Some(graph) = self.policy.model.encoding.encode(trial)? else { return Ok(()) };
+        let start = Instant::now();
+        let scores = log_probabilities(self.policy, &graph);
+        self.nanoseconds.fetch_add(start.elapsed().as_nanos() as u64, Ordering::Relaxed);
+        match self.decoding {
+            Decoding::Top(1) => {
+                trial.improve(&graph.alternative(trial.tandem(), &most_probable(&graph, &scores)))
+            }
+            Decoding::Top(count) => {
+                let mut ranked = ranked(&graph, &scores).take(count);
+                ranked.try_for_each(|hops| trial.improve(&graph.alternative(trial.tandem(), &hops)))
+            }
+            Decoding::Search => search(trial, &graph, &scores),
+        }
+    }
+}
+
+/// log π of each end, within its choice.
+pub(crate) fn log_probabilities(policy: &Policy, graph: &Graph) -> Vec<f32> {
+    let mut scores = policy.logits(graph);
+    for choice in &graph.choices {
+        let scores = &mut scores[choice.ends.clone()];
+        let top = scores.iter().copied().fold(f32::MIN, f32::max);
+        let total = scores.iter().map(|score| (score - top).exp()).sum::<f32>().ln();
+        scores.iter_mut().for_each(|score| *score = *score - top - total);
+    }
+    scores
+}
+
+/// The hops that each choice adds. Of equals, the shortest wins.
+pub(crate) fn most_probable(graph: &Graph, scores: &[f32]) -> Vec<usize> {
+    let top = |scores: &[f32]| {
+        (0..scores.len()).min_by(|&a, &b| scores[b].total_cmp(&scores[a])).unwrap_or(0)
+    };
+    graph.choices.iter().map(|choice| top(&scores[choice.ends.clone()])).collect()
+}
+
+/// All alternatives, the most probable first.
+fn ranked(graph: &Graph, scores: &[f32]) -> impl Iterator<Item = Vec<usize>> {
+    let order = |scores: &[f32]| {
+        let mut ends: Vec<(usize, f32)> = scores.iter().copied().enumerate().collect();
+        ends.sort_by(|a, b| b.1.total_cmp(&a.1));
+        ends
+    };
+    let orders: Vec<_> = graph.choices.iter().map(|c| order(&scores[c.ends.clone()])).collect();
+    // An alternative is the choices that it demotes by a rank, in ascending order with repeats.
+    let mut queue = BinaryHeap::from([Reverse((0u64, Vec::<usize>::new()))]);
+    std::iter::from_fn(move || {
+        let Reverse((cost, demoted)) = queue.pop()?;
+        let mut ranks = vec![0; orders.len()];
+        demoted.iter().for_each(|&choice| ranks[choice] += 1);
+        for choice in demoted.last().copied().unwrap_or(0)..orders.len() {
+            if let [(_, now), (_, next), ..] = orders[choice][ranks[choice]..] {
+                let more = cost.saturating_add((f64::from(now - next) * 1e6) as u64);
+                queue.push(Reverse((more, [&demoted[..], &[choice]].concat())));
+            }
+        }
+        Some(orders.iter().zip(ranks).map(|(order, rank)| order[rank].0).collect())
+    })
+}
+
+fn search(trial: &mut Trial, graph: &Graph, scores: &[f32]) -> Result<(), Stop> {
+    use crate::analysis::tree_lp::knob;
+    let tandem = trial.tandem();
+    let mut moves = Vec::with_capacity(graph.ends());
+    for choice in &graph.choices {
+        let ends = (tandem.groups[choice.group].last..).zip(&scores[choice.ends.clone()]);
+        moves.extend(ends.map(|(end, &score)| (score, (choice.group, end))));
+    }
+    moves.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let floor = knob("K_FLOOR", -1e9) as f32;
+    let moves: Vec<_> = moves.into_iter().filter(|m| m.0 > floor).map(|(_, step)| step).collect();
+    let until = trial.spent() + knob("K_WORK", 3e5) as u64;
+    trial.sparing = knob("K_SPARE", 1.0) > 0.0;
+    let starts = ranked(graph, scores).take(knob("K_STARTS", 1.0) as usize);
+    let starts: BTreeSet<_> = starts.map(|hops| graph.alternative(tandem, &hops)).collect();
+    let (mut value, mut ends) = (f64::INFINITY, tandem.unprolonged());
+    for start in starts
+        .into_iter()
+        .chain([tandem.unprolonged()].into_iter().take(knob("K_NONE", 0.0) as usize))
+    {
+        let lower = trial.attempt_below(&start, value)?;
+        if lower < value {
+            (value, ends) = (lower, start);
+        }
+    }
+    descend(trial, &mut ends, value, &moves, until)?;
+    if !trial.sparing {
+        trial.sparing = true;
+        trial.improve(&ends)?;
+    }
+    Ok(())
+}

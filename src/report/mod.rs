@@ -1,0 +1,29 @@
+//! Tables, plots and HTML pages.
+
+mod comparison;
+mod findings;
+mod inputs;
+mod page;
+mod plot;
+mod results_page;
+pub(crate) mod table;
+mod topology;
+mod units;
+
+pub(crate) use findings::Findings;
+pub(crate) use results_page::results_page;
+pub(crate) use topology::network_page;
+
+/// How results are printed.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Format {
+    #[default]
+    Table,
+    Json,
+    Csv,
+}
+
+/// "1 flow", "2 flows".
+pub(crate) fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}

@@ -1,0 +1,3 @@
+pub(crate) fn results_page(_: &[std::path::PathBuf]) -> crate::Result<String> {
+    todo!()
+}

@@ -1,0 +1,203 @@
+//! Results as a table for people, or as JSON or CSV for programs.
+
+use super::{Format, count, units};
+use crate::certificate::Verdict;
+use crate::error::{Result, printable};
+use crate::evaluate::Summary;
+use crate::evaluate::importance::Importance;
+use crate::formats::cell::escape;
+use crate::train::Finish;
+use comfy_table::{CellAlignment, Table, presets};
+use serde::Serialize;
+use serde_json::json;
+use std::path::Path;
+
+/// A header that starts with `>` is of a right-aligned column. A column with no entry is left out.
+pub(super) fn text<const N: usize>(
+    header: [&str; N],
+    rows: impl IntoIterator<Item = [String; N]>,
+) -> String {
+    let rows: Vec<_> = rows.into_iter().collect();
+    let kept: Vec<usize> =
+        (0..N).filter(|&at| rows.iter().any(|row| !row[at].is_empty())).collect();
+    let mut table = Table::new();
+    table
+        .load_style(presets::NOTHING)
+        .set_header(kept.iter().map(|&at| header[at].trim_start_matches('>')));
+    table.add_rows(rows.iter().map(|row| kept.iter().map(|&at| printable(&row[at]))));
+    for (column, &at) in table.column_iter_mut().zip(&kept) {
+        column.set_padding((0, 2));
+        if header[at].starts_with('>') {
+            column.set_cell_alignment(CellAlignment::Right);
+        }
+    }
+    table.trim_fmt() + "\n"
+}
+
+/// JSON already escapes the low control characters; this escapes the others that steer a terminal.
+pub(super) fn json(value: &impl Serialize) -> String {
+    let text = serde_json::to_string_pretty(value).expect("results have only text keys");
+    let mut safe = String::with_capacity(text.len() + 1);
+    for c in text.chars() {
+        match c > '~' && printable(c.encode_utf8(&mut [0; 4])).starts_with('\\') {
+            true => safe += &format!("\\u{:04x}", u32::from(c)),
+            false => safe.push(c),
+        }
+    }
+    safe + "\n"
+}
+
+pub(super) fn csv(rows: impl IntoIterator<Item = impl Serialize>) -> String {
+    let write = || -> csv::Result<Vec<u8>> {
+        let (mut plain, mut safe) =
+            (csv::Writer::from_writer(Vec::new()), csv::Writer::from_writer(Vec::new()));
+        rows.into_iter().try_for_each(|row| plain.serialize(row))?;
+        plain.flush()?;
+        for record in
+            csv::ReaderBuilder::new().has_headers(false).from_reader(&plain.get_ref()[..]).records()
+        {
+            let is_number =
+                |cell: &str| !cell.starts_with('+') && cell.parse().is_ok_and(f64::is_finite);
+            let shown =
+                |cell: &str| if is_number(cell) { cell.into() } else { printable(&escape(cell)) };
+            safe.write_record(record?.iter().map(shown))?;
+        }
+        safe.flush()?;
+        Ok(safe.get_ref().clone())
+    };
+    String::from_utf8_lossy(&write().expect("memory takes every row")).into()
+}
+
+pub(super) fn percent(value: Option<f64>) -> String {
+    value.map_or("-".into(), |value| format!("{value:.2} %").replace("-0.00", "0.00"))
+}
+
+pub(crate) fn summaries(summaries: &[Summary], format: Format) -> String {
+    let differ = summaries.iter().any(|summary| summary.common_flows < summary.finished);
+    let row = |s: &Summary| {
+        let some = |count: usize| if count > 0 { count.to_string() } else { String::new() };
+        let common = format!("{} ({})", percent(s.common_gap_percent), s.common_flows);
+        let agree = format!("{} of {}", s.agree_with_published, s.published);
+        [
+            s.dataset.clone(),
+            s.method.clone(),
+            format!("{} of {}", s.finished, s.flows),
+            some(s.unbounded),
+            some(s.timeout),
+            some(s.too_large),
+            percent(s.mean_gap_percent),
+            if differ { common } else { String::new() },
+            percent(s.min_gap_percent),
+            percent(s.max_gap_percent),
+            units::duration(s.seconds / s.flows.max(1) as f64),
+            if s.published > 0 { agree } else { String::new() },
+        ]
+    };
+    let header = [
+        "data set",
+        "method",
+        ">flows finished",
+        ">unbounded",
+        ">timeout",
+        ">too large",
+        ">mean gap",
+        ">where all finished",
+        ">min",
+        ">max",
+        ">time/flow",
+        ">LUDB-FF as published",
+    ];
+    match format {
+        Format::Table => text(header, summaries.iter().map(row)),
+        Format::Json => json(&json!({ "summaries": summaries })),
+        Format::Csv => csv(summaries),
+    }
+}
+
+pub(crate) fn importance(rows: &[Importance], format: Format) -> String {
+    let row = |row: &Importance| {
+        [
+            row.feature.clone(),
+            format!("{:.2}", row.importance),
+            percent(Some(row.permuted_gap_percent)),
+        ]
+    };
+    let whole = |row: &Importance| {
+        let gap = percent(Some(row.gap_percent));
+        format!(
+            "\nWith nothing permuted, the mean gap is {gap} over {}.\n",
+            count(row.flows, "flow")
+        )
+    };
+    match format {
+        Format::Table => {
+            text(["feature", ">importance (points)", ">gap when permuted"], rows.iter().map(row))
+                + &rows.first().map(whole).unwrap_or_default()
+        }
+        Format::Json => json(&json!({ "features": rows })),
+        Format::Csv => csv(rows),
+    }
+}
+
+pub(crate) fn finish(finish: &Finish, directory: &Path, format: Format) -> String {
+    let Finish { steps, best_step, failed_episodes, held_out_flows, .. } = finish;
+    match format {
+        Format::Table => format!(
+            "Trained for {steps} steps; {failed_episodes} episodes failed.\n\
+             The best checkpoint is of step {best_step}, with a validation gap of {}: use it with --checkpoint {}\n\
+             Held-out gap: {} over {held_out_flows} flows of fresh generated networks, each with something to prolong.\n",
+            percent(Some(finish.validation_gap_percent)),
+            printable(&directory.to_string_lossy()),
+            percent(finish.held_out_gap_percent),
+        ),
+        Format::Json => json(finish),
+        Format::Csv => csv([finish]),
+    }
+}
+
+/// Whether the certificate proves some bounds, and all that it lists.
+pub(crate) fn is_whole(verdict: &Verdict) -> bool {
+    verdict.not_covered.is_empty() && verdict.checked > 0
+}
+
+pub(crate) fn verdict(verdict: &Result<Verdict>, format: Format) -> String {
+    #[derive(Serialize)]
+    struct Row {
+        valid: bool,
+        fault: Option<String>,
+        checked: usize,
+        not_covered: usize,
+        unlisted: usize,
+        missed_deadlines: usize,
+    }
+    let found = verdict.clone().unwrap_or_default();
+    let row = Row {
+        valid: is_whole(&found),
+        fault: verdict.as_ref().err().map(ToString::to_string),
+        checked: found.checked,
+        not_covered: found.not_covered.len(),
+        unlisted: found.unlisted,
+        missed_deadlines: found.missed.len(),
+    };
+    let lines = |paths: &[(String, String)], what: &str| -> String {
+        let line = |(flow, sink): &(String, String)| {
+            printable(&format!("{what}: flow {flow} to {sink}")) + "\n"
+        };
+        paths.iter().map(line).collect()
+    };
+    match (format, &row.fault) {
+        (Format::Json, _) => json(&row),
+        (Format::Csv, _) => csv([row]),
+        (Format::Table, Some(fault)) => format!("WRONG: {fault}\n"),
+        (Format::Table, None) => format!(
+            "{}{}{}: {} proved, {} above a deadline; {} not covered; {} of the network not listed.\n",
+            lines(&found.not_covered, "not covered, so not checked"),
+            lines(&found.missed, "proved, but above its deadline"),
+            if row.valid { "Verified" } else { "INCOMPLETE" },
+            count(row.checked, "bound"),
+            row.missed_deadlines,
+            row.not_covered,
+            count(row.unlisted, "path"),
+        ),
+    }
+}

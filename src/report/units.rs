@@ -1,0 +1,75 @@
+//! Numbers in readable units. A bound is rounded up, and a deadline or a slack down.
+
+use num_rational::BigRational;
+use num_traits::{Signed, ToPrimitive};
+
+const TIME: [(&str, i32); 4] = [("s", 0), ("ms", -3), ("µs", -6), ("ns", -9)];
+
+/// One unit for a column of times.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct TimeUnit(&'static str, i32);
+
+impl TimeUnit {
+    /// The largest unit in which `seconds` is at least 1.
+    pub fn of(seconds: f64) -> Self {
+        let fits = |unit: &(&str, i32)| !seconds.is_normal() || seconds >= 10f64.powi(unit.1);
+        let (name, power) = TIME.into_iter().find(fits).unwrap_or(TIME[3]);
+        Self(name, power)
+    }
+
+    pub fn up(self, seconds: f64) -> String {
+        self.show(seconds, BigRational::ceil)
+    }
+
+    pub fn down(self, seconds: f64) -> String {
+        self.show(seconds, BigRational::floor)
+    }
+
+    /// Rounds the decimal that JSON and CSV show, so that a deadline of 0.002 s stays 2 ms.
+    fn show(self, seconds: f64, round: fn(&BigRational) -> BigRational) -> String {
+        let text = format!("{seconds:e}");
+        let Some((digits, exponent)) = text.split_once('e') else { return text };
+        let decimals = digits.split_once('.').map_or(0, |(_, decimals)| decimals.len() as i32);
+        let whole = digits.replace('.', "").parse::<i64>().unwrap_or(0);
+        let power = exponent.parse::<i32>().unwrap_or(0) - decimals - self.1 + 3;
+        let ten = BigRational::from_integer(10.into());
+        let thousandths = round(&(BigRational::from_integer(whole.into()) * ten.pow(power)));
+        match thousandths.abs().to_u64().filter(|&size| size < 1_000_000_000_000_000) {
+            Some(size) => {
+                let sign = if thousandths.is_negative() { "-" } else { "" };
+                format!("{sign}{}.{:03} {}", size / 1000, size % 1000, self.0)
+            }
+            None => format!("{text} s"),
+        }
+    }
+}
+
+/// A measured time, to three digits.
+pub(super) fn duration(seconds: f64) -> String {
+    let TimeUnit(name, power) = TimeUnit::of(seconds);
+    let value = seconds / 10f64.powi(power);
+    format!("{value:.*} {name}", usize::from(value < 100.0) + usize::from(value < 10.0))
+}
+
+/// A backlog, in whole bytes where that is fine enough.
+pub(super) fn data(bits: f64) -> String {
+    match bits {
+        f64::INFINITY => "inf".into(),
+        80.0.. => format!("{} B", (bits / 8.0).ceil()),
+        _ => format!("{:.3} bit", crate::network::rounding::mul_up(bits, 1e3).ceil() / 1e3),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bound_is_never_shown_lower_and_a_slack_never_higher() {
+        let micro = TimeUnit::of(80e-6);
+        assert_eq!([micro.up(80e-6), micro.down(2e-3)], ["80.000 µs", "2000.000 µs"]);
+        assert_eq!(micro.up(80e-6f64.next_up()), "80.001 µs");
+        assert_eq!([micro.down(1.2349e-6), micro.down(-1e-15)], ["1.234 µs", "-0.001 µs"]);
+        assert_eq!([micro.up(f64::INFINITY), micro.up(1e30)], ["inf", "1e30 s"]);
+    }
+}

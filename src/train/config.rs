@@ -1,0 +1,229 @@
+//! The settings of a run, with their defaults and ranges.
+
+use super::curriculum::Stage;
+use crate::Solver;
+use crate::error::{At, Result, bail};
+use crate::generate::check_within;
+use crate::policy::model::Model;
+use serde::{Deserialize, Serialize};
+use std::path::PathBuf;
+
+/// The format of a config, and of the run directory that holds it.
+pub(super) const VERSION: u32 = 1;
+/// What `init_from` calls the policy in the binary.
+pub(super) const BUILT_IN: &str = "built-in";
+
+/// A run's settings, checked. `configs/rl.toml` explains each key.
+#[derive(Debug, Clone)]
+pub struct Config(pub(super) Settings);
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Settings {
+    pub version: u32,
+    pub seed: u64,
+    pub steps: u64,
+    /// 0 is one for each core.
+    pub workers: usize,
+    pub solver: Solver,
+    pub checkpoint_every: u64,
+    pub device: DeviceName,
+    /// A checkpoint to start from; empty for random weights.
+    pub init_from: PathBuf,
+    /// A file of stages. Once they are read into `stage`, it is empty.
+    pub curriculum: PathBuf,
+    pub model: Model,
+    pub batch: Batch,
+    pub objective: Objective,
+    pub optimiser: Optimiser,
+    pub data: Data,
+    pub validation: Validation,
+    pub stage: Vec<Stage>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum DeviceName {
+    Cpu,
+    Wgpu,
+    Cuda,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Batch {
+    pub networks: usize,
+    /// The flows of interest in each network.
+    pub flows: usize,
+    /// K, the alternatives drawn for each of those.
+    pub alternatives: usize,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Objective {
+    pub kind: ObjectiveKind,
+    pub reward: Reward,
+    /// ε, the share of alternatives drawn uniformly.
+    pub epsilon: f64,
+    /// τ, the weight of UREX's or the entropy's term.
+    pub tau: f64,
+    /// Added to the rewards' standard deviation before they are divided by it.
+    pub damping: f64,
+    pub labels: Labels,
+    /// A flow with more alternatives than this gets no label.
+    pub label_limit: u64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum ObjectiveKind {
+    Urex,
+    Entropy,
+    Supervised,
+}
+
+/// The bound whose gap is the reward.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Reward {
+    Delay,
+    Output,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(super) enum Labels {
+    Exhaustive,
+    Micro,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Optimiser {
+    /// Adam's, at the first step. It falls linearly to 0.
+    pub learning_rate: f64,
+    /// The largest norm of a gradient.
+    pub clip: f64,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Data {
+    pub datasets: Vec<PathBuf>,
+    /// The share of networks that come from them and not from the generator.
+    pub share: f64,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Validation {
+    pub every: u64,
+    pub networks: usize,
+    pub flows: usize,
+    /// Where the networks come from; with none, the last stage's generator.
+    pub datasets: Vec<PathBuf>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            version: VERSION,
+            seed: 1,
+            steps: 3000,
+            workers: 0,
+            solver: Solver::Auto,
+            checkpoint_every: 200,
+            device: DeviceName::Cpu,
+            init_from: PathBuf::new(),
+            curriculum: PathBuf::new(),
+            model: Model::default(),
+            batch: Batch::default(),
+            objective: Objective::default(),
+            optimiser: Optimiser::default(),
+            data: Data::default(),
+            validation: Validation::default(),
+            stage: vec![Stage::default()],
+        }
+    }
+}
+
+impl Default for Batch {
+    fn default() -> Self {
+        Self { networks: 8, flows: 2, alternatives: 16 }
+    }
+}
+
+impl Default for Objective {
+    fn default() -> Self {
+        Self {
+            kind: ObjectiveKind::Urex,
+            reward: Reward::Delay,
+            epsilon: 0.05,
+            tau: 0.1,
+            damping: 0.01,
+            labels: Labels::Exhaustive,
+            label_limit: 2000,
+        }
+    }
+}
+
+impl Default for Optimiser {
+    fn default() -> Self {
+        Self { learning_rate: 3e-3, clip: 1.0 }
+    }
+}
+
+impl Default for Data {
+    fn default() -> Self {
+        Self { datasets: Vec::new(), share: 1.0 }
+    }
+}
+
+impl Default for Validation {
+    fn default() -> Self {
+        Self { every: 200, networks: 100, flows: 4, datasets: Vec::new() }
+    }
+}
+
+impl Config {
+    /// The number of steps to train for.
+    pub fn steps(&self) -> u64 {
+        self.0.steps
+    }
+}
+
+impl Settings {
+    pub fn check(&self) -> Result<()> {
+        check_within("version", self.version, 1, VERSION)?;
+        check_within("steps", self.steps, 1, 1_000_000_000)?;
+        check_within("workers", self.workers, 0, 512)?;
+        check_within("checkpoint_every", self.checkpoint_every, 1, 1_000_000_000)?;
+        self.model.check()?;
+        check_within("batch.networks", self.batch.networks, 1, 1024)?;
+        check_within("batch.flows", self.batch.flows, 1, 256)?;
+        check_within("batch.alternatives", self.batch.alternatives, 2, 1024)?;
+        check_within("objective.epsilon", self.objective.epsilon, 0.0, 1.0)?;
+        check_within("objective.tau", self.objective.tau, 0.0, 10.0)?;
+        check_within("objective.damping", self.objective.damping, 1e-6, 10.0)?;
+        check_within("objective.label_limit", self.objective.label_limit, 2, 10_000_000)?;
+        check_within("optimiser.learning_rate", self.optimiser.learning_rate, 1e-9, 1.0)?;
+        check_within("optimiser.clip", self.optimiser.clip, 1e-6, 1e6)?;
+        check_within("data.share", self.data.share, 0.0, 1.0)?;
+        check_within("validation.every", self.validation.every, 1, 1_000_000_000)?;
+        check_within("validation.networks", self.validation.networks, 1, 100_000)?;
+        check_within("validation.flows", self.validation.flows, 1, 10_000)?;
+        if self.stage.is_empty() {
+            bail!("there is no stage; add a [[stage]] table");
+        }
+        for (at, stage) in self.stage.iter().enumerate() {
+            stage.check(at + 1 == self.stage.len()).at(format_args!("stage {}", at + 1))?;
+        }
+        Ok(())
+    }
+
+    /// Without what only says how the work is done, and so does not change the weights.
+    pub fn essence(&self) -> Self {
+        Self { workers: 0, checkpoint_every: Self::default().checkpoint_every, ..self.clone() }
+    }
+}

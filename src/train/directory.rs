@@ -1,0 +1,107 @@
+//! A run directory: its lock, its config, and checkpoints that are whole at every moment.
+
+use super::config::Settings;
+use crate::error::{At, Result, bail};
+use crate::policy::checkpoint::{BEST, Checkpoint, is_later};
+use std::fs::{self, File, TryLockError};
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+pub(super) const CANNOT_WRITE: &str =
+    "cannot write; the checkpoints so far are kept, so make room and go on with --resume";
+const CONFIG: &str = "config.toml";
+const LATEST: &str = "latest.ckpt";
+const PREVIOUS: &str = "previous.ckpt";
+
+pub(super) struct Directory {
+    pub path: PathBuf,
+    /// Whether the latest checkpoint is good enough to replace the previous one.
+    latest_is_whole: bool,
+    /// The system releases it however the process ends.
+    _lock: File,
+}
+
+impl Directory {
+    pub fn open(path: &Path, resume: bool) -> Result<Self> {
+        let lock = fs::create_dir_all(path).and_then(|()| File::create(path.join(".lock")));
+        let (lock, name) =
+            (lock.at("cannot write; give another --out").in_file(path)?, path.display());
+        match lock.try_lock() {
+            Err(TryLockError::WouldBlock) => {
+                bail!(
+                    "{name}: another trainer is running in it; stop that one, or give another --out"
+                )
+            }
+            Err(TryLockError::Error(cause)) => tracing::warn!("{name}: cannot be locked: {cause}"),
+            Ok(()) => {}
+        }
+        let parts = [CONFIG, super::metrics::FILE, LATEST, PREVIOUS, BEST];
+        if !resume && parts.iter().any(|part| path.join(part).exists()) {
+            bail!("{name}: already holds a run; go on with --resume, or give another --out");
+        }
+        Ok(Self { path: path.into(), latest_is_whole: false, _lock: lock })
+    }
+
+    /// The newest checkpoint that is whole; None if the run has written none.
+    pub fn newest(&mut self) -> Result<Option<Checkpoint>> {
+        let mut damage = None;
+        for name in [LATEST, PREVIOUS, BEST] {
+            let path = self.path.join(name);
+            match Checkpoint::read(&path).in_file(&path) {
+                Ok(checkpoint) => {
+                    if damage.is_some() {
+                        tracing::warn!(
+                            "a newer checkpoint is damaged; falling back to {}",
+                            path.display()
+                        );
+                    }
+                    self.latest_is_whole = name == LATEST;
+                    return Ok(Some(checkpoint));
+                }
+                Err(error) if is_later(&path) => return Err(error),
+                Err(error) if path.exists() => damage = damage.or(Some(error)),
+                Err(_) => {}
+            }
+        }
+        damage.map_or(Ok(None), Err)
+    }
+
+    pub fn has_best(&self) -> bool {
+        Checkpoint::read(&self.path.join(BEST)).is_ok()
+    }
+
+    pub fn write_config(&self, settings: &Settings) -> Result<()> {
+        const MARK: &str = "# The resolved config of this run.";
+        let path = self.path.join(CONFIG);
+        if fs::read(&path).is_ok_and(|text| !text.starts_with(MARK.as_bytes())) {
+            bail!("{}: is not a run's own, and would be replaced; move it away", path.display());
+        }
+        let text = format!("{MARK}\n{}", toml::to_string(settings).at("the config")?);
+        self.replace(CONFIG, text.as_bytes(), None)
+    }
+
+    pub fn write_best(&self, bytes: &[u8]) -> Result<()> {
+        self.replace(BEST, bytes, None)
+    }
+
+    pub fn write_latest(&mut self, bytes: &[u8]) -> Result<()> {
+        self.replace(LATEST, bytes, self.latest_is_whole.then_some(PREVIOUS))?;
+        self.latest_is_whole = true;
+        Ok(())
+    }
+
+    /// Nothing is touched until the new bytes are on the disk.
+    fn replace(&self, name: &str, bytes: &[u8], keep_as: Option<&str>) -> Result<()> {
+        let (path, draft) = (self.path.join(name), self.path.join(".draft"));
+        let write = || {
+            let mut file = File::create(&draft)?;
+            file.write_all(bytes)?;
+            file.sync_all()?;
+            if let Some(older) = keep_as.filter(|_| path.exists()) {
+                fs::rename(&path, self.path.join(older))?;
+            }
+            fs::rename(&draft, &path)
+        };
+        write().inspect_err(|_| _ = fs::remove_file(&draft)).at(CANNOT_WRITE).in_file(&path)
+    }
+}

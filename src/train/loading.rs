@@ -1,0 +1,177 @@
+//! From a TOML file and `KEY=VALUE` overrides to checked settings.
+
+use super::config::{BUILT_IN, Config, Settings, VERSION};
+use crate::error::{At, Error, Result, bail, nearest};
+use crate::formats::text::read_text;
+use std::path::{Path, PathBuf};
+use toml::{Table, Value};
+
+const MAX_BYTES: u64 = 1 << 20;
+const PATH_KEYS: [&str; 4] = ["init_from", "curriculum", "data.datasets", "validation.datasets"];
+
+impl Config {
+    /// Reads a config and its curriculum. Each override is `KEY=VALUE`, such as `model.width=64`.
+    /// Paths in the file are relative to it, and those in overrides to the working directory.
+    ///
+    /// # Errors
+    /// A file cannot be read, or a key is unknown or out of range.
+    pub fn load(path: impl AsRef<Path>, overrides: &[String]) -> Result<Self> {
+        let path = path.as_ref();
+        let mut table = read_table(path)?;
+        if let Some(version) = table.get("version").and_then(Value::as_integer)
+            && version > VERSION.into()
+        {
+            bail!("{}: has the later format {version}; upgrade deepfp", path.display());
+        }
+        if table.is_empty() {
+            bail!("{}: sets nothing; `deepfp init` writes a config to start from", path.display());
+        }
+        anchor_paths(&mut table, path.parent().unwrap_or(Path::new("")));
+        parse(&table).in_file(path)?;
+        if table.contains_key("stage") && names_a_curriculum(&table) {
+            bail!("{}: has both a curriculum and [[stage]] tables; keep one", path.display());
+        }
+        for assignment in overrides {
+            let place = format_args!("--set {assignment}");
+            assign(&mut table, assignment).and_then(|()| parse(&table)).at(place)?;
+        }
+        let mut settings = parse(&table)?;
+        if names_a_curriculum(&table) {
+            let file = std::mem::take(&mut settings.curriculum);
+            let stages = read_table(&file).at(format_args!("{}: curriculum", path.display()))?;
+            if stages.is_empty() || stages.keys().any(|key| key != "stage") {
+                let key = stages.keys().find(|key| *key != "stage").map_or("nothing", |key| key);
+                bail!(
+                    "{}: holds {key}; a curriculum is a list of [[stage]] tables",
+                    file.display()
+                );
+            }
+            settings.stage = parse(&stages).in_file(&file)?.stage;
+        }
+        Ok(Self(settings))
+    }
+}
+
+fn names_a_curriculum(table: &Table) -> bool {
+    table.get("curriculum").and_then(Value::as_str).is_some_and(|path| !path.is_empty())
+}
+
+fn read_table(path: &Path) -> Result<Table> {
+    let text = read_text(path, MAX_BYTES)?;
+    text.parse().map_err(|error: toml::de::Error| {
+        let before = &text.as_bytes()[..error.span().map_or(0, |span| span.start.min(text.len()))];
+        let line = before.iter().filter(|&&byte| byte == b'\n').count();
+        let shown: String = text.lines().nth(line).unwrap_or("").trim().chars().take(60).collect();
+        let cause = error.message().trim().replace('\n', "; ");
+        Error::new(format_args!(
+            "{}: line {} (`{shown}`): not valid TOML: {cause}",
+            path.display(),
+            line + 1
+        ))
+    })
+}
+
+fn anchor_paths(table: &mut Table, base: &Path) {
+    let anchor = |value: &mut Value| {
+        if let Value::String(path) = value
+            && !path.is_empty()
+            && path != BUILT_IN
+        {
+            let joined = base.join(&*path);
+            let whole: Result<PathBuf, _> = joined.canonicalize().or(std::path::absolute(&joined));
+            *path = whole.unwrap_or(joined).to_string_lossy().into();
+        }
+    };
+    for key in PATH_KEYS {
+        let Some((section, key)) = key.split_once('.') else {
+            table.get_mut(key).map(anchor);
+            continue;
+        };
+        let Some(value) = table.get_mut(section).and_then(|section| section.get_mut(key)) else {
+            continue;
+        };
+        if value.is_str() {
+            *value = Value::Array(vec![value.clone()]);
+        }
+        value.as_array_mut().into_iter().flatten().for_each(anchor);
+    }
+}
+
+fn assign(table: &mut Table, assignment: &str) -> Result<()> {
+    let Some((key, text)) = assignment.split_once('=') else {
+        bail!("write KEY=VALUE, such as steps=500");
+    };
+    let value = text.trim().parse().unwrap_or_else(|_| Value::String(text.trim().into()));
+    let (section, key) =
+        key.trim().split_once('.').map_or((None, key.trim()), |(s, k)| (Some(s), k));
+    let mut change = Table::from_iter([(key.to_string(), value)]);
+    if let Some(section) = section {
+        change = Table::from_iter([(section.to_string(), change.into())]);
+    }
+    anchor_paths(&mut change, Path::new(""));
+    for (key, value) in change {
+        match (table.get_mut(&key), value) {
+            (Some(Value::Table(section)), Value::Table(keys)) => section.extend(keys),
+            _ if key == "stage" => bail!("stages cannot be set here; edit the curriculum's file"),
+            (_, value) => _ = table.insert(key, value),
+        }
+    }
+    Ok(())
+}
+
+/// Each value that is no table, by its dotted key. The tables of a list share their keys.
+pub(super) fn leaves(table: &Table) -> Vec<(String, &Value)> {
+    let mut found = Vec::new();
+    for (key, value) in table {
+        let items = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
+        let inner: Vec<_> = items.iter().filter_map(Value::as_table).flat_map(leaves).collect();
+        if inner.is_empty() {
+            found.push((key.clone(), value));
+        }
+        found.extend(inner.into_iter().map(|(leaf, value)| (format!("{key}.{leaf}"), value)));
+    }
+    found
+}
+
+fn parse(table: &Table) -> Result<Settings> {
+    let defaults = Table::try_from(Settings::default()).at("the defaults")?;
+    let known: Vec<String> = leaves(&defaults).into_iter().map(|leaf| leaf.0).collect();
+    let last = |key: &'_ str| key.rsplit('.').next().unwrap_or_default().to_string();
+    for (key, _) in leaves(table) {
+        if !known.iter().any(|other| *other == key || other.starts_with(&format!("{key}."))) {
+            // A key may be misspelt, or in the wrong table.
+            let edits = |other: &&String| {
+                let edits =
+                    |word: &str, other: &str| nearest(word, [other]).map_or(0, |near| near.1);
+                let whole = edits(&key, other);
+                (whole.min(edits(&last(&key), &last(other)) + 1), whole)
+            };
+            let near = known.iter().min_by_key(edits).map_or("", |near| near);
+            bail!("unknown key \"{key}\"; the nearest valid key is \"{near}\"");
+        }
+    }
+    let settings: Settings = serde_path_to_error::deserialize(table.clone()).map_err(|error| {
+        let cause = error.inner().message().replace("u64", "a whole number, 0 or more");
+        let cause = cause.replace("usize", "a whole number, 0 or more").replace("f64", "a number");
+        Error::new(format_args!("{}: {cause}", error.path()))
+    })?;
+    settings.check()?;
+    Ok(settings)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_starter_config_explains_every_key() {
+        let text = include_str!("../../configs/rl.toml");
+        let (starter, defaults) =
+            (text.parse().unwrap(), Table::try_from(Settings::default()).unwrap());
+        let keys = |table| {
+            leaves(table).into_iter().map(|leaf| leaf.0).filter(|key| !key.starts_with("stage."))
+        };
+        assert_eq!(keys(&starter).collect::<Vec<_>>(), keys(&defaults).collect::<Vec<_>>());
+        assert!(text.lines().filter(|line| line.contains(" = ")).all(|line| line.contains('#')));
+    }
+}

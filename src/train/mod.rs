@@ -1,0 +1,21 @@
+//! Training a policy by reinforcement learning.
+//!
+//! [`Config::load`] reads the settings, [`Trainer::open`] starts or resumes a run directory, and
+//! [`Trainer::run`] trains. A seed gives the same weights whatever the number of workers, and
+//! however often the run is killed and resumed.
+
+mod config;
+mod curriculum;
+mod directory;
+mod episode;
+mod loading;
+pub(crate) mod metrics;
+mod objective;
+mod optimiser;
+mod source;
+mod state;
+mod trainer;
+mod workers;
+
+pub use config::Config;
+pub use trainer::{Finish, Progress, Trainer};

@@ -1,0 +1,67 @@
+//! Adam with gradient clipping and a learning rate that falls linearly, and the tensors' device.
+
+use super::config::{DeviceName, Settings};
+use super::episode::Lesson;
+use super::state::State;
+use crate::error::{Result, bail};
+use crate::policy::ggnn::values;
+use burn::optim::{AdamConfig, AdamState, AdaptiveMomentumState, Optimizer};
+use burn::tensor::{Device, Tensor, TensorData};
+
+impl DeviceName {
+    pub fn open(self) -> Result<Device> {
+        let device = match self {
+            Self::Cpu => Some(Device::flex()),
+            #[cfg(feature = "wgpu")]
+            Self::Wgpu => Some(Device::wgpu(Default::default())),
+            #[cfg(feature = "cuda")]
+            Self::Cuda => Some(Device::cuda(0)),
+            #[cfg(not(all(feature = "wgpu", feature = "cuda")))]
+            _ => None,
+        };
+        let Some(device) = device else {
+            let name = format!("{self:?}").to_lowercase();
+            bail!("device = \"{name}\" is not in this build; build with `--features {name}`");
+        };
+        Ok(device.autodiff())
+    }
+}
+
+pub(super) fn learning_rate(settings: &Settings, step: u64) -> f64 {
+    settings.optimiser.learning_rate * (1.0 - step as f64 / settings.steps as f64)
+}
+
+/// Takes one step down the batch's mean gradient, and gives that gradient's norm.
+pub(super) fn update(state: &mut State, settings: &Settings, lesson: &Lesson) -> Result<f64> {
+    if lesson.instances == 0 {
+        return Ok(0.0);
+    }
+    let mean = |sum: &f32| f64::from(*sum) / lesson.instances as f64;
+    let norm = lesson.gradient.iter().map(|sum| mean(sum).powi(2)).sum::<f64>().sqrt();
+    let scale = (settings.optimiser.clip / norm).min(1.0);
+    let gradient: Vec<f32> = lesson.gradient.iter().map(|sum| (mean(sum) * scale) as f32).collect();
+    let tensor = |values: &[f32]| {
+        Tensor::<1>::from_data(TensorData::new(values.to_vec(), [values.len()]), &Device::flex())
+    };
+    let [first, second] = &state.moments;
+    let momentum =
+        AdaptiveMomentumState::new(state.counters.updates, tensor(first), tensor(second));
+    let (weights, adam) = AdamConfig::new().build().step(
+        learning_rate(settings, state.counters.step),
+        tensor(&state.weights),
+        tensor(&gradient),
+        Some(AdamState::new(momentum)),
+    );
+    let weights = values(weights)?;
+    let is_finite = (lesson.loss + norm).is_finite() && weights.iter().all(|w| w.is_finite());
+    let Some(AdamState { momentum }) = adam.filter(|_| is_finite) else {
+        bail!(
+            "step {}: the loss turned NaN or infinite, and the checkpoints so far are kept; start \
+             a new run with a lower optimiser.learning_rate",
+            state.counters.step + 1
+        );
+    };
+    state.moments = [values(momentum.moment_1)?, values(momentum.moment_2)?];
+    (state.weights, state.counters.updates) = (weights.into(), momentum.time);
+    Ok(norm)
+}
