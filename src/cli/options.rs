@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 pub(super) fn jobs() -> RangedU64ValueParser<usize> {
-    RangedU64ValueParser::new().range(0..=512)
+    RangedU64ValueParser::new().range(0..=500)
 }
 
 pub(super) fn positive() -> RangedU64ValueParser<usize> {

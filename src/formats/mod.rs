@@ -43,7 +43,6 @@ pub(crate) struct Wiring {
 pub(crate) struct WiredNode {
     pub name: String,
     pub is_switch: bool,
-    pub place: Option<(f64, f64)>,
 }
 
 /// Reads the one network in a file.

@@ -325,10 +325,8 @@ impl<'a, 'x> Reader<'a, 'x> {
 
     fn wiring(&self) -> Wiring {
         let node = |(id, node): (usize, &Node)| {
-            let number =
-                |key| node.attribute(key)?.trim().parse::<f64>().ok().filter(|v| v.abs() < 1e9);
             let (name, is_switch) = (self.name(id).into(), node.has_tag_name("switch"));
-            WiredNode { name, is_switch, place: number("x").zip(number("y")) }
+            WiredNode { name, is_switch }
         };
         let port =
             |(ends, port): (&(usize, usize), &Port)| (ends.0, ends.1, port.used.and_then(|u| u.0));

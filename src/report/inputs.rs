@@ -1,1 +1,182 @@
-//! x
+//! Reads a report's inputs: results files, which are merged, importance tables and run directories.
+
+use crate::error::{At, Result, bail};
+use crate::evaluate::importance::Importance;
+use crate::evaluate::results::{Row, read_rows};
+use crate::evaluate::{Note, Status, read_notes};
+use crate::formats::cell::unescape;
+use crate::formats::text::{MAX_BYTES, read_text};
+use crate::train::metrics;
+use std::collections::{BTreeMap, HashMap};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+/// One method's result for one flow.
+#[derive(Clone, Copy)]
+pub(super) struct Cell {
+    pub status: Status,
+    pub bound: f64,
+    pub gap: Option<f64>,
+    pub seconds: f64,
+}
+
+/// A method with one set of settings.
+#[derive(Default)]
+pub(super) struct Column {
+    pub name: String,
+    pub method: String,
+    settings: Option<String>,
+    file: PathBuf,
+    /// By data set, network, flow and sink.
+    pub cells: BTreeMap<[String; 4], Cell>,
+    /// The GGNN's seconds, and all seconds, where those were noted.
+    pub time: (f64, f64),
+}
+
+pub(super) struct Run {
+    pub name: String,
+    pub stages: Vec<String>,
+    pub rows: Vec<metrics::Row>,
+}
+
+#[derive(Default)]
+pub(super) struct Inputs {
+    pub columns: Vec<Column>,
+    /// The flows in each network, by data set and name.
+    pub sizes: HashMap<[String; 2], usize>,
+    pub importance: Vec<(String, Vec<Importance>)>,
+    pub runs: Vec<Run>,
+}
+
+fn stem(path: &Path) -> String {
+    path.file_stem().unwrap_or(path.as_os_str()).to_string_lossy().into()
+}
+
+impl Inputs {
+    pub fn read(paths: &[PathBuf]) -> Result<Self> {
+        let mut inputs = Self::default();
+        // A shell's `results/*` brings the notes too; they are read with their results.
+        for path in paths.iter().filter(|path| path.extension().is_none_or(|end| end != "meta")) {
+            if path.is_dir() {
+                inputs.runs.push(read_run(path, paths)?);
+                continue;
+            }
+            let (file, mut head) =
+                (std::fs::File::open(path).at("cannot open").in_file(path)?, Vec::new());
+            file.take(8).read_to_end(&mut head).in_file(path)?;
+            match &head[..] {
+                [] => bail!("{}: is empty; give a results file or a run directory", path.display()),
+                b"feature," => inputs.importance.push((stem(path), read_importance(path)?)),
+                _ => inputs.read_results(path)?,
+            }
+        }
+        inputs.columns.sort_by(|a, b| a.method.cmp(&b.method));
+        for same in inputs.columns.chunk_by_mut(|a, b| a.method == b.method) {
+            let is_alone = same.len() == 1;
+            for column in same {
+                let (method, file) = (&column.method, stem(&column.file));
+                column.name = if is_alone { method.clone() } else { format!("{method} ({file})") };
+            }
+        }
+        if inputs.columns.is_empty() && inputs.importance.is_empty() && inputs.runs.is_empty() {
+            bail!("the inputs hold no results; write some with `deepfp evaluate --results`");
+        }
+        Ok(inputs)
+    }
+
+    fn read_results(&mut self, path: &Path) -> Result<()> {
+        let (mut settings, mut times) = (HashMap::new(), HashMap::<String, (f64, f64)>::new());
+        for note in read_notes(path)?.0 {
+            match note {
+                Note::Method { name, settings: text } => _ = settings.insert(name, text),
+                Note::Network { dataset, name, flows, .. } => {
+                    _ = self.sizes.insert([dataset, name], flows)
+                }
+                Note::Time { method, seconds, gnn } => {
+                    let time = times.entry(method).or_default();
+                    *time = (time.0 + gnn, time.1 + seconds);
+                }
+                Note::Version(_) => {}
+            }
+        }
+        let whole = read_rows(path, |row| {
+            let time = times.remove(&row.method).unwrap_or_default();
+            let column = self.column(&row.method, settings.get(&row.method), path);
+            column.time = (column.time.0 + time.0, column.time.1 + time.1);
+            column.add(row).in_file(path)
+        })?;
+        if path.metadata().is_ok_and(|data| data.len() > whole + 1) {
+            tracing::warn!("{}: its last row is cut off, and is left out", path.display());
+        }
+        Ok(())
+    }
+
+    /// Shards share a column; the same method with another policy or scope gets its own.
+    fn column(&mut self, method: &str, settings: Option<&String>, file: &Path) -> &mut Column {
+        let agrees =
+            |column: &Column| column.settings.as_ref().zip(settings).is_none_or(|(a, b)| a == b);
+        let found =
+            self.columns.iter().position(|column| column.method == method && agrees(column));
+        let place = found.unwrap_or_else(|| {
+            let (method, settings, file) = (method.into(), settings.cloned(), file.into());
+            self.columns.push(Column { method, settings, file, ..Column::default() });
+            self.columns.len() - 1
+        });
+        &mut self.columns[place]
+    }
+}
+
+impl Column {
+    fn add(&mut self, row: Row) -> Result<()> {
+        let (bound, gap) = (row.bound.unwrap_or(f64::INFINITY), row.gap());
+        let (cell, key) = (
+            Cell { status: row.status, bound, gap, seconds: row.seconds },
+            [row.dataset, row.network, row.flow, row.sink],
+        );
+        match self.cells.get(&key) {
+            Some(known)
+                if known.gap.is_some()
+                    && gap.is_some()
+                    && (known.bound - bound).abs() > 1e-6 * bound =>
+            {
+                bail!(
+                    "flow {} of network {} has another {} bound in an earlier row or file; report them apart",
+                    key[2],
+                    key[1],
+                    self.method
+                )
+            }
+            Some(known) if known.gap.is_some() => {}
+            _ => _ = self.cells.insert(key, cell),
+        }
+        Ok(())
+    }
+}
+
+fn read_importance(path: &Path) -> Result<Vec<Importance>> {
+    let text = read_text(path, MAX_BYTES)?;
+    let plain = |row: Importance| Importance { feature: unescape(&row.feature).into(), ..row };
+    let mut reader = csv::Reader::from_reader(text.as_bytes());
+    reader.deserialize().map(|row| row.map(plain)).collect::<Result<_, _>>().in_file(path)
+}
+
+fn read_run(path: &Path, all: &[PathBuf]) -> Result<Run> {
+    if !path.join(metrics::FILE).exists() {
+        bail!(
+            "{}: has no {}; give a run directory, or the results files in it",
+            path.display(),
+            metrics::FILE
+        );
+    }
+    let config = read_text(&path.join("config.toml"), MAX_BYTES).unwrap_or_default();
+    let config: toml::Table = config.parse().unwrap_or_default();
+    let stages = config.get("stage").and_then(toml::Value::as_array).into_iter().flatten();
+    let stages =
+        stages.map(|stage| stage.get("name").and_then(toml::Value::as_str).unwrap_or("").into());
+    let is_unique = |name: &&std::ffi::OsStr| {
+        all.iter().filter(|other| other.file_name() == Some(name)).count() == 1
+    };
+    let name =
+        path.file_name().filter(is_unique).unwrap_or(path.as_os_str()).to_string_lossy().into();
+    Ok(Run { name, stages: stages.collect(), rows: metrics::read(path)? })
+}

@@ -3,16 +3,18 @@
 mod comparison;
 mod findings;
 mod inputs;
+mod layout;
+mod network_page;
 mod page;
 mod plot;
 mod results_page;
 pub(crate) mod table;
-mod topology;
+
 mod units;
 
 pub(crate) use findings::Findings;
+pub(crate) use network_page::network_page;
 pub(crate) use results_page::results_page;
-pub(crate) use topology::network_page;
 
 /// How results are printed.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]

@@ -1,1 +1,16 @@
-//! x
+//! Fills the HTML templates, which escape every value that is not marked safe.
+
+use crate::error::{At, Result};
+use minijinja::{Environment, UndefinedBehavior, Value};
+
+pub(super) const NETWORK: &str = include_str!("templates/network.html");
+pub(super) const RESULTS: &str = include_str!("templates/results.html");
+
+pub(super) fn render(template: &'static str, context: Value) -> Result<String> {
+    let mut environment = Environment::new();
+    environment.set_undefined_behavior(UndefinedBehavior::Strict);
+    environment.set_trim_blocks(true);
+    environment.add_global("version", env!("CARGO_PKG_VERSION"));
+    environment.add_template("base.html", include_str!("templates/base.html")).at("the page")?;
+    environment.render_named_str("page.html", template, context).at("the page")
+}

@@ -197,7 +197,7 @@ impl Settings {
     pub fn check(&self) -> Result<()> {
         check_within("version", self.version, 1, VERSION)?;
         check_within("steps", self.steps, 1, 1_000_000_000)?;
-        check_within("workers", self.workers, 0, 512)?;
+        check_within("workers", self.workers, 0, 500)?;
         check_within("checkpoint_every", self.checkpoint_every, 1, 1_000_000_000)?;
         self.model.check()?;
         check_within("batch.networks", self.batch.networks, 1, 1024)?;

@@ -10,7 +10,8 @@ use crate::network::{Network, PathId};
 use crate::policy::graph::Graph;
 use rand::RngExt;
 use rand::rngs::ChaCha8Rng;
-use rand::seq::{IndexedRandom, index};
+use rand::seq::IndexedRandom;
+use rand_distr::Exp1;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -159,9 +160,15 @@ impl Source {
                 graph,
             }))
         };
-        let order = index::sample(rng, paths.len(), paths.len().min(flows + SPARE_PATHS));
-        let instances =
-            order.into_iter().filter_map(|at| instance(paths[at]).transpose()).take(flows);
+        // Longer paths have more to teach, and a single server has nothing.
+        let length = |at: usize| (network.route(paths[at]).servers.len() - 1) as f64;
+        let mut order: Vec<(f64, usize)> = (0..paths.len())
+            .filter(|&at| length(at) > 0.0)
+            .map(|at| (rng.sample::<f64, _>(Exp1) / length(at), at))
+            .collect();
+        order.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let order = order.into_iter().take(flows + SPARE_PATHS).map(|(_, at)| at);
+        let instances = order.filter_map(|at| instance(paths[at]).transpose()).take(flows);
         let instances = instances.collect::<Result<_, _>>().at("a network's graph")?;
         Ok(Episode { memo: analyzer.memo, instances, network })
     }

@@ -87,8 +87,10 @@ impl Trainer {
             state.counters.best = None;
         }
         directory.write_config(&source.settings)?;
-        let (metrics, workers) =
-            (Metrics::open(path, state.counters.step)?, Workers::new(source.settings.workers));
+        let (metrics, workers) = (
+            Metrics::open(path, state.counters.step)?,
+            Workers::new(source.settings.workers, 2 * source.settings.batch.networks),
+        );
         Ok(Self { source: Arc::new(source), device, state, directory, metrics, workers })
     }
 
@@ -108,6 +110,7 @@ impl Trainer {
     ) -> Result<Finish> {
         let source = self.source.clone();
         let Settings { steps, checkpoint_every, ref stage, ref validation, .. } = source.settings;
+        self.workers.spawn();
         let fixed = self.fixed(Stream::Validation).await.at("validation")?;
         if self.state.counters.best.is_none() {
             let gap = self.mean_gap(&fixed, self.policy()).await?;
@@ -212,7 +215,7 @@ impl Trainer {
         };
         let (mut state, source) = (self.state.clone(), self.source.clone());
         let update = move || Ok((optimiser::update(&mut state, &source.settings, &total)?, state));
-        let (norm, state) = self.workers.start(update).await.result().await?;
+        let (norm, state) = tokio::task::spawn_blocking(update).await.at("the optimiser")??;
         self.state = state;
         self.state.counters.step = step;
         Ok(Row { gradient_norm: norm as f32, ..row })

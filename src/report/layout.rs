@@ -1,0 +1,189 @@
+//! Where the nodes and links of a network are drawn.
+
+use crate::formats::{NetworkFile, Wiring};
+use crate::network::{Network, ServerId};
+use minijinja::Value;
+use serde::Serialize;
+use std::collections::HashMap;
+use std::f64::consts::TAU;
+
+/// A larger network is drawn as its most loaded servers.
+const MAX_NODES: usize = 400;
+
+type Point = (f64, f64);
+
+#[derive(Default, Serialize)]
+pub(super) struct Map {
+    width: f64,
+    height: f64,
+    /// Below this the names cannot be read, so the page scrolls.
+    least_width: f64,
+    caption: String,
+    nodes: Vec<Node>,
+    lines: Vec<Line>,
+}
+
+#[derive(Serialize)]
+struct Node {
+    name: String,
+    at: Point,
+    radius: f64,
+    label: Point,
+    anchor: &'static str,
+    /// The label's angle, in degrees.
+    turn: f64,
+    port: Option<Value>,
+}
+
+#[derive(Serialize)]
+struct Line {
+    from: Point,
+    to: Point,
+    port: Option<Value>,
+}
+
+fn rounded((x, y): Point) -> Point {
+    ((10.0 * x).round() / 10.0, (10.0 * y).round() / 10.0)
+}
+
+fn short(name: &str) -> String {
+    match name.char_indices().nth(20) {
+        Some((cut, _)) => format!("{}…", &name[..cut]),
+        None => name.into(),
+    }
+}
+
+/// `port` gives what the page shows for a server that carries flows.
+pub(super) fn draw(file: &NetworkFile, port: impl Fn(ServerId) -> Option<Value>) -> Map {
+    let map = match file.wiring.as_ref().filter(|wiring| wiring.nodes.len() <= MAX_NODES) {
+        Some(wiring) => rings(wiring, port),
+        None => columns(&file.network, port),
+    };
+    Map { least_width: 0.8 * map.width, ..map }
+}
+
+/// Switches on an inner ring, and each one's stations beside it on an outer ring.
+fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
+    let nodes = &wiring.nodes;
+    let mut neighbours = vec![Vec::new(); nodes.len()];
+    for &(from, to, _) in &wiring.ports {
+        neighbours[from].push(to);
+        neighbours[to].push(from);
+    }
+    // A depth-first order keeps linked switches near each other.
+    let (mut switches, mut stack) = (Vec::new(), (0..nodes.len()).rev().collect::<Vec<_>>());
+    while let Some(node) = stack.pop() {
+        if nodes[node].is_switch && !switches.contains(&node) {
+            switches.push(node);
+            stack.extend(neighbours[node].iter().rev());
+        }
+    }
+    let home = |node: usize| neighbours[node].iter().copied().find(|&other| nodes[other].is_switch);
+    let (mut slots, mut used) = (vec![0.0; nodes.len()], 0.0);
+    for switch in switches.iter().copied().map(Some).chain([None]) {
+        let start = used;
+        for station in (0..nodes.len()).filter(|&n| !nodes[n].is_switch && home(n) == switch) {
+            (slots[station], used) = (used + 0.5, used + 1.0);
+        }
+        if let Some(switch) = switch {
+            used = f64::max(used, start + nodes.len() as f64 / switches.len() as f64 / 2.0);
+            (slots[switch], used) = ((start + used) / 2.0, used + 0.5);
+        }
+    }
+    let outer = (used * 16.0 / TAU).max(170.0).round();
+    let (inner, centre) = (if switches.len() > 1 { 0.58 * outer } else { 0.0 }, outer + 90.0);
+    let point = |node: usize, radius: f64| {
+        let (sin, cos) = (TAU * slots[node] / used).sin_cos();
+        rounded((centre - radius * cos, centre - radius * sin))
+    };
+    let place = |node: usize| point(node, if nodes[node].is_switch { inner } else { outer });
+    let node = |at: usize| {
+        let (name, degrees) = (short(&nodes[at].name), (360.0 * slots[at] / used).round());
+        let plain = Node {
+            name,
+            at: place(at),
+            radius: 15.0,
+            label: place(at),
+            anchor: "middle",
+            turn: 0.0,
+            port: None,
+        };
+        let (anchor, turn) = if (90.0..270.0).contains(&degrees) {
+            ("start", degrees - 180.0)
+        } else {
+            ("end", degrees)
+        };
+        match nodes[at].is_switch {
+            true => plain,
+            false => Node { radius: 4.5, label: point(at, outer + 9.0), anchor, turn, ..plain },
+        }
+    };
+    let line = |&(from, to, server): &(usize, usize, Option<ServerId>)| {
+        let (from, to) = (place(from), place(to));
+        let length = (to.0 - from.0).hypot(to.1 - from.1).max(1.0);
+        let right = |(x, y): Point| {
+            rounded((x - 2.0 * (to.1 - from.1) / length, y + 2.0 * (to.0 - from.0) / length))
+        };
+        Line { from: right(from), to: right(to), port: server.and_then(&port) }
+    };
+    Map {
+        width: 2.0 * centre,
+        height: 2.0 * centre,
+        caption: "Large circles are switches. A link has a line for each direction, and traffic keeps to the right.".into(),
+        nodes: (0..nodes.len()).map(node).collect(),
+        lines: wiring.ports.iter().map(line).collect(),
+        ..Map::default()
+    }
+}
+
+/// Each server one column to the right of those that feed it.
+fn columns(network: &Network, port: impl Fn(ServerId) -> Option<Value>) -> Map {
+    let mut shown: Vec<_> =
+        network.order.iter().copied().filter(|&id| port(id).is_some()).collect();
+    let mut caption = "Each circle is a server, and traffic goes from left to right.".to_string();
+    if shown.len() > MAX_NODES {
+        caption += &format!(" Only the {MAX_NODES} most loaded of {} are drawn.", shown.len());
+        shown.sort_by(|&a, &b| network.utilisation(b).total_cmp(&network.utilisation(a)));
+        shown.truncate(MAX_NODES);
+    }
+    let feeders = |id: ServerId| network.port(id).links.iter().filter_map(|link| link.from);
+    let (mut depths, mut columns) =
+        (HashMap::<ServerId, usize>::new(), Vec::<Vec<ServerId>>::new());
+    for &id in network.order.iter().filter(|id| shown.contains(id)) {
+        let depth =
+            feeders(id).filter_map(|from| depths.get(&from)).max().map_or(0, |depth| depth + 1);
+        columns.resize(columns.len().max(depth + 1), Vec::new());
+        columns[depth].push(id);
+        depths.insert(id, depth);
+    }
+    let height = 44.0 * (columns.iter().map(Vec::len).max().unwrap_or(1) + 1) as f64;
+    let (mut places, mut map) = (HashMap::<ServerId, Point>::new(), Map::default());
+    for (depth, column) in columns.iter_mut().enumerate() {
+        let level = |id: &ServerId| {
+            let levels: Vec<f64> =
+                feeders(*id).filter_map(|from| Some(places.get(&from)?.1)).collect();
+            levels.iter().sum::<f64>() / levels.len().max(1) as f64
+        };
+        column.sort_by(|a, b| level(a).total_cmp(&level(b)));
+        for (row, &id) in column.iter().enumerate() {
+            // The stagger keeps a link that skips a column from hiding behind shorter ones.
+            let y =
+                height * (row + 1) as f64 / (column.len() + 1) as f64 - 14.0 * (depth % 2) as f64;
+            let at = rounded((70.0 + 140.0 * depth as f64, y));
+            let lines = feeders(id).filter_map(|from| places.get(&from));
+            map.lines.extend(lines.map(|&from| Line { from, to: at, port: None }));
+            let (name, label) = (short(&network.server(id).name), (at.0, at.1 + 19.0));
+            map.nodes.push(Node {
+                name,
+                at,
+                radius: 10.0,
+                label,
+                anchor: "middle",
+                turn: 0.0,
+                port: port(id),
+            });
+            places.insert(id, at);
+        }
+    }
+    Map { width: 140.0 * columns.len().max(1) as f64, height, caption, ..map }
+}
