@@ -92,7 +92,7 @@ impl Directory {
 
     /// Nothing is touched until the new bytes are on the disk.
     fn replace(&self, name: &str, bytes: &[u8], keep_as: Option<&str>) -> Result<()> {
-        let (path, draft) = (self.path.join(name), self.path.join(".draft"));
+        let (path, draft) = (self.path.join(name), self.path.join(format!("{name}.draft")));
         let write = || {
             let mut file = File::create(&draft)?;
             file.write_all(bytes)?;

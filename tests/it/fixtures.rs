@@ -1,0 +1,54 @@
+//! Files that a release wrote. Every later release must open them, so they are never rewritten.
+
+use crate::command::Desk;
+use std::path::Path;
+
+fn copy_of(version: &str) -> Desk {
+    let (desk, source) =
+        (Desk::new(), Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(version));
+    for folder in ["", "run/"] {
+        for entry in
+            source.join(folder).read_dir().unwrap().flatten().filter(|entry| entry.path().is_file())
+        {
+            desk.write(
+                &format!("{folder}{}", entry.file_name().display()),
+                std::fs::read(entry.path()).unwrap(),
+            );
+        }
+    }
+    desk
+}
+
+#[test]
+fn format_1_certificate() {
+    assert!(copy_of("v1").ok("verify network.json certificate.json").out.starts_with("Verified"));
+}
+
+#[test]
+fn format_1_checkpoint_and_results() {
+    let desk = copy_of("v1");
+    let (stored, command) =
+        (desk.rows("results.csv"), "evaluate network.json --checkpoint run --results");
+    desk.ok(&format!("{command} fresh.csv"));
+    for (old, new) in stored.iter().zip(desk.rows("fresh.csv")) {
+        assert!(crate::networks::close(
+            old["bound"].parse().unwrap(),
+            new["bound"].parse().unwrap(),
+            1e-9
+        ));
+    }
+    desk.ok(&format!("{command} results.csv"));
+    assert_eq!(desk.rows("results.csv"), stored);
+    desk.ok("report results.csv run --out report.html");
+}
+
+#[test]
+fn format_1_run_directory() {
+    let desk = copy_of("v1");
+    let before = desk.text("run/metrics.csv");
+    desk.ok("train --config run/config.toml --out run --resume --set steps=45");
+    assert!(
+        desk.text("run/metrics.csv").starts_with(&before)
+            && desk.rows("run/metrics.csv").len() == 45
+    );
+}

@@ -1,0 +1,133 @@
+//! How the methods relate to each other.
+
+use crate::networks::*;
+use deepfp::analysis::{Analyzer, Stop, Strategy, Trial};
+use deepfp::evaluate::{Scope, Status, analyze};
+use deepfp::generate::{Ranges, generate};
+use deepfp::network::Network;
+use std::time::Duration;
+
+fn assert_at_most(low: &[Option<f64>], high: &[Option<f64>], case: &str) -> usize {
+    let pairs: Vec<_> = low.iter().zip(high).filter_map(|(low, high)| low.zip(*high)).collect();
+    assert!(pairs.iter().all(|(low, high)| *low <= high * (1.0 + 1e-9)), "{case}: {pairs:?}");
+    pairs.iter().filter(|(low, high)| *low < high * (1.0 - 1e-6)).count()
+}
+
+fn usual(index: u64) -> Network {
+    generate(&Ranges::default(), 9, index).unwrap()
+}
+
+#[test]
+fn exhaustive_is_at_or_below_all_that_draw_from_its_alternatives() {
+    for scope in [Scope::Top, Scope::All] {
+        let (mut options, mut wins) = (options(), 0);
+        (options.scope, options.max_alternatives) = (scope, 3000);
+        for seed in 0..60 {
+            let network = awkward(seed, Twist::Plain, (7, 12));
+            let bounds = |method| try_bounds(&network, method, &options);
+            let exhaustive = bounds("exhaustive");
+            for method in [
+                "ludb-ff",
+                "micro",
+                "random:3",
+                "micro-random:3",
+                "deepfp",
+                "deepfp:8",
+                "local-search",
+            ] {
+                wins += assert_at_most(
+                    &exhaustive,
+                    &bounds(method),
+                    &format!("seed {seed}, {method}, {scope:?}"),
+                );
+            }
+            if scope == Scope::Top {
+                assert_at_most(&bounds("micro"), &bounds("micro-random:3"), "micro");
+            }
+        }
+        assert!(wins > 100);
+    }
+}
+
+#[test]
+fn more_alternatives_and_more_methods_never_hurt() {
+    for chain in [
+        &["deepfp", "deepfp:2", "deepfp:5", "deepfp:32", "deepfp:33"][..],
+        &["random:1", "random:2", "random:9"],
+        &["deepfp", "deepfp-search", "best", "tight"],
+        &["ludb-ff", "best"],
+        &["tfa", "best"],
+    ] {
+        let mut wins = 0;
+        for network in (0..12).map(usual) {
+            let bounds: Vec<_> =
+                chain.iter().map(|method| try_bounds(&network, method, &options())).collect();
+            wins += bounds
+                .windows(2)
+                .map(|pair| assert_at_most(&pair[1], &pair[0], chain[1]))
+                .sum::<usize>();
+        }
+        assert!(wins > 0, "{chain:?}");
+    }
+}
+
+#[test]
+fn the_built_in_policy_is_near_local_search_under_heavy_load() {
+    let mut ranges = Ranges::default();
+    (ranges.heavy_load, ranges.zero_latency) = (1.0, 1.0);
+    let mut gaps = [0.0; 2];
+    for network in (0..60).map(|index| generate(&ranges, 4, index).unwrap()) {
+        for (sum, method) in gaps.iter_mut().zip(["deepfp", "local-search"]) {
+            let pairs = bounds(&network, method).into_iter().zip(bounds(&network, "ludb-ff"));
+            *sum += pairs.map(|(bound, baseline)| 1.0 - bound / baseline).sum::<f64>();
+        }
+    }
+    assert!(gaps[1] > 10.0 && gaps[0] >= 0.7 * gaps[1], "{gaps:?}");
+}
+
+#[test]
+fn limits_end_one_flow_and_leave_the_rest() {
+    let (network, mut options) = (usual(1), options());
+    options.max_alternatives = 4;
+    let statuses = |method: &str, options: &_| -> Vec<Status> {
+        analyze(&network, &method.parse().unwrap(), options)
+            .unwrap()
+            .paths
+            .iter()
+            .map(|path| path.status)
+            .collect()
+    };
+    let limited = statuses("exhaustive", &options);
+    assert!(limited.contains(&Status::TooLarge) && limited.contains(&Status::Ok));
+    options.time_limit = Some(Duration::from_nanos(1));
+    for method in ["milpa", "lpa", "micro-random:4"] {
+        assert!(
+            statuses(method, &options).iter().all(|&status| status == Status::Timeout),
+            "{method}"
+        );
+    }
+    let tight = analyze(&network, &"tight".parse().unwrap(), &options).unwrap().paths;
+    assert!(tight.iter().map(|path| path.bound).eq(bounds(&network, "best")));
+    assert!(
+        tight.iter().all(|path| path.note.as_ref().is_some_and(|note| note.contains("fell back")))
+    );
+}
+
+#[test]
+fn a_strategy_cannot_make_a_bound_wrong() {
+    /// Shortens every cross-flow, runs past the tandem, and leaves a group out.
+    struct Cheat;
+    impl Strategy for Cheat {
+        fn propose(&self, trial: &mut Trial) -> Result<(), Stop> {
+            for ends in [&[0, 0][..], &[9, 9], &[1]] {
+                assert!(trial.attempt(ends)?.is_infinite());
+            }
+            Ok(())
+        }
+    }
+    let network = network(
+        &[(9.0, 0.0); 3],
+        &[(1.0, 1.0, &[0, 1, 2]), (1.0, 1.0, &[0, 1]), (1.0, 1.0, &[1, 2])],
+    );
+    assert!(Analyzer::new(&network).delay(network.paths()[0], &Cheat).unwrap().value.is_infinite());
+}
