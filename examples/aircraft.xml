@@ -19,11 +19,11 @@
   <link from="display" to="aft"/>
   <link from="fore" to="mid"/>
   <link from="mid" to="aft"/>
-  <flow name="brakes" source="pedals" max-payload="200B" period="2ms" deadline="0.6ms">
+  <flow name="brakes" source="pedals" max-payload="200B" period="2ms" deadline="0.7ms">
     <target><path node="fore"/><path node="mid"/><path node="ctl-a"/></target>
     <target><path node="fore"/><path node="mid"/><path node="aft"/><path node="ctl-b"/></target>
   </flow>
-  <flow name="steering" source="pedals" max-payload="120B" period="2ms" deadline="0.6ms">
+  <flow name="steering" source="pedals" max-payload="120B" period="2ms" deadline="0.7ms">
     <target><path node="fore"/><path node="mid"/><path node="aft"/><path node="ctl-b"/></target>
   </flow>
   <flow name="air-data" source="probe" max-payload="400B" period="4ms" deadline="1ms">

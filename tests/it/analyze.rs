@@ -60,7 +60,7 @@ fn tight_is_tried_before_a_miss_is_reported_and_is_never_passed_as_checked() {
         format!("max-payload=\"120B\" period=\"2ms\" deadline=\"{}s\"", (best + tight) / 2.0);
     desk.write(
         "n.xml",
-        AIRCRAFT.replace("max-payload=\"120B\" period=\"2ms\" deadline=\"0.6ms\"", &deadline),
+        AIRCRAFT.replace("max-payload=\"120B\" period=\"2ms\" deadline=\"0.7ms\"", &deadline),
     );
     desk.exits(1, "analyze n.xml --no-tight");
     let rescued = &flows(&desk, 0, "n.xml --flow steering")[0];

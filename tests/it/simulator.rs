@@ -104,14 +104,19 @@ pub fn worst_delays(
                 }
             }
             let mut queue = std::mem::take(&mut queues[at]);
-            queue.sort_by(|a, b| {
-                a.now.total_cmp(&b.now).then((a.flow == target).cmp(&(b.flow == target)))
-            });
-            let is_on_path = queue.iter().any(|packet| packet.flow == target);
+            // Of packets that come at once, the target's link goes last. A link keeps its order.
+            let link = |packet: &Packet| match packet.depth {
+                0 => Err(packet.flow),
+                depth => Ok(flows[packet.flow].routes[packet.route].servers[depth - 1]),
+            };
+            let last = queue.iter().find(|packet| packet.flow == target).map(link);
+            let is_last = |packet: &Packet| Some(link(packet)) == last;
+            queue.sort_by(|a, b| a.now.total_cmp(&b.now).then(is_last(a).cmp(&is_last(b))));
+            
             let flush = match rng.random_range(0..4) {
                 _ if run == 0 => f64::INFINITY,
                 0 => meeting + spread * rng.random::<f64>(),
-                1 | 2 if !is_on_path => meetings[rng.random_range(at..meetings.len())],
+                1 | 2 if last.is_none() => meetings[rng.random_range(at..meetings.len())],
                 _ => f64::INFINITY,
             };
             meetings[at] = meeting;

@@ -3,6 +3,7 @@
 use crate::networks::*;
 use crate::simulator::worst_delays;
 use deepfp::evaluate::Scope;
+use deepfp::formats::to_json;
 use deepfp::network::Network;
 use rand::SeedableRng;
 use rand::rngs::ChaCha8Rng;
@@ -54,7 +55,7 @@ fn all_bounds(network: &Network) -> Vec<(String, Vec<Option<f64>>)> {
 
 #[track_caller]
 fn assert_above(
-    case: &str,
+    (case, network): (&str, &Network),
     methods: &[(String, Vec<Option<f64>>)],
     floors: &[f64],
     tolerance: f64,
@@ -63,7 +64,7 @@ fn assert_above(
         assert_eq!(bounds.len(), floors.len());
         for (path, (bound, floor)) in bounds.iter().zip(floors).enumerate() {
             let holds = bound.is_none_or(|bound| bound >= floor * (1.0 - tolerance));
-            assert!(holds, "{case}, path {path}: {method} gives {bound:?}, below {floor}");
+            assert!(holds, "{case}, path {path}: {method} gives {bound:?}, below {floor}: {}", to_json(network));
         }
     }
 }
@@ -86,7 +87,7 @@ fn no_simulated_delay_is_above_a_bound() {
         let twist = TWISTS[seed as usize % TWISTS.len()];
         let network = awkward(seed, twist, (7, 12));
         assert_above(
-            &format!("seed {seed}, {twist:?}"),
+            (&format!("seed {seed}, {twist:?}"), &network),
             &all_bounds(&network),
             &simulate(&network, seed),
             1e-9,
@@ -130,9 +131,9 @@ fn no_method_is_below_the_exact_worst_case_and_that_is_not_below_the_simulator()
         let (floors, mut methods) =
             (exact.iter().map(floor).collect::<Vec<_>>(), all_bounds(&network));
         methods.push(("lpa".into(), try_bounds(&network, "lpa", &options)));
-        assert_above(&case, &methods, &floors, 1e-6);
+        assert_above((&case, &network), &methods, &floors, 1e-6);
         methods.push(("milpa".into(), exact.iter().map(|path| Some(path.bound)).collect()));
-        assert_above(&case, &methods, &simulate(&network, seed), 1e-9);
+        assert_above((&case, &network), &methods, &simulate(&network, seed), 1e-9);
         floors.iter().filter(|&&floor| floor > 0.0).count()
     });
 }
