@@ -19,7 +19,7 @@ mod tandem;
 pub(crate) mod tfa;
 mod trajectory;
 mod tree;
-pub(crate) mod tree_lp;
+mod tree_lp;
 
 pub(crate) use analyzer::Memo;
 pub use analyzer::{Analyzer, Bound, Stop};

@@ -5,7 +5,7 @@ use super::{Stop, Strategy, Tandem, Trial, crosses};
 /// The most work that [`LocalSearch`] spends on one tandem.
 const WORK: u64 = 300_000_000;
 /// A move must gain this share, so that rounding does not steer the search.
-const GAIN: f64 = 1e-9;
+pub(crate) const GAIN: f64 = 1e-9;
 
 /// Local search over all moves, from three starts: nothing prolonged, everything prolonged to the
 /// end, and each group prolonged to the furthest end of a group that it crosses.
@@ -19,7 +19,7 @@ impl Strategy for LocalSearch {
             (group.last..=tandem.furthest(group)).map(move |end| (at, end))
         };
         let moves: Vec<_> = tandem.groups.iter().enumerate().flat_map(ends_of).collect();
-        let until = trial.spent() + WORK;
+        let until = trial.work() + WORK;
         let mut starts = starts(tandem).to_vec();
         starts.dedup();
         for mut ends in starts {
@@ -53,7 +53,7 @@ pub(crate) fn descend(
 ) -> Result<f64, Stop> {
     let mut left = moves.len();
     for &(group, end) in moves.iter().cycle() {
-        if left == 0 || trial.spent() >= until || trial.is_exhausted() {
+        if left == 0 || trial.work() >= until || trial.is_exhausted() {
             break;
         }
         left -= 1;

@@ -130,7 +130,7 @@ impl<'a, 'n> Trial<'a, 'n> {
     }
 
     /// The work done so far on this tandem, from some start.
-    pub(crate) fn spent(&self) -> u64 {
+    pub(crate) fn work(&self) -> u64 {
         self.analyzer.spent_here
     }
 

@@ -56,6 +56,11 @@ impl Trajectory {
         self.program.at_most([(later, 1.0), (earlier, -1.0)], 0.0);
     }
 
+    /// `later` is at most so many seconds after `earlier`.
+    pub fn within(&mut self, earlier: Var, later: Var, seconds: f64) {
+        self.program.at_most([(earlier, self.unit), (later, -self.unit)], seconds);
+    }
+
     /// The date at which the data that leaves at `output` arrived, which is within `delay`.
     pub fn fifo_date(&mut self, output: Var, delay: f64) -> Var {
         let date = self.program.variable(self.program.range(output) + delay / self.unit);

@@ -3,15 +3,14 @@
 
 use super::trajectory::{Stretch, Trajectory};
 use super::tree::{Class, Node};
-use super::{Analyzer, Granularity, Stop};
+use super::{Analyzer, Granularity, Stop, Strategy};
 use crate::lp::{Terms, Var};
 use crate::network::rounding::{add_up, mul_up};
 use crate::network::{HopId, PathId};
 use std::collections::BTreeMap;
 
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
+/// The most servers in a part of the path that gets a row of its own.
+const MAX_SUB_PATH: usize = 8;
 
 /// A class at one node, with its data between each two of the node's input dates.
 struct Traffic<'a> {
@@ -28,8 +27,14 @@ struct Stage {
 
 impl Analyzer<'_> {
     /// The bound that the dual solution proves, with `extra` nodes beside the path's own servers.
-    /// `known` is any bound of the path.
-    pub(crate) fn tree_lp(&mut self, path: PathId, known: f64, extra: usize) -> Result<f64, Stop> {
+    /// `known` is any bound of the path, and `strategy` prolongs on parts of it.
+    pub(crate) fn tree_lp(
+        &mut self,
+        path: PathId,
+        known: f64,
+        extra: usize,
+        strategy: &dyn Strategy,
+    ) -> Result<f64, Stop> {
         self.begin(path, Granularity::Groups, 0.0)?;
         let mut trajectory = Trajectory::new(known, self.deadline);
         let nodes = self.grow_tree(path, extra)?;
@@ -39,6 +44,7 @@ impl Analyzer<'_> {
                 node.parent.map_or(vec![trajectory.end], |parent| stages[parent].inputs.clone());
             stages.push(self.add_dates(&mut trajectory, node, outputs)?);
         }
+        self.add_sub_paths(&mut trajectory, (path, &stages), strategy)?;
         let classes = self.classes(&nodes);
         // For each node and exit depth, the data that goes on to the node's parent.
         let mut onward = vec![BTreeMap::<usize, Vec<Terms>>::new(); nodes.len()];
@@ -96,9 +102,7 @@ impl Analyzer<'_> {
         let mut inputs: Vec<Var> =
             outputs.iter().map(|&output| trajectory.fifo_date(output, delay)).collect();
         for (&input, &output) in inputs.iter().zip(&outputs) {
-            trajectory
-                .program
-                .at_most([(input, trajectory.unit), (output, -trajectory.unit)], delay);
+            trajectory.within(input, output, delay);
         }
         inputs.windows(2).for_each(|pair| trajectory.not_after(pair[1], pair[0]));
         let (earliest, burst) =
@@ -132,64 +136,53 @@ impl Analyzer<'_> {
                 (0..=node.depth).map(|k| Stretch { earlier: k + 1, later: k, data: data(k) });
             (trajectory.bucket(&stage.inputs, stretches, curve), curve.1)
         };
-        let mut levels = BTreeMap::<Vec<usize>, (Vec<Var>, f64)>::new();
         let all: Vec<usize> = (0..traffic.len()).collect();
-        let (mut entering, mut sets): (Vec<usize>, Vec<Vec<usize>>) =
-            (all.iter().copied().filter(|&at| traffic[at].enters).collect(), Vec::new());
-        let (mut fine, mut coarse) = (Vec::new(), Vec::new());
+        let mut entering: Vec<usize> =
+            all.iter().copied().filter(|&at| traffic[at].enters).collect();
         entering.sort_by_key(|&at| traffic[at].class.exit);
-        let splits = |sets: &mut Vec<Vec<usize>>, set: &[usize]| {
-            for at in (1..set.len())
-                .filter(|&at| traffic[set[at - 1]].class.exit != traffic[set[at]].class.exit)
-            {
-                sets.extend([set[..at].to_vec(), set[at..].to_vec()]);
-            }
-        };
-        sets.extend(entering.iter().map(|&at| vec![at]));
-        fine.extend(entering.iter().map(|&at| vec![at]));
-        splits(&mut sets, &entering);
-        if !entering.is_empty() {
-            sets.push(entering.clone());
-            coarse.push(entering.clone());
-        }
+        // Each entering class and each link of the tree: together, all traffic once.
+        let mut parts: Vec<&[usize]> = entering.chunks(1).collect();
         for link in all.chunk_by(|&a, &b| traffic[a].class.link == traffic[b].class.link) {
             let from = traffic[link[0]].class.link.and_then(|link| port.links[link].from);
             if let Some(shaper) = from.and_then(|from| self.network.port(from).shaper) {
                 bucket(trajectory, link, shaper);
             }
-            if !traffic[link[0]].enters {
-                sets.push(link.to_vec());
-                coarse.push(link.to_vec());
-                if knob("K_SINGLE", 0.0) > 0.0 {
-                    sets.extend(link.iter().map(|&at| vec![at]));
-                    fine.extend(link.iter().map(|&at| vec![at]));
-                } else {
-                    fine.push(link.to_vec());
-                }
-                if knob("K_SPLIT", 0.0) > 0.0 {
-                    splits(&mut sets, link);
-                }
-            }
+            parts.extend((!traffic[link[0]].enters).then_some(link));
         }
-        for set in sets {
-            if !levels.contains_key(&set) {
-                let curve = self.curve(
-                    set.iter().flat_map(|&at| traffic[at].class.hops.iter().copied()).collect(),
-                )?;
-                levels.insert(set.clone(), bucket(trajectory, &set, curve));
-            }
+        // The entering classes that exit before some node, those that exit after it, and all.
+        let exit = |at: usize| traffic[entering[at]].class.exit;
+        let splits = (1..entering.len()).filter(|&at| exit(at - 1) != exit(at));
+        let joint = splits.flat_map(|at| [&entering[..at], &entering[at..]]).chain([&entering[..]]);
+        let mut levels = Vec::new();
+        for set in parts.iter().copied().chain(joint.filter(|set| set.len() > 1)) {
+            let hops = set.iter().flat_map(|&at| traffic[at].class.hops.iter().copied());
+            levels.push(bucket(trajectory, set, self.curve(hops.collect())?));
         }
-        let mode = knob("K_LEVEL", 0.0) as usize;
-        for partition in [&fine, &coarse]
-            .into_iter()
-            .enumerate()
-            .filter(|(at, _)| mode >> at & 1 == 1)
-            .map(|x| x.1)
-        {
-            for (k, (&input, &output)) in stage.inputs.iter().zip(&stage.outputs).enumerate() {
-                let backlog =
-                    partition.iter().map(|set| (levels[set].0[k], levels[set].1)).collect();
-                trajectory.serve(self.network, node.server, (input, output), backlog);
+        // Service at every date, not only the earliest: what arrived since the server was last
+        // idle is within the buckets' levels and rates, so it waits at most T + Σ level/R.
+        for (k, (&input, &output)) in stage.inputs.iter().zip(&stage.outputs).enumerate() {
+            let backlog = levels[..parts.len()].iter().map(|(level, burst)| (level[k], *burst));
+            trajectory.serve(self.network, node.server, (input, output), backlog.collect());
+        }
+        Ok(())
+    }
+
+    /// The foi's bit crosses each part of its path within that part's prolonged delay bound.
+    fn add_sub_paths(
+        &mut self,
+        trajectory: &mut Trajectory,
+        (path, stages): (PathId, &[Stage]),
+        strategy: &dyn Strategy,
+    ) -> Result<(), Stop> {
+        let back = |&hop: &HopId| self.network.hop(hop).parent;
+        let hops: Vec<HopId> = std::iter::successors(Some(path.last), back).collect();
+        for last in 0..hops.len() {
+            for length in 2..=MAX_SUB_PATH.min(hops.len() - last.max(1)) {
+                let first = last + length - 1;
+                let mut tandem = self.tandem(&[hops[last]], length, strategy.granularity())?;
+                tandem.own_burst = self.curve(vec![hops[first]])?.1;
+                let delay = self.ask(&tandem, strategy)?.value;
+                trajectory.within(stages[first].inputs[0], stages[last].outputs[0], delay);
             }
         }
         Ok(())

@@ -37,9 +37,9 @@ pub(super) struct PolicyFlags {
 pub(super) struct MethodFlags {
     #[command(flatten)]
     policy: PolicyFlags,
-    /// Where to prolong
-    #[arg(long, value_enum, default_value_t)]
-    scope: Scope,
+    /// Where to prolong [default: all for best and tight; else top]
+    #[arg(long, value_enum)]
+    scope: Option<Scope>,
     /// The time for one flow [default: 60 for lpa, milpa and tight; else none]
     #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
     time_limit: Option<Duration>,

@@ -151,7 +151,7 @@ impl Job<'_> {
             _ => &guided,
         };
         let mut analyzer = analyzer.with_time_limit(self.options.time_limit);
-        if self.options.scope == Scope::All && !matches!(kind, Kind::Lpa { .. }) {
+        if kind.scope(self.options) == Scope::All {
             analyzer = analyzer.with_upstream(strategy);
         }
         let mut tfa = None;
@@ -203,7 +203,7 @@ impl Job<'_> {
             _ => (self.retry && missed).then_some(EXTRA_NODES),
         };
         if let Some(extra) = extra.filter(|_| known.is_normal()) {
-            let bound = analyzer.tree_lp(path, known, extra);
+            let bound = analyzer.tree_lp(path, known, extra, search);
             outcome.add(Some("tight"), bound.map(|value| Bound::new(value, Proof::NotCovered)));
         }
     }

@@ -1,6 +1,6 @@
 //! The methods' names.
 
-use super::Options;
+use super::{Options, Scope};
 use crate::analysis::{Space, Strategy};
 use crate::error::{Error, Result, bail, suggestion};
 use std::fmt;
@@ -36,6 +36,16 @@ pub(super) enum Kind {
     Custom(Arc<dyn Strategy + Send>),
 }
 
+impl Kind {
+    pub fn scope(&self, options: &Options) -> Scope {
+        match self {
+            Self::Lpa { .. } => Scope::Top,
+            Self::Best | Self::Tight(_) => options.scope.unwrap_or(Scope::All),
+            _ => options.scope.unwrap_or(Scope::Top),
+        }
+    }
+}
+
 impl Method {
     /// A strategy of your own, to be evaluated beside the others under `name`.
     pub fn custom(name: impl Into<String>, strategy: impl Strategy + Send + 'static) -> Self {
@@ -64,7 +74,7 @@ impl Method {
     /// The options that its results depend on, as text.
     pub(super) fn settings(&self, options: &Options) -> String {
         let time = options.time_limit.map_or("none".into(), |limit| format!("{limit:?}"));
-        let scope = format!("scope {:?}", options.scope).to_lowercase();
+        let scope = format!("scope {:?}", self.kind.scope(options)).to_lowercase();
         let (shared, policy) = (format!("{scope}, time limit {time}"), options.policy.digest());
         match self.kind {
             Kind::LudbFf | Kind::Tfa { .. } => String::new(),

@@ -26,11 +26,10 @@ pub(crate) use sidecar::{Note, read_notes};
 pub use summary::Summary;
 
 /// The tandems on which a method prolongs.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 #[non_exhaustive]
 pub enum Scope {
     /// The path of the flow of interest.
-    #[default]
     Top,
     /// The tandems behind arrival bounds too, as in the paper.
     All,
@@ -44,8 +43,9 @@ pub struct Options {
     pub policy: Policy,
     /// What solves the covering LPs.
     pub solver: Solver,
-    /// Where to prolong.
-    pub scope: Scope,
+    /// Where to prolong. With None, `best` and `tight` take [`Scope::All`] and the others
+    /// [`Scope::Top`].
+    pub scope: Option<Scope>,
     /// The time for one path. LUDB-FF, TFA and `best` count their work and are not timed.
     pub time_limit: Option<Duration>,
     /// The most alternatives that `exhaustive` and `micro` try on one tandem.
@@ -61,7 +61,7 @@ impl Default for Options {
         Self {
             policy: Policy::built_in().clone(),
             solver: Solver::default(),
-            scope: Scope::default(),
+            scope: None,
             time_limit: None,
             max_alternatives: 100_000,
             seed: 0,

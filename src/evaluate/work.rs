@@ -3,7 +3,7 @@
 use crate::error::{Result, bail};
 use crate::formats::Dataset;
 use crate::network::{Network, PathId};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 #[derive(Clone)]
@@ -16,8 +16,8 @@ pub(crate) struct Work {
 }
 
 /// The shortest name that tells a file from the others: its stem, its name or its path.
-pub(super) fn name_among(path: &PathBuf, all: &[&PathBuf]) -> String {
-    let parts = [std::path::Path::file_stem, std::path::Path::file_name];
+pub(super) fn name_among(path: &Path, all: &[&PathBuf]) -> String {
+    let parts = [Path::file_stem, Path::file_name];
     let unique = parts.into_iter().find_map(|part| {
         part(path).filter(|&own| all.iter().filter(|other| part(other) == Some(own)).count() == 1)
     });

@@ -21,7 +21,7 @@ pub(crate) struct Model {
 
 impl Default for Model {
     fn default() -> Self {
-        Self { encoding: Encoding::Groups, width: 32, rounds: 4 }
+        Self { encoding: Encoding::Groups, width: 32, rounds: 3 }
     }
 }
 

@@ -2,18 +2,24 @@
 
 use super::Policy;
 use super::graph::Graph;
-use crate::analysis::{Granularity, Stop, Strategy, Trial, search::descend};
+use crate::analysis::search::{GAIN, descend};
+use crate::analysis::{Granularity, Stop, Strategy, Trial};
 use std::cmp::Reverse;
-use std::collections::{BTreeSet, BinaryHeap};
+use std::collections::BinaryHeap;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
+
+/// The work that the search may spend on one tandem: about a millisecond's.
+const SEARCH_WORK: u64 = 500_000;
+/// The most probable alternatives that it may start from.
+const STARTS: usize = 8;
 
 /// What is done with the policy's output.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Decoding {
     /// Its so many most probable alternatives.
     Top(usize),
-    /// Local search with sparing, from its most probable alternative.
+    /// Local search with sparing, from its most probable alternatives.
     Search,
 }
 
@@ -108,35 +114,29 @@ fn ranked(graph: &Graph, scores: &[f32]) -> impl Iterator<Item = Vec<usize>> {
     })
 }
 
+/// Starts from the best of a few probable alternatives and the unprolonged one, and tries the
+/// moves in the order of their probabilities.
 fn search(trial: &mut Trial, graph: &Graph, scores: &[f32]) -> Result<(), Stop> {
-    use crate::analysis::tree_lp::knob;
-    let tandem = trial.tandem();
+    let (tandem, until) = (trial.tandem(), trial.work() + SEARCH_WORK);
+    let mut starts =
+        ranked(graph, scores).take(STARTS).map(|hops| graph.alternative(tandem, &hops));
+    let starts: Vec<_> =
+        starts.next().into_iter().chain([tandem.unprolonged()]).chain(starts).collect();
+    let (mut value, mut ends) = (f64::INFINITY, tandem.unprolonged());
+    for (at, start) in starts.iter().enumerate() {
+        if !starts[..at].contains(start) && (at < 2 || trial.work() < until) {
+            let lower = trial.attempt_below(start, value)?;
+            if lower < value * (1.0 - GAIN) {
+                (value, ends) = (lower, start.clone());
+            }
+        }
+    }
     let mut moves = Vec::with_capacity(graph.ends());
     for choice in &graph.choices {
         let ends = (tandem.groups[choice.group].last..).zip(&scores[choice.ends.clone()]);
         moves.extend(ends.map(|(end, &score)| (score, (choice.group, end))));
     }
     moves.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let floor = knob("K_FLOOR", -1e9) as f32;
-    let moves: Vec<_> = moves.into_iter().filter(|m| m.0 > floor).map(|(_, step)| step).collect();
-    let until = trial.spent() + knob("K_WORK", 3e5) as u64;
-    trial.sparing = knob("K_SPARE", 1.0) > 0.0;
-    let starts = ranked(graph, scores).take(knob("K_STARTS", 1.0) as usize);
-    let starts: BTreeSet<_> = starts.map(|hops| graph.alternative(tandem, &hops)).collect();
-    let (mut value, mut ends) = (f64::INFINITY, tandem.unprolonged());
-    for start in starts
-        .into_iter()
-        .chain([tandem.unprolonged()].into_iter().take(knob("K_NONE", 0.0) as usize))
-    {
-        let lower = trial.attempt_below(&start, value)?;
-        if lower < value {
-            (value, ends) = (lower, start);
-        }
-    }
-    descend(trial, &mut ends, value, &moves, until)?;
-    if !trial.sparing {
-        trial.sparing = true;
-        trial.improve(&ends)?;
-    }
-    Ok(())
+    let moves: Vec<_> = moves.into_iter().map(|(_, step)| step).collect();
+    descend(trial, &mut ends, value, &moves, until).map(drop)
 }

@@ -130,7 +130,7 @@ impl Default for Settings {
         Self {
             version: VERSION,
             seed: 1,
-            steps: 3000,
+            steps: 1000,
             workers: 0,
             solver: Solver::Auto,
             checkpoint_every: 200,
@@ -150,7 +150,7 @@ impl Default for Settings {
 
 impl Default for Batch {
     fn default() -> Self {
-        Self { networks: 8, flows: 2, alternatives: 16 }
+        Self { networks: 8, flows: 6, alternatives: 16 }
     }
 }
 
@@ -182,7 +182,7 @@ impl Default for Data {
 
 impl Default for Validation {
     fn default() -> Self {
-        Self { every: 200, networks: 100, flows: 4, datasets: Vec::new() }
+        Self { every: 100, networks: 100, flows: 4, datasets: Vec::new() }
     }
 }
 

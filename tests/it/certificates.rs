@@ -15,7 +15,7 @@ fn the_certificates_of_200_generated_networks_are_accepted() {
         "ludb-ff",
         "tfa",
         "tfa-shaped",
-        "best --scope all",
+        "deepfp --scope all",
         "random:2 --solver highs",
     ];
     for seed in 0..200 {

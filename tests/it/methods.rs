@@ -21,7 +21,7 @@ fn usual(index: u64) -> Network {
 fn exhaustive_is_at_or_below_all_that_draw_from_its_alternatives() {
     for scope in [Scope::Top, Scope::All] {
         let (mut options, mut wins) = (options(), 0);
-        (options.scope, options.max_alternatives) = (scope, 3000);
+        (options.scope, options.max_alternatives) = (Some(scope), 3000);
         for seed in 0..60 {
             let network = awkward(seed, Twist::Plain, (7, 12));
             let bounds = |method| try_bounds(&network, method, &options);

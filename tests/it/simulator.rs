@@ -112,7 +112,7 @@ pub fn worst_delays(
             let last = queue.iter().find(|packet| packet.flow == target).map(link);
             let is_last = |packet: &Packet| Some(link(packet)) == last;
             queue.sort_by(|a, b| a.now.total_cmp(&b.now).then(is_last(a).cmp(&is_last(b))));
-            
+
             let flush = match rng.random_range(0..4) {
                 _ if run == 0 => f64::INFINITY,
                 0 => meeting + spread * rng.random::<f64>(),

@@ -46,9 +46,9 @@ fn all_bounds(network: &Network) -> Vec<(String, Vec<Option<f64>>)> {
     let mut top = options();
     top.max_alternatives = 300;
     let mut all = top.clone();
-    all.scope = Scope::All;
+    all.scope = Some(Scope::All);
     let top = QUICK.map(|method| (method.to_string(), try_bounds(network, method, &top)));
-    let all = ["best", "random:2"]
+    let all = ["deepfp", "random:2"]
         .map(|method| (format!("{method}, scope all"), try_bounds(network, method, &all)));
     top.into_iter().chain(all).collect()
 }
@@ -64,7 +64,11 @@ fn assert_above(
         assert_eq!(bounds.len(), floors.len());
         for (path, (bound, floor)) in bounds.iter().zip(floors).enumerate() {
             let holds = bound.is_none_or(|bound| bound >= floor * (1.0 - tolerance));
-            assert!(holds, "{case}, path {path}: {method} gives {bound:?}, below {floor}: {}", to_json(network));
+            assert!(
+                holds,
+                "{case}, path {path}: {method} gives {bound:?}, below {floor}: {}",
+                to_json(network)
+            );
         }
     }
 }
