@@ -70,6 +70,8 @@ pub struct Analyzer<'n> {
     /// The work on the current tandem alone. It does not depend on what the memo holds.
     pub(super) spent_here: u64,
     allowed: u64,
+    /// The output tandems being solved, one behind the other.
+    pub(super) depth: usize,
     pub(crate) time_limit: Option<Duration>,
     pub(super) deadline: Option<Instant>,
     tfa: Option<Arc<Tfa>>,
@@ -93,6 +95,7 @@ impl<'n> Analyzer<'n> {
             spent: 0,
             spent_here: 0,
             allowed: SAVINGS,
+            depth: 0,
             time_limit: None,
             deadline: None,
             tfa: None,

@@ -129,7 +129,10 @@ impl Analyzer<'_> {
         let granularity =
             self.upstream.map_or(Granularity::Groups, |strategy| strategy.granularity());
         let tandem = self.tandem(own, length, granularity)?;
-        self.ask(&tandem, self.upstream.unwrap_or(&super::NoProlongation))
+        self.depth += 1;
+        let solution = self.ask(&tandem, self.upstream.unwrap_or(&super::NoProlongation));
+        self.depth -= 1;
+        solution
     }
 
     /// V = T + b/R, with b the burst of all other hops. Their key is known without listing them.

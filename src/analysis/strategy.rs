@@ -134,6 +134,16 @@ impl<'a, 'n> Trial<'a, 'n> {
         self.analyzer.spent_here
     }
 
+    /// Counts a strategy's own work against the analyzer's allowance.
+    pub(crate) fn spend(&mut self, work: usize) -> Result<(), Stop> {
+        self.analyzer.spend(work)
+    }
+
+    /// Whether this tandem is behind an arrival bound, and not the path itself.
+    pub(crate) fn is_upstream(&self) -> bool {
+        self.analyzer.depth > 0
+    }
+
     /// Whether the analyzer has used up the work allowed.
     pub(crate) fn is_exhausted(&self) -> bool {
         self.analyzer.is_exhausted()

@@ -11,6 +11,8 @@ use std::collections::BTreeMap;
 
 /// The most servers in a part of the path that gets a row of its own.
 const MAX_SUB_PATH: usize = 8;
+/// The most coefficients in a program. A larger one takes HiGHS minutes.
+const MAX_SIZE: usize = 400_000;
 
 /// A class at one node, with its data between each two of the node's input dates.
 struct Traffic<'a> {
@@ -44,7 +46,6 @@ impl Analyzer<'_> {
                 node.parent.map_or(vec![trajectory.end], |parent| stages[parent].inputs.clone());
             stages.push(self.add_dates(&mut trajectory, node, outputs)?);
         }
-        self.add_sub_paths(&mut trajectory, (path, &stages), strategy)?;
         let classes = self.classes(&nodes);
         // For each node and exit depth, the data that goes on to the node's parent.
         let mut onward = vec![BTreeMap::<usize, Vec<Terms>>::new(); nodes.len()];
@@ -77,7 +78,11 @@ impl Analyzer<'_> {
             );
             self.add_buckets(&mut trajectory, node, stage, &traffic)?;
             trajectory.time_left()?;
+            if trajectory.program.size() > MAX_SIZE {
+                return Err(Stop::TooLarge);
+            }
         }
+        self.add_sub_paths(&mut trajectory, (path, &stages), strategy)?;
         let arrived = stages[self.network.route(path).servers.len() - 1].inputs[0];
         match trajectory.program.maximise(arrived, trajectory.time_left()?)?.proved {
             proved if proved.is_finite() => Ok(mul_up(proved, known)),

@@ -13,6 +13,10 @@ use std::time::Instant;
 const SEARCH_WORK: u64 = 500_000;
 /// The most probable alternatives that it may start from.
 const STARTS: usize = 8;
+/// It leaves longer tandems behind arrival bounds alone: each alternative there asks for more.
+const MAX_UPSTREAM: usize = 6;
+/// The GGNN's work for one node.
+const NODE_WORK: usize = 300;
 
 /// What is done with the policy's output.
 #[derive(Debug, Clone, Copy)]
@@ -52,8 +56,14 @@ impl Strategy for Guided<'_> {
     }
 
     fn propose(&self, trial: &mut Trial) -> Result<(), Stop> {
-        trial.sparing = matches!(self.decoding, Decoding::Search);
+        if let Decoding::Search = self.decoding {
+            if trial.is_upstream() && trial.tandem().servers.len() > MAX_UPSTREAM {
+                return Ok(());
+            }
+            trial.sparing = true;
+        }
         let Some(graph) = self.policy.model.encoding.encode(trial)? else { return Ok(()) };
+        trial.spend(graph.nodes() * (NODE_WORK + trial.tandem().groups.len()))?;
         let start = Instant::now();
         let scores = log_probabilities(self.policy, &graph);
         self.nanoseconds.fetch_add(start.elapsed().as_nanos() as u64, Ordering::Relaxed);

@@ -6,7 +6,7 @@ use plotters::style::text_anchor::{HPos, Pos, VPos};
 use std::ops::Range;
 
 const SIZE: (u32, u32) = (560, 360);
-const FONT: (&str, i32) = ("sans-serif", 16);
+const FONT: (&str, i32) = ("sans-serif", 19);
 const PALETTE: [u32; 16] = [
     0x2a6fbb, 0xee7c1b, 0x23865a, 0xcc2a2a, 0x8a56c2, 0x8c564b, 0xdb5fb0, 0x5a6472, 0xa3a312,
     0x14a8ba, 0x0b2f6b, 0xe3b505, 0x7cbf6b, 0xf0908c, 0x5e0b4b, 0x86b8e6,
@@ -68,9 +68,8 @@ fn draw(
         Axis::Time => {
             across = across.start.floor()..across.end.ceil();
             let show = |power: &f64| {
-                super::units::duration(10f64.powf(*power) * 1.0001)
-                    .replace(".00", "")
-                    .replace(".0", "")
+                let time = super::units::duration(10f64.powf(*power) * 1.0001);
+                time.replace(".00 ", " ").replace(".0 ", " ")
             };
             ("time for each flow", (across.end - across.start) as usize + 2, show)
         }
@@ -108,11 +107,11 @@ fn draw(
         }
         if let (Some(label), Some(point)) = (&series.label, series.points.first()) {
             let from = chart.backend_coord(point);
-            let (x, y) = free_place(from, 6 * label.chars().count().min(60) as i32 + 4, &mut taken);
+            let (x, y) = free_place(from, 7 * label.chars().count().min(60) as i32 + 4, &mut taken);
             if y != from.1 {
                 area.draw(&PathElement::new([from, (from.0, y)], colour.mix(0.4)))?;
             }
-            let style = ("sans-serif", 14)
+            let style = ("sans-serif", 17)
                 .into_font()
                 .color(&colour)
                 .pos(Pos::new(HPos::Left, VPos::Center));
@@ -133,7 +132,7 @@ fn free_place((x, y): (i32, i32), width: i32, taken: &mut Vec<(Range<i32>, i32)>
         is_inside
             && taken
                 .iter()
-                .all(|(xs, other)| xs.end <= x || x + width <= xs.start || (y - other).abs() > 11)
+                .all(|(xs, other)| xs.end <= x || x + width <= xs.start || (y - other).abs() > 13)
     };
     let place = places.find(is_free).unwrap_or((x + 7, y));
     taken.push((place.0..place.0 + width, place.1));
