@@ -149,3 +149,21 @@ pub fn awkward(seed: u64, twist: Twist, (servers, flows): (usize, usize)) -> Net
         }
     })
 }
+
+/// Three or four heavily loaded servers that one flow crosses from end to end, so bursts grow most.
+pub fn crowded_tandem(seed: u64) -> Network {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let length = rng.random_range(3..=4);
+    let mut routes: Vec<Vec<u32>> = vec![(0..length).collect()];
+    for _ in 0..rng.random_range(2..=5) {
+        let first = rng.random_range(0..length);
+        routes.push((first..=rng.random_range(first..length)).collect());
+    }
+    let mut size = || 10f64.powf(rng.random_range(-1.0..1.0));
+    let flows: Vec<_> = routes.iter().map(|route| (size(), size(), &route[..])).collect();
+    let mut server = |at| {
+        let load: f64 = flows.iter().filter(|flow| flow.2.contains(&at)).map(|flow| flow.0).sum();
+        (load / rng.random_range(0.5..1.0), rng.random_range(0.0..0.5))
+    };
+    network(&(0..length).map(&mut server).collect::<Vec<_>>(), &flows)
+}

@@ -122,8 +122,9 @@ fn the_simulator_reaches_the_bound_on_a_single_server() {
 #[test]
 fn no_method_is_below_the_exact_worst_case_and_that_is_not_below_the_simulator() {
     for_seeds("milpa", 5, |seed| {
-        let twist = FLUID[seed as usize % FLUID.len()];
-        let (network, case) = (awkward(seed, twist, (4, 7)), format!("seed {seed}, {twist:?}"));
+        let twist = FLUID.get(seed as usize % 6);
+        let network = twist.map_or_else(|| crowded_tandem(seed), |&t| awkward(seed, t, (4, 7)));
+        let case = format!("seed {seed}, {twist:?}");
         let mut options = options();
         options.time_limit = Some(Duration::from_secs(1));
         let exact =
