@@ -57,6 +57,9 @@ pub(super) struct Batch {
     pub flows: usize,
     /// K, the alternatives drawn for each of those.
     pub alternatives: usize,
+    /// A network gives no more flows once their graphs have so many edges; 0 is no limit. It
+    /// evens out the workers' tasks, and bounds their memory.
+    pub edges: usize,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -150,7 +153,7 @@ impl Default for Settings {
 
 impl Default for Batch {
     fn default() -> Self {
-        Self { networks: 8, flows: 6, alternatives: 16 }
+        Self { networks: 8, flows: 6, alternatives: 16, edges: 1000 }
     }
 }
 

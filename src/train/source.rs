@@ -37,6 +37,19 @@ pub(super) struct Episode {
     pub instances: Vec<Instance>,
 }
 
+/// The edges of all their graphs.
+pub(super) fn size(instances: &[Instance]) -> usize {
+    instances.iter().map(|instance| instance.graph.edges.len()).sum()
+}
+
+/// The most flows and edges of an episode, and the bound that is its baseline.
+#[derive(Clone, Copy)]
+struct Wanted {
+    flows: usize,
+    edges: usize,
+    reward: Reward,
+}
+
 impl Reward {
     /// The tandem whose value gives this bound.
     pub fn tandem<'n>(
@@ -86,7 +99,8 @@ impl Source {
         let Settings { seed, batch, data, objective, .. } = &self.settings;
         let (stage, mut rng) = (&self.settings.stage[stage], Stream::Training.rng(*seed, place));
         let networks = if rng.random_bool(data.share) { &self.training[..] } else { &[] };
-        self.draw(stage, networks, (batch.flows, objective.reward), &mut rng)
+        let wanted = Wanted { flows: batch.flows, edges: batch.edges, reward: objective.reward };
+        self.draw(stage, networks, wanted, &mut rng)
     }
 
     /// The number of episodes in a validation or a held-out set.
@@ -101,8 +115,9 @@ impl Source {
     pub fn fixed(&self, stream: Stream, index: usize) -> Result<Episode> {
         let last = &self.settings.stage[self.settings.stage.len() - 1];
         let stage = Stage { generator: last.generator.clone(), ..Stage::default() };
-        let (wanted, mut rng) =
-            ((self.settings.validation.flows, Reward::Delay), stream.rng(0, (index as u64, 0)));
+        let wanted =
+            Wanted { flows: self.settings.validation.flows, edges: 0, reward: Reward::Delay };
+        let mut rng = stream.rng(0, (index as u64, 0));
         match (stream, self.validation.get(index)) {
             (Stream::Validation, Some(network)) => {
                 self.pick(network.clone(), &stage, wanted, &mut rng)
@@ -115,7 +130,7 @@ impl Source {
         &self,
         stage: &Stage,
         networks: &[Arc<Network>],
-        wanted: (usize, Reward),
+        wanted: Wanted,
         rng: &mut ChaCha8Rng,
     ) -> Result<Episode> {
         for _ in 0..DRAWS {
@@ -139,7 +154,7 @@ impl Source {
         &self,
         network: Arc<Network>,
         stage: &Stage,
-        (flows, reward): (usize, Reward),
+        Wanted { flows, edges, reward }: Wanted,
         rng: &mut ChaCha8Rng,
     ) -> Result<Episode> {
         let mut analyzer = Analyzer::new(&network).with_solver(self.settings.solver);
@@ -167,9 +182,13 @@ impl Source {
             .map(|at| (rng.sample::<f64, _>(Exp1) / length(at), at))
             .collect();
         order.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let order = order.into_iter().take(flows + SPARE_PATHS).map(|(_, at)| at);
-        let instances = order.filter_map(|at| instance(paths[at]).transpose()).take(flows);
-        let instances = instances.collect::<Result<_, _>>().at("a network's graph")?;
+        let mut instances = Vec::new();
+        for (_, at) in order.into_iter().take(flows + SPARE_PATHS) {
+            instances.extend(instance(paths[at]).at("a network's graph")?);
+            if instances.len() == flows || (edges > 0 && size(&instances) >= edges) {
+                break;
+            }
+        }
         Ok(Episode { memo: analyzer.memo, instances, network })
     }
 }

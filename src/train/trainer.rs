@@ -5,13 +5,14 @@ use super::directory::Directory;
 use super::episode::Lesson;
 use super::metrics::{Metrics, Row};
 use super::optimiser;
-use super::source::{Episode, Source};
+use super::source::{Episode, Source, size};
 use super::state::State;
 use super::workers::{Job, Workers};
 use crate::error::{At, Result, bail, printable};
 use crate::generate::Stream;
 use crate::policy::Policy;
 use burn::tensor::Device;
+use std::collections::{BTreeMap, VecDeque};
 use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
@@ -20,6 +21,9 @@ use std::sync::Arc;
 /// more than one in ten fail. The limit is twenty failures in a row.
 const FAILURE_STRAIN: u64 = 9;
 const MAX_STRAIN: u64 = 20 * FAILURE_STRAIN;
+
+/// The batches that are drawn ahead. With two, no step waits for a large network to be drawn.
+const LOOKAHEAD: u64 = 2;
 
 /// Where a run is, after a step. Gaps are fractions.
 #[derive(Debug, Clone)]
@@ -89,7 +93,7 @@ impl Trainer {
         directory.write_config(&source.settings)?;
         let (metrics, workers) = (
             Metrics::open(path, state.counters.step)?,
-            Workers::new(source.settings.workers, 2 * source.settings.batch.networks),
+            Workers::new(source.settings.workers, 3 * source.settings.batch.networks),
         );
         Ok(Self { source: Arc::new(source), device, state, directory, metrics, workers })
     }
@@ -116,11 +120,12 @@ impl Trainer {
             let gap = self.mean_gap(&fixed, self.policy()).await?;
             self.keep_if_best(gap)?;
         }
-        let mut batch = self.prepare(self.step()).await;
+        let mut batches = VecDeque::new();
         while self.step() < steps {
             let (step, place) = (self.step() + 1, self.state.counters.curriculum.stage);
-            let lessons = self.learn(batch).await;
-            batch = self.prepare(step).await;
+            self.prepare(&mut batches, step - 1).await;
+            let lessons = self.learn(batches.pop_front().unwrap_or_default()).await;
+            self.prepare(&mut batches, step).await;
             let mut row = self.update(lessons).await?;
             if step % validation.every == 0 || step == steps {
                 row.validation_gap = Some(self.mean_gap(&fixed, self.policy()).await?);
@@ -132,7 +137,7 @@ impl Trainer {
                     "step {step}: stage \"{}\" starts",
                     printable(&stage[place + 1].name)
                 );
-                batch = self.prepare(step).await;
+                batches.clear();
             }
             row.validation_gap.map(|gap| self.keep_if_best(gap)).transpose()?;
             let (reward, validation_gap) = (row.reward.into(), row.validation_gap);
@@ -153,27 +158,34 @@ impl Trainer {
         Policy::new(self.source.settings.model, self.state.weights.to_vec())
     }
 
-    /// Starts drawing the batch that follows `step`.
-    async fn prepare(&self, step: u64) -> Vec<Job<Episode>> {
-        let (mut jobs, stage) = (Vec::new(), self.state.counters.curriculum.stage);
-        for slot in 0..self.source.settings.batch.networks as u64 {
-            let source = self.source.clone();
-            jobs.push(self.workers.start(move || source.training(stage, (step, slot))).await);
+    /// Starts drawing the batches that follow `step`, to be ready when they are learned.
+    async fn prepare(&self, batches: &mut VecDeque<Vec<Job<Episode>>>, step: u64) {
+        let stage = self.state.counters.curriculum.stage;
+        for step in step + batches.len() as u64..step + LOOKAHEAD {
+            let mut jobs = Vec::new();
+            for slot in 0..self.source.settings.batch.networks as u64 {
+                let source = self.source.clone();
+                jobs.push(self.workers.start(move || source.training(stage, (step, slot))).await);
+            }
+            batches.push_back(jobs);
         }
-        jobs
     }
 
-    /// Starts computing each episode's gradient.
+    /// Starts computing each episode's gradient: the largest first, so the workers end together.
     async fn learn(&self, batch: Vec<Job<Episode>>) -> Vec<Job<Lesson>> {
-        let mut jobs = Vec::new();
+        let (mut episodes, mut jobs) = (Vec::new(), BTreeMap::new());
         for (episode, slot) in batch.into_iter().zip(0..) {
-            let (episode, source) = (episode.result().await, self.source.clone());
-            let (weights, device) = (self.state.weights.clone(), self.device.clone());
-            let mut rng = Stream::Exploration.rng(source.settings.seed, (self.step(), slot));
-            let learn = move || episode?.learn(&source.settings, (&weights, &device), &mut rng);
-            jobs.push(self.workers.start(learn).await);
+            episodes.push((episode.result().await, slot));
         }
-        jobs
+        episodes.sort_by_key(|(episode, _)| episode.as_ref().map_or(0, |e| size(&e.instances)));
+        for (episode, slot) in episodes.into_iter().rev() {
+            let (source, weights) = (self.source.clone(), self.state.weights.clone());
+            let mut rng = Stream::Exploration.rng(source.settings.seed, (self.step(), slot));
+            let device = self.device.clone();
+            let learn = move || episode?.learn(&source.settings, (&weights, &device), &mut rng);
+            jobs.insert(slot, self.workers.start(learn).await);
+        }
+        jobs.into_values().collect()
     }
 
     /// Sums the gradients in the batch's order, whichever came first, and takes a step.
