@@ -1,14 +1,15 @@
 //! One method on one network, against its deadlines.
 
-use super::bounds::{Job, Outcome, Outcomes};
+use super::bounds::{Job, Outcome, Outcomes, Retry};
 use super::explain::{Explanation, explain};
 use super::method::Kind;
 use super::{Method, Options, Status, parallel};
 use crate::analysis::record::Recorder;
+use crate::analysis::tfa::Tfa;
 use crate::certificate::Certificate;
 use crate::certificate::format::{Claim, Proof};
 use crate::error::Result;
-use crate::network::{Network, PathId};
+use crate::network::{Network, PathId, ServerId};
 
 /// The bounds of a network's paths.
 #[derive(Debug, Clone)]
@@ -16,6 +17,8 @@ use crate::network::{Network, PathId};
 pub struct Analysis {
     /// In the order of [`Network::paths`].
     pub paths: Vec<PathBound>,
+    /// Each server's backlog bound.
+    pub(crate) backlogs: Vec<f64>,
     pub(crate) certificate: Option<Certificate>,
 }
 
@@ -70,8 +73,12 @@ impl Request<'_> {
     /// `progress` is told the number of paths done.
     pub fn run(&self, mut progress: impl FnMut(usize) + Send) -> Result<Analysis> {
         let (network, options) = (self.network, self.options);
-        let job =
-            Job { network, options, record: self.certificate || self.explain, retry: self.retry };
+        let retry = match (self.retry, self.certificate) {
+            (false, _) => Retry::No,
+            (true, false) => Retry::Yes,
+            (true, true) => Retry::IfItDecides,
+        };
+        let job = Job { network, options, record: self.certificate || self.explain, retry };
         // Paths over the same servers share the most arrival bounds, so they go to one worker.
         let mut sorted = self.paths.to_vec();
         sorted.sort_by_key(|&path| &network.route(path).servers);
@@ -107,7 +114,10 @@ impl Request<'_> {
         let certificate = self.certificate.then(|| {
             recorder.certificate(network, shaped, paths.iter().zip(proofs).map(claim).collect())
         });
-        Ok(Analysis { paths, certificate })
+        let tfa = Tfa::new(network, true);
+        let backlog = |id| tfa.backlog(network, ServerId(id as u32));
+        let backlogs = (0..network.servers().len()).map(backlog).collect();
+        Ok(Analysis { paths, backlogs, certificate })
     }
 
     fn bound(
@@ -136,7 +146,7 @@ impl Request<'_> {
             exhaustive: outcome.candidates.iter().all(|candidate| candidate.1.exhaustive),
             note,
             certifiable: !matches!(proof, Proof::NotCovered),
-            tried_tight: outcome.candidates.iter().any(|candidate| candidate.0 == Some("tight")),
+            tried_tight: outcome.tried_tight,
             explanation: steps
                 .filter(|_| self.explain)
                 .map(|steps| explain(network, path, self.method, &outcome, steps)),

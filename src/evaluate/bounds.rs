@@ -43,6 +43,7 @@ pub(super) struct Outcome {
     pub candidates: Vec<(Option<&'static str>, Bound)>,
     /// Why its last step gave no bound.
     pub stop: Option<Stop>,
+    pub tried_tight: bool,
     pub baseline: f64,
     /// The baseline's time is included.
     pub seconds: f64,
@@ -87,8 +88,16 @@ pub(super) struct Job<'a> {
     pub options: &'a Options,
     /// Whether derivations are kept.
     pub record: bool,
-    /// Whether `best` goes on to `tight` where a deadline is missed.
-    pub retry: bool,
+    pub retry: Retry,
+}
+
+/// Whether `best` goes on to `tight` where it misses a deadline.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Retry {
+    No,
+    Yes,
+    /// A miss that remains keeps the bound of `best`, which a certificate can hold.
+    IfItDecides,
 }
 
 impl Job<'_> {
@@ -197,13 +206,16 @@ impl Job<'_> {
         let label = if tfa.is_shaped() { "tfa-shaped" } else { "tfa" };
         outcome.add(Some(label), Ok(Bound::new(tfa.bound(self.network, path), Proof::Tfa)));
         let known = outcome.bound().unwrap_or(f64::INFINITY);
-        let missed = self.network.flow(path).deadline.is_some_and(|deadline| known > deadline);
-        let extra = match kind {
-            Kind::Tight(extra) => Some(*extra),
-            _ => (self.retry && missed).then_some(EXTRA_NODES),
+        let misses = |bound: f64| self.network.flow(path).deadline.is_some_and(|due| bound > due);
+        let (extra, must_decide) = match kind {
+            _ if !known.is_normal() => return,
+            Kind::Tight(extra) => (*extra, false),
+            _ if self.retry == Retry::No || !misses(known) => return,
+            _ => (EXTRA_NODES, self.retry == Retry::IfItDecides),
         };
-        if let Some(extra) = extra.filter(|_| known.is_normal()) {
-            let bound = analyzer.tree_lp(path, known, extra, search);
+        let bound = analyzer.tree_lp(path, known, extra, search);
+        outcome.tried_tight = bound.is_ok();
+        if !(must_decide && bound.is_ok_and(misses)) {
             outcome.add(Some("tight"), bound.map(|value| Bound::new(value, Proof::NotCovered)));
         }
     }

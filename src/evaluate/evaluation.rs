@@ -1,6 +1,6 @@
 //! Methods over data sets, going on from the results of an earlier run.
 
-use super::bounds::Job;
+use super::bounds::{Job, Retry};
 use super::results::{self, Row, Writer};
 use super::sidecar::{Note, Sidecar};
 use super::work::{self, Work};
@@ -196,7 +196,7 @@ impl Evaluation {
         };
         let is_open = |method| work.paths.iter().any(|&path| done(path, method).is_none());
         let open: Vec<_> = self.methods.iter().filter(|method| is_open(method)).collect();
-        let job = Job { network, options: &self.options, record: false, retry: false };
+        let job = Job { network, options: &self.options, record: false, retry: Retry::No };
         let outcomes = if open.is_empty() { Vec::new() } else { job.run(&work.paths, &open) };
         let mut new = Vec::new();
         for (at, &path) in work.paths.iter().enumerate() {

@@ -3,7 +3,6 @@
 use super::table::{self, percent};
 use super::units::{self, TimeUnit};
 use super::{Format, count};
-use crate::analysis::tfa::Tfa;
 use crate::error::printable;
 use crate::evaluate::explain::Explanation;
 use crate::evaluate::{Analysis, PathBound, Status, gap};
@@ -75,12 +74,11 @@ impl<'a> Findings<'a> {
                 source,
             }
         };
-        let tfa = Tfa::new(network, true);
         let port = |id: ServerId| PortRow {
             port: &network.server(id).name,
             flows: network.port(id).hops.len(),
             load: network.utilisation(id),
-            backlog: finite(tfa.backlog(network, id)),
+            backlog: finite(analysis.backlogs[id.index()]),
             id,
         };
         let ports = (0..network.servers().len() as u32).map(ServerId).map(port);

@@ -66,6 +66,9 @@ fn tight_is_tried_before_a_miss_is_reported_and_is_never_passed_as_checked() {
     let rescued = &flows(&desk, 0, "n.xml --flow steering")[0];
     assert!(rescued["method"] == "tight" && rescued["meets_deadline"] == true);
     assert!(desk.ok("analyze n.xml --certificate c.json").err.contains("does not cover 1 bound"));
+    desk.write("missed.xml", AIRCRAFT.replace("0.7ms", "0.1ms"));
+    desk.exits(1, "analyze missed.xml --certificate missed.json");
+    assert!(desk.ok("verify missed.xml missed.json").out.contains("3 above a deadline"));
     assert!(desk.exits(1, "verify n.xml c.json").out.contains("not checked: flow steering"));
 }
 
