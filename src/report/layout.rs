@@ -59,7 +59,7 @@ pub(super) fn draw(file: &NetworkFile, port: impl Fn(ServerId) -> Option<Value>)
         Some(wiring) => rings(wiring, port),
         None => columns(&file.network, port),
     };
-    Map { least_width: 0.8 * map.width, ..map }
+    Map { least_width: 0.6 * map.width, ..map }
 }
 
 /// Switches on an inner ring, and each one's stations beside it on an outer ring.
