@@ -1,6 +1,6 @@
 //! Speed and memory of the real binary, as ratios in one run: `DEEPFP_DATA=… cargo bench`.
 //!
-//! The two sides of a ratio take turns, and each counts its best wall-clock time of three.
+//! The two sides of a ratio take turns, and each counts its best wall-clock time of four.
 
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -46,7 +46,7 @@ impl Bench {
     fn times(&self, name: &str, command: &str, sides: [&str; 2], target: &str) {
         if self.can_run(name, command) {
             let round = |_| sides.map(|side| self.run(&format!("{command} {side}")).seconds);
-            let rounds: Vec<_> = (0..3).map(round).collect();
+            let rounds: Vec<_> = (0..4).map(round).collect();
             let [a, b] = [0, 1].map(|side| rounds.iter().map(|r| r[side]).fold(f64::MAX, f64::min));
             println!("| {name} | {a:.2} s / {b:.2} s | {:.2} | {target} |", a / b);
         }

@@ -11,6 +11,9 @@ use crate::certificate::format::{Claim, Proof};
 use crate::error::Result;
 use crate::network::{Network, PathId, ServerId};
 
+/// Each batch of paths derives its own arrival bounds, so more batches would repeat more work.
+const MAX_BATCHES: usize = 16;
+
 /// The bounds of a network's paths.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -79,10 +82,16 @@ impl Request<'_> {
             (true, true) => Retry::IfItDecides,
         };
         let job = Job { network, options, record: self.certificate || self.explain, retry };
-        // Paths over the same servers share the most arrival bounds, so they go to one worker.
+        // Paths that end alike share the most arrival bounds, so they go to one worker.
         let mut sorted = self.paths.to_vec();
-        sorted.sort_by_key(|&path| &network.route(path).servers);
-        let size = self.method.batch().min(sorted.len().div_ceil(8)).max(4).max(sorted.len() / 64);
+        let backwards = |path| network.route(path).servers.iter().rev();
+        sorted.sort_by(|&a, &b| backwards(a).cmp(backwards(b)));
+        let size = self
+            .method
+            .batch()
+            .min(sorted.len().div_ceil(8))
+            .max(4)
+            .max(sorted.len().div_ceil(MAX_BATCHES));
         let work = |paths: &[PathId]| {
             let Outcomes { paths: outcomes, recorder, .. } =
                 job.run(paths, &[self.method]).remove(0);

@@ -7,7 +7,7 @@ use crate::analysis::tfa::Tfa;
 use crate::analysis::{Analyzer, Bound, Exhaustive, LocalSearch, Random, Stop, Strategy};
 use crate::certificate::format::Proof;
 use crate::network::{Network, PathId};
-use crate::policy::strategy::{Decoding, Guided};
+use crate::policy::strategy::{Decoding, Guided, is_vast};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use std::sync::atomic::Ordering;
@@ -160,7 +160,8 @@ impl Job<'_> {
             _ => &guided,
         };
         let mut analyzer = analyzer.with_time_limit(self.options.time_limit);
-        if kind.scope(self.options) == Scope::All {
+        let stays_on_top = self.options.scope.is_none() && is_vast(self.network);
+        if kind.scope(self.options) == Scope::All && !stays_on_top {
             analyzer = analyzer.with_upstream(strategy);
         }
         let mut tfa = None;

@@ -4,6 +4,7 @@ use super::Policy;
 use super::graph::Graph;
 use crate::analysis::search::{GAIN, descend};
 use crate::analysis::{Granularity, Stop, Strategy, Trial};
+use crate::network::Network;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -17,6 +18,12 @@ const STARTS: usize = 8;
 const MAX_UPSTREAM: usize = 6;
 /// The GGNN's work for one node.
 const NODE_WORK: usize = 300;
+
+/// Whether each new alternative asks for arrival bounds of thousands of hops, which is too slow
+/// for a search.
+pub(crate) fn is_vast(network: &Network) -> bool {
+    network.hops.len() > 20_000
+}
 
 /// What is done with the policy's output.
 #[derive(Debug, Clone, Copy)]
@@ -56,7 +63,11 @@ impl Strategy for Guided<'_> {
     }
 
     fn propose(&self, trial: &mut Trial) -> Result<(), Stop> {
-        if let Decoding::Search = self.decoding {
+        let decoding = match self.decoding {
+            Decoding::Search if is_vast(trial.tandem().network) => Decoding::Top(1),
+            decoding => decoding,
+        };
+        if let Decoding::Search = decoding {
             if trial.is_upstream() && trial.tandem().servers.len() > MAX_UPSTREAM {
                 return Ok(());
             }
@@ -67,7 +78,7 @@ impl Strategy for Guided<'_> {
         let start = Instant::now();
         let scores = log_probabilities(self.policy, &graph);
         self.nanoseconds.fetch_add(start.elapsed().as_nanos() as u64, Ordering::Relaxed);
-        match self.decoding {
+        match decoding {
             Decoding::Top(1) => {
                 trial.improve(&graph.alternative(trial.tandem(), &most_probable(&graph, &scores)))
             }
