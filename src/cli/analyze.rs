@@ -94,6 +94,9 @@ impl Analyze {
     }
 
     fn paths(&self, network: &Network) -> Result<Vec<PathId>> {
+        if network.flows().is_empty() {
+            bail!("has no flow, so there is nothing to bound; check that it is the right file");
+        }
         let names = || network.flows().iter().map(|flow| flow.name.as_str());
         if let Some(name) = self.flow.iter().find(|wanted| names().all(|name| name != *wanted)) {
             bail!(

@@ -82,7 +82,8 @@ fn bad_networks_get_one_line_with_the_place_and_exit_2() {
     let priorities =
         AIRCRAFT.replace("name=\"fore\"", "name=\"fore\" service-policy=\"STATIC_PRIORITY\"");
     let laughs = "<!DOCTYPE e [<!ENTITY a SYSTEM \"secret.txt\">]><elements>&a;</elements>";
-    let cases: [(String, &[&str]); 18] = [
+    let cases: [(String, &[&str]); 19] = [
+        (r#"{"servers": [], "flows": []}"#.into(), &["no flow"]),
         (
             LINE.replace("[\"paint\", \"pack\"]", "[\"paint\", \"press\"]"),
             &["cycle", "press -> weld", "weld -> paint", "paint -> press"],
