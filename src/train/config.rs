@@ -46,7 +46,6 @@ pub(super) struct Settings {
 pub(super) enum DeviceName {
     Cpu,
     Wgpu,
-    Cuda,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]

@@ -10,20 +10,15 @@ use burn::tensor::{Device, Tensor, TensorData};
 
 impl DeviceName {
     pub fn open(self) -> Result<Device> {
-        let device = match self {
-            Self::Cpu => Some(Device::flex()),
+        match self {
+            Self::Cpu => Ok(Device::flex().autodiff()),
             #[cfg(feature = "wgpu")]
-            Self::Wgpu => Some(Device::wgpu(Default::default())),
-            #[cfg(feature = "cuda")]
-            Self::Cuda => Some(Device::cuda(0)),
-            #[cfg(not(all(feature = "wgpu", feature = "cuda")))]
-            _ => None,
-        };
-        let Some(device) = device else {
-            let name = format!("{self:?}").to_lowercase();
-            bail!("device = \"{name}\" is not in this build; build with `--features {name}`");
-        };
-        Ok(device.autodiff())
+            Self::Wgpu => Ok(Device::wgpu(Default::default()).autodiff()),
+            #[cfg(not(feature = "wgpu"))]
+            Self::Wgpu => {
+                bail!("device = \"wgpu\" is not in this build; build with `--features wgpu`")
+            }
+        }
     }
 }
 
