@@ -36,19 +36,26 @@ impl Row {
     }
 }
 
+fn ends_mid_line(file: &mut File) -> std::io::Result<bool> {
+    let mut last = [b'\n'];
+    if file.metadata()?.len() > 0 {
+        file.seek(SeekFrom::End(-1))?;
+        file.read_exact(&mut last)?;
+    }
+    Ok(last != *b"\n")
+}
+
 /// Visits the whole rows, and gives their length in bytes. A kill may have cut off one more.
 pub(crate) fn read_rows(path: &Path, mut visit: impl FnMut(Row) -> Result<()>) -> Result<u64> {
     let mut file = File::open(path).at("cannot open").in_file(path)?;
-    let (length, mut last) = (file.metadata().in_file(path)?.len(), [0]);
-    if length > 0 {
-        file.seek(SeekFrom::End(-1)).and_then(|_| file.read_exact(&mut last)).in_file(path)?;
-    }
+    let length = file.metadata().in_file(path)?.len();
+    let is_torn = ends_mid_line(&mut file).in_file(path)?;
     file.rewind().in_file(path)?;
     let mut reader = csv::ReaderBuilder::new().has_headers(false).flexible(true).from_reader(file);
     let (mut record, mut whole) = (csv::ByteRecord::new(), 0);
     while reader.read_byte_record(&mut record).in_file(path)? {
         let (end, line) = (reader.position().byte(), record.position().map_or(0, |at| at.line()));
-        let is_cut = end == length && (last != *b"\n" || record.len() < 10);
+        let is_cut = end == length && (is_torn || record.len() < 10);
         if whole == 0 {
             let header = record.iter().collect::<Vec<_>>().join(&b',');
             if header != HEADER.as_bytes() && !(is_cut && HEADER.as_bytes().starts_with(&header)) {
@@ -92,18 +99,12 @@ impl Writer {
             file.set_len(whole).in_file(path)?;
         }
         // A reader ends a CRLF row at its CR, so the LF may have gone with the cut.
-        let mut last = [b'\n'];
-        if whole > 0 {
-            let mut again = File::open(path).in_file(path)?;
-            again
-                .seek(SeekFrom::End(-1))
-                .and_then(|_| again.read_exact(&mut last))
-                .in_file(path)?;
-        }
-        let start = match (whole, last) {
-            (0, _) => format!("{HEADER}\n"),
-            (_, [b'\n']) => String::new(),
-            _ => "\n".into(),
+        let start = if whole == 0 {
+            format!("{HEADER}\n")
+        } else if File::open(path).and_then(|mut file| ends_mid_line(&mut file)).in_file(path)? {
+            "\n".into()
+        } else {
+            String::new()
         };
         file.write_all(start.as_bytes()).at("cannot write").in_file(path)?;
         Ok((Self { path: path.into(), file }, rows))

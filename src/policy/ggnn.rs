@@ -165,6 +165,13 @@ mod tests {
         (0..).filter_map(graph).take(4).collect()
     }
 
+    /// Twice the initial weights, so that every layer has a clear effect.
+    fn seeded(model: Model, seed: u64) -> (Vec<f32>, Ggnn) {
+        let weights: Vec<f32> = model.initial_weights(seed).iter().map(|w| 2.0 * w).collect();
+        let ggnn = Ggnn::new(model, &weights, &Device::flex().autodiff());
+        (weights, ggnn)
+    }
+
     const MODELS: [Model; 2] = [
         Model { encoding: Encoding::Groups, width: 32, rounds: 3 },
         Model { encoding: Encoding::Flows, width: 16, rounds: 0 },
@@ -173,9 +180,7 @@ mod tests {
     #[test]
     fn a_batch_in_burn_equals_each_graph_alone_in_the_kernel() {
         for model in MODELS {
-            let (graphs, weights) = (graphs(model.encoding), model.initial_weights(1));
-            let weights: Vec<f32> = weights.iter().map(|weight| 2.0 * weight).collect();
-            let ggnn = Ggnn::new(model, &weights, &Device::flex().autodiff());
+            let (graphs, (weights, ggnn)) = (graphs(model.encoding), seeded(model, 1));
             let batch = ggnn.log_probabilities(&graphs.iter().collect::<Vec<_>>());
             let (longest, batch) = (batch.dims()[1], values(batch).unwrap());
             let (policy, mut rows) = (Policy::new(model, weights), batch.chunks(longest));
@@ -194,9 +199,7 @@ mod tests {
     #[test]
     fn the_gradient_matches_finite_differences_in_every_layer() {
         for model in MODELS {
-            let (graphs, weights) = (graphs(model.encoding), model.initial_weights(2));
-            let weights: Vec<f32> = weights.iter().map(|weight| 2.0 * weight).collect();
-            let ggnn = Ggnn::new(model, &weights, &Device::flex().autodiff());
+            let (graphs, (weights, ggnn)) = (graphs(model.encoding), seeded(model, 2));
             let batch = ggnn.log_probabilities(&graphs.iter().collect::<Vec<_>>());
             let gradient = ggnn.gradient(batch.narrow(1, 0, 1).sum()).unwrap();
             // log π(all stay), by the other implementation.
