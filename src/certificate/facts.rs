@@ -83,15 +83,21 @@ impl Facts {
                 bail!("ghost hop {id} follows no link of the network");
             }
         }
-        let forwards: HashSet<usize> = links.iter().map(|link| link.0).collect();
+        let is_stored = |&&(from, to): &&(usize, usize)| {
+            let (sender, receiver) = (&network.servers()[from], &network.servers()[to]);
+            sender.whole_frames || (sender.sends_frames && sender.rate < receiver.rate)
+        };
+        let stored: HashSet<usize> = links.iter().filter(is_stored).map(|link| link.0).collect();
         let mut servers = Vec::new();
         for (id, (spec, crossing)) in network.servers().iter().zip(crossing).enumerate() {
             // This is the file's rate, but for a load that exceeds it by the inputs' rounding.
             let rate = exact(network.port(ServerId(id as u32)).rate)?;
             let (mut latency, mut frame) = (exact(spec.latency)?, Exact::zero());
-            if spec.whole_frames && forwards.contains(&id) && !rate.is_zero() {
+            if spec.whole_frames || spec.sends_frames {
                 let frames = crossing.iter().map(|&hop| network.flows()[hops[hop].flow].frame());
                 frame = exact(frames.fold(0.0, f64::max))?;
+            }
+            if stored.contains(&id) && !rate.is_zero() {
                 latency += &frame / &rate;
             }
             let capacity = spec.capacity.filter(|&capacity| capacity >= spec.rate).map(exact);

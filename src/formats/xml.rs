@@ -221,6 +221,7 @@ impl<'a, 'x> Reader<'a, 'x> {
             let technique = Scope(&receiver).text("switching-technique").unwrap_or("");
             let mut server = Server::new("", rate, technical.unwrap_or(0.0));
             server.capacity = Some(rate);
+            server.sends_frames = true;
             server.whole_frames = !technique.eq_ignore_ascii_case("CUT_THROUGH");
             return Ok(Some(server));
         }

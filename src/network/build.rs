@@ -103,7 +103,7 @@ fn ports_of(network: &Network) -> Vec<Port> {
         links: Vec::new(),
     };
     let mut ports: Vec<Port> = network.servers.iter().map(idle).collect();
-    let mut forwards = vec![false; ports.len()];
+    let mut is_stored = vec![false; ports.len()];
     let from = |hop: &Hop| hop.parent.map(|parent| network.hop(parent).server);
     let mut start = 0;
     for link in network.hops.chunk_by(|a, b| a.server == b.server && from(a) == from(b)) {
@@ -115,17 +115,22 @@ fn ports_of(network: &Network) -> Vec<Port> {
         port.hops = port.links.first().map_or(hops.start, |first| first.hops.start)..hops.end;
         port.links.push(Link { from: from(&link[0]), hops, rate: network.rates.value(load) });
         if let Some(server) = from(&link[0]) {
-            forwards[server.index()] = true;
+            // A port cannot cut through from a slower link.
+            let (sender, receiver) = (network.server(server), network.server(link[0].server));
+            is_stored[server.index()] |=
+                sender.whole_frames || (sender.sends_frames && sender.rate < receiver.rate);
         }
     }
-    for ((port, server), forwards) in ports.iter_mut().zip(&network.servers).zip(forwards) {
+    for ((port, server), is_stored) in ports.iter_mut().zip(&network.servers).zip(is_stored) {
         let load = network.rates.value(port.load);
         if load > port.rate && load <= port.rate * (1.0 + INPUT_ROUNDING) {
             port.rate = load;
         }
         let mut frame = 0.0;
-        if server.whole_frames && forwards && port.rate > 0.0 {
+        if server.whole_frames || server.sends_frames {
             frame = port.hops.clone().map(|h| network.flow_of(h).frame()).fold(0.0, f64::max);
+        }
+        if is_stored && port.rate > 0.0 {
             port.latency = add_up(port.latency, div_up(frame, port.rate));
         }
         // A link slower than its server contradicts the service curve, so it is not relied on.

@@ -60,12 +60,22 @@ pub struct Server {
     pub capacity: Option<f64>,
     /// Whether the next server takes a frame only once all of it has arrived.
     pub whole_frames: bool,
+    /// Whether this is a physical port, which sends one frame at a time at exactly `rate`. Unless
+    /// `whole_frames` is set, the switch at the other end of its link cuts through.
+    pub sends_frames: bool,
 }
 
 impl Server {
     /// A server whose link does not shape and whose frames are cut through.
     pub fn new(name: impl Into<String>, rate: f64, latency: f64) -> Self {
-        Self { name: name.into(), rate, latency, capacity: None, whole_frames: false }
+        Self {
+            name: name.into(),
+            rate,
+            latency,
+            capacity: None,
+            whole_frames: false,
+            sends_frames: false,
+        }
     }
 }
 
