@@ -1,27 +1,137 @@
-//! The one error type: a cause that names the place and the cure.
+//! The one error type: a kind for programs, and for people a cause that names the place and the cure.
 
-use std::fmt::Display;
-use std::path::Path;
+use std::any::Any;
+use std::fmt::{self, Display};
+use std::io;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// Why an input was refused or a run could not go on.
 ///
 /// It prints as one line: the file, the place in it, what is wrong and what to do.
-#[derive(Debug, Clone, thiserror::Error)]
-#[error("{0}")]
-pub struct Error(String);
+#[derive(Debug, Clone)]
+pub struct Error(Box<Details>);
+
+#[derive(Debug, Clone)]
+struct Details {
+    kind: ErrorKind,
+    message: String,
+    file: Option<PathBuf>,
+    line: Option<usize>,
+    source: Option<Arc<io::Error>>,
+}
+
+/// What sort of thing went wrong.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The system refused to read or write; [`Error::io`] has its reason.
+    Io,
+    /// A file is not of its format; [`Error::line`] has the place where there is one.
+    Syntax,
+    /// The network contradicts itself: a negative rate, an unknown server, a repeated name.
+    InvalidNetwork,
+    /// The input is sound, and uses something that this release does not cover.
+    Unsupported,
+    /// A limit on size or time was passed.
+    Limit,
+    /// A setting or an argument is out of range, or does not fit what is already stored.
+    Usage,
+    /// A certificate or a schedule does not hold.
+    Rejected,
+    /// The work itself failed, as when training diverges.
+    Failed,
+    /// The caller asked for the work to stop.
+    Interrupted,
+}
 
 /// A result whose error is [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 impl Error {
-    pub(crate) fn new(cause: impl Display) -> Self {
-        Self(printable(&cause.to_string()))
+    pub(crate) fn new(kind: ErrorKind, cause: impl Display) -> Self {
+        let message = printable(&cause.to_string());
+        Self(Box::new(Details { kind, message, file: None, line: None, source: None }))
+    }
+
+    /// A fault on a line of a text, counted from 1.
+    pub(crate) fn on_line(kind: ErrorKind, line: usize, cause: impl Display) -> Self {
+        Self::new(kind, format_args!("line {line}: {cause}")).with_line(line)
+    }
+
+    /// Notes the line for programs, where the cause already names it for people.
+    pub(crate) fn with_line(mut self, line: usize) -> Self {
+        self.0.line = Some(line);
+        self
+    }
+
+    /// Keeps what a library's error says of its kind and place.
+    fn caused_by<E: Display + Any>(cause: E) -> Self {
+        let mut error = Self::new(ErrorKind::Failed, &cause);
+
+        let cause: Box<dyn Any> = Box::new(cause);
+        let cause = match cause.downcast::<Self>() {
+            Ok(own) => return *own,
+            Err(other) => other,
+        };
+        if let Some(json) = cause.downcast_ref::<serde_json::Error>() {
+            error.0.kind = ErrorKind::Syntax;
+            error.0.line = Some(json.line()).filter(|&line| line > 0);
+        } else if let Some(csv) = cause.downcast_ref::<csv::Error>() {
+            error.0.kind = if csv.is_io_error() { ErrorKind::Io } else { ErrorKind::Syntax };
+            error.0.line = csv.position().map(|position| position.line() as usize);
+        } else if cause.is::<prost::DecodeError>() {
+            error.0.kind = ErrorKind::Syntax;
+        } else if let Ok(source) = cause.downcast::<io::Error>() {
+            error.0.kind = ErrorKind::Io;
+            error.0.source = Some(source.into());
+        }
+        error
+    }
+
+    /// What sort of thing went wrong.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// The file at fault.
+    pub fn file(&self) -> Option<&Path> {
+        self.0.file.as_deref()
+    }
+
+    /// The line at fault, from 1.
+    pub fn line(&self) -> Option<usize> {
+        self.0.line
+    }
+
+    /// The system's own error, behind one of the kind [`ErrorKind::Io`].
+    pub fn io(&self) -> Option<&io::Error> {
+        self.0.source.as_deref()
     }
 }
 
-/// Returns early with an [`Error`] built like `format!`.
+impl Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(&self.0.message)
+    }
+}
+
+impl std::error::Error for Error {
+    fn source(&self) -> Option<&(dyn std::error::Error + 'static)> {
+        self.io().map(|source| source as _)
+    }
+}
+
+// The system's error is only ever read, so a panic cannot leave it half changed.
+impl UnwindSafe for Error {}
+impl RefUnwindSafe for Error {}
+
+/// Returns early with an [`Error`] of the named kind, whose text is built like `format!`.
 macro_rules! bail {
-    ($($part:tt)*) => { return Err($crate::Error::new(format_args!($($part)*))) };
+    ($kind:ident, $($part:tt)*) => {
+        return Err($crate::Error::new($crate::ErrorKind::$kind, format_args!($($part)*)))
+    };
 }
 pub(crate) use bail;
 
@@ -33,13 +143,20 @@ pub(crate) trait At<T> {
     where
         Self: Sized,
     {
-        self.at(path.display())
+        self.at(path.display()).map_err(|mut error| {
+            error.0.file.get_or_insert_with(|| path.into());
+            error
+        })
     }
 }
 
-impl<T, E: Display> At<T> for Result<T, E> {
+impl<T, E: Display + Any> At<T> for Result<T, E> {
     fn at(self, place: impl Display) -> Result<T> {
-        self.map_err(|cause| Error::new(format_args!("{place}: {cause}")))
+        self.map_err(|cause| {
+            let mut error = Error::caused_by(cause);
+            error.0.message = format!("{}: {}", printable(&place.to_string()), error.0.message);
+            error
+        })
     }
 }
 

@@ -34,9 +34,10 @@ mod lp;
 pub mod network;
 pub mod policy;
 mod report;
+pub mod simulate;
 pub mod train;
 
 #[doc(hidden)]
 pub use cli::main;
-pub use error::{Error, Result};
+pub use error::{Error, ErrorKind, Result};
 pub use lp::Solver;

@@ -2,16 +2,16 @@
 
 use super::arrival::Arrival;
 use super::hops::{Hops, Key};
+use super::ports::PortBounds;
+use super::prepared::Prepared;
 use super::record::Recorder;
 use super::tandem::Marks;
-use super::tfa::Tfa;
 use super::{Granularity, NoProlongation, Strategy, Tandem};
 use crate::certificate::format::Proof;
 use crate::lp::{Covering, Solver, Workspace};
 use crate::network::rounding::{add_up, mul_up};
 use crate::network::{HopId, Network, PathId};
 use rustc_hash::FxHashMap;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 /// The work that an analyzer starts with and can save up, in units of a few nanoseconds. Once it
@@ -32,9 +32,15 @@ pub enum Stop {
     /// The time limit passed.
     #[error("the time limit passed")]
     Timeout,
-    /// There are too many alternatives, or the program is too large to solve reliably.
+    /// There are too many alternatives, or the program is past its size limit.
     #[error("the problem is too large")]
     TooLarge,
+    /// The solver failed on the program's numbers.
+    #[error("the solver failed numerically")]
+    Numerical,
+    /// The method needs a network with no cycle.
+    #[error("the method needs a network with no cycle")]
+    Cyclic,
 }
 
 /// A valid bound.
@@ -74,7 +80,8 @@ pub struct Analyzer<'n> {
     pub(super) depth: usize,
     pub(crate) time_limit: Option<Duration>,
     pub(super) deadline: Option<Instant>,
-    tfa: Option<Arc<Tfa>>,
+    described: &'n Network,
+    prepared: &'n Prepared,
     pub(super) marks: Marks,
     pub(super) spare_sets: Vec<Vec<HopId>>,
     pub(super) program: Covering,
@@ -83,7 +90,9 @@ pub struct Analyzer<'n> {
 
 impl<'n> Analyzer<'n> {
     /// An analyzer with the default solver and no time limit.
-    pub fn new(network: &'n Network) -> Self {
+    pub fn new(described: &'n Network) -> Self {
+        let prepared = Prepared::of(described);
+        let network = prepared.lowered(described);
         Self {
             network,
             solver: Solver::default(),
@@ -98,7 +107,8 @@ impl<'n> Analyzer<'n> {
             depth: 0,
             time_limit: None,
             deadline: None,
-            tfa: None,
+            described,
+            prepared,
             marks: Marks::default(),
             spare_sets: Vec::new(),
             program: Covering::default(),
@@ -210,8 +220,8 @@ impl<'n> Analyzer<'n> {
         self.spent > self.allowed
     }
 
-    /// The network's shaped TFA.
-    pub(crate) fn tfa(&mut self) -> Arc<Tfa> {
-        self.tfa.get_or_insert_with(|| Arc::new(Tfa::new(self.network, true))).clone()
+    /// The delays of the network's ports.
+    pub(crate) fn ports(&self) -> &'n PortBounds {
+        self.prepared.ports(self.described)
     }
 }

@@ -3,7 +3,7 @@
 use super::hops::{Key, SOURCE};
 use super::solve::Solution;
 use super::{Analyzer, Granularity, Stop, Tandem};
-use crate::certificate::format::{self, Rule};
+use crate::certificate::format::{self, ArrivalRule as Rule};
 use crate::network::rounding::{add_up, div_up, mul_up};
 use crate::network::{HopId, ServerId};
 use smallvec::SmallVec;
@@ -67,7 +67,11 @@ impl Analyzer<'_> {
             && set.iter().all(|hop| from(hop) == from(&set[0]))
             && self.hops.rate(set) > 0
         {
-            return self.by_output(set);
+            return if self.comes_back(set[0]) {
+                Ok(self.by_tfa(set))
+            } else {
+                self.by_output(set)
+            };
         }
         set.sort_unstable_by_key(|hop| from(hop).wrapping_add(1));
         let lengths: SmallVec<[usize; 16]> =
@@ -100,6 +104,11 @@ impl Analyzer<'_> {
         ))
     }
 
+    fn comes_back(&self, hop: HopId) -> bool {
+        let hop = self.hops.get(hop);
+        self.network.is_back_link(ServerId(hop.from), ServerId(hop.server))
+    }
+
     /// Hops of one link: their burst where they came together, plus rate·V of the tandem since.
     fn by_output(&mut self, set: &[HopId]) -> Derived {
         let (mut own, mut entering, mut length) = (self.take_set(), self.take_set(), 1);
@@ -107,7 +116,10 @@ impl Analyzer<'_> {
         entering.extend(&own);
         loop {
             let from = self.hops.get(entering[0]).from;
-            if from == SOURCE || entering.iter().any(|&hop| self.hops.get(hop).from != from) {
+            if from == SOURCE
+                || self.comes_back(entering[0])
+                || entering.iter().any(|&hop| self.hops.get(hop).from != from)
+            {
                 break;
             }
             entering.iter_mut().for_each(|hop| *hop = self.hops.get(*hop).parent);
@@ -162,27 +174,31 @@ impl Analyzer<'_> {
         }
         let u = div_up(cross.map_or(0.0, |cross| cross.burst), port.rate);
         let derivation = self.recorder.is_some().then(|| {
-            let nodes =
-                vec![format::Node { first: 0, last: 0, arrival: cross.map(|cross| cross.step), u }];
-            Box::new(format::Tandem { servers: vec![server], nodes, ..Default::default() })
+            let nodes = vec![format::NodeEntry {
+                first: 0,
+                last: 0,
+                arrival: cross.map(|cross| cross.step),
+                u,
+            }];
+            Box::new(format::TandemProof { queues: vec![server], nodes, ..Default::default() })
         });
         Ok(Solution { value: add_up(port.latency, u), derivation })
     }
 
     /// The fallback when the work allowed is spent: each burst grown by the TFA delays behind it.
     fn by_tfa(&mut self, set: &[HopId]) -> (f64, Option<Rule>) {
-        self.exhaustive = false;
-        let (tfa, mut burst) = (self.tfa(), 0.0);
+        self.exhaustive &= !self.is_exhausted();
+        let (tfa, mut burst) = (self.ports(), 0.0);
         for &(mut hop) in set {
             let (flow, mut waited) = (&self.network.flows()[self.hops.get(hop).flow as usize], 0.0);
             while hop >= self.hops.real {
-                waited = add_up(waited, tfa.delay(ServerId(self.hops.get(hop).from)));
+                waited = add_up(waited, tfa.queue(ServerId(self.hops.get(hop).from)).delay);
                 hop = self.hops.get(hop).parent;
             }
-            let grown = mul_up(flow.rate, add_up(waited, tfa.waited(hop)));
+            let grown = mul_up(flow.rate, add_up(waited, tfa.jitter(hop)));
             burst = add_up(burst, add_up(flow.burst, grown));
         }
-        (burst, Some(Rule::Tfa))
+        (burst, Some(Rule::Ports))
     }
 
     /// The joint burst of a group where it joins its tandem.

@@ -11,7 +11,7 @@ pub(super) type Key = Wrapping<u128>;
 /// In place of a parent or of its server, for a hop at its flow's source.
 pub(super) const SOURCE: u32 = u32::MAX;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Hop {
     pub key: Key,
     /// On the network's rate scale.
@@ -69,8 +69,9 @@ impl Hops {
         };
         let mut servers: Vec<_> = (0..network.servers().len() as u32).map(station).collect();
         let rates: Vec<_> = network.flows().iter().map(|f| network.rates.count(f.rate)).collect();
-        let mut table = Vec::<Hop>::with_capacity(network.hops.len() + 64);
-        for hop in &network.hops {
+        let mut table = vec![Hop::default(); network.hops.len()];
+        for &id in &network.parents_first {
+            let hop = network.hop(id);
             let (flow, server) = (hop.flow.0, hop.server.0);
             let (key, from) = match hop.parent.map(|parent| &table[parent as usize]) {
                 Some(parent) => (parent.key, parent.server),
@@ -79,7 +80,8 @@ impl Hops {
             let key = key * servers[server as usize].factor;
             servers[server as usize].key += key;
             let parent = hop.parent.unwrap_or(SOURCE);
-            table.push(Hop { key, rate: rates[flow as usize], flow, server, parent, from });
+            table[id as usize] =
+                Hop { key, rate: rates[flow as usize], flow, server, parent, from };
         }
         let bursts = network.flows().iter().map(|f| network.bursts.count(f.burst)).collect();
         Self { real: table.len() as HopId, table, servers, bursts }

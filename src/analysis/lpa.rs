@@ -1,7 +1,7 @@
 //! FF-LPA and FF-MILPA (Bouillard and Stea, 2015): one program over all that can reach the foi.
 
 use super::dates::{Date, Dates};
-use super::tfa::Tfa;
+use super::ports::{PortBounds, Rule};
 use super::trajectory::{MAX_SIZE, Stretch, Trajectory};
 use super::{Analyzer, Bound, Granularity, Stop};
 use crate::certificate::format::Proof;
@@ -42,6 +42,11 @@ struct Lpa<'n> {
 impl Analyzer<'_> {
     /// FF-LPA's bound, or with `exact` FF-MILPA's. `known` is any bound of the path.
     pub(crate) fn lpa(&mut self, path: PathId, known: f64, exact: bool) -> Result<Bound, Stop> {
+        if self.network.is_cyclic()
+            && self.network.cycle_before(self.network.hop(path.last).server).is_some()
+        {
+            return Err(Stop::Cyclic);
+        }
         if !known.is_normal() {
             return Ok(Bound::new(known, Proof::NotCovered));
         }
@@ -57,7 +62,7 @@ impl Analyzer<'_> {
             proved if proved.is_finite() => proved,
             // At a load of 100 % a busy period has no end, and the proof has no range to use.
             _ if is_scaled => maximum.claimed,
-            _ => return Err(Stop::TooLarge),
+            _ => return Err(Stop::Numerical),
         };
         let mut exhaustive = true;
         if exact {
@@ -108,15 +113,20 @@ impl<'n> Lpa<'n> {
     }
 
     fn add_dates(&mut self) {
-        let (network, tfa) = (self.network, Tfa::new(self.network, false));
+        let (network, tfa) = (self.network, PortBounds::new(self.network, Rule::Tfa));
         self.stages[self.servers[0].index()].outputs.push(0);
         for &server in &self.servers {
             let outputs = self.stages[server.index()].outputs.clone();
-            let burst = tfa.link_bursts(network, server).into_iter().fold(0.0, add_up);
+            let burst = network
+                .port(server)
+                .links
+                .iter()
+                .map(|link| tfa.input(network, link).flows.burst)
+                .fold(0.0, add_up);
             let (mut fifo, mut service) = (Vec::new(), Vec::new());
             for &output in &outputs {
                 let output = self.dates.ages[output];
-                let arrived = self.trajectory.fifo_date(output, tfa.delay(server));
+                let arrived = self.trajectory.fifo_date(output, tfa.queue(server).delay);
                 fifo.push(arrived);
                 service.push(self.trajectory.service_date(
                     (output, arrived),

@@ -3,9 +3,12 @@
 use super::Tandem;
 use super::hops::Hops;
 use super::nesting::{Bundle, Node, Piece};
-use super::tfa::Tfa;
+use super::ports::PortBounds;
 use crate::certificate::Certificate;
-use crate::certificate::format::{self, Arrival, Claim, Proof, Rule};
+use crate::certificate::format::{
+    self, ArrivalRule as Rule, ArrivalStep as Arrival, Assumption, Claim, HopEntry, Proof,
+    QueueDelays, QueueEntry,
+};
 use crate::network::{FlowId, HopId, Network, ServerId};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
@@ -42,8 +45,8 @@ impl Recorder {
     }
 
     /// The position that a cross-flow whose last hop is `tail`, at `last`, reaches on a tandem.
-    pub fn end(&self, tandem: &format::Tandem, mut tail: HopId, last: usize) -> usize {
-        let ghosts = tandem.servers[last + 1..].iter().map_while(|&server| {
+    pub fn end(&self, tandem: &format::TandemProof, mut tail: HopId, last: usize) -> usize {
+        let ghosts = tandem.queues[last + 1..].iter().map_while(|&server| {
             tail = *self.ghost_ids.get(&(tail, ServerId(server)))?;
             tandem.prolonged.contains(&tail).then_some(())
         });
@@ -73,7 +76,7 @@ impl Recorder {
         bundles: &[Bundle],
         pieces: &[Piece],
         nodes: &[Node],
-    ) -> format::Tandem {
+    ) -> format::TandemProof {
         let mut prolonged = Vec::new();
         for (group, &end) in
             tandem.groups.iter().zip(ends).filter(|(group, end)| **end > group.last)
@@ -87,14 +90,14 @@ impl Recorder {
         }
         let severed = pieces.iter().filter(|piece| piece.span().0 > bundles[piece.bundle()].first);
         let cuts: BTreeSet<_> = severed.map(|piece| piece.span().0).collect();
-        let node = |node: &Node| format::Node {
+        let node = |node: &Node| format::NodeEntry {
             first: node.first,
             last: node.last,
             arrival: node.step,
             u: 0.0,
         };
-        format::Tandem {
-            servers: tandem.servers.iter().map(|server| server.0).collect(),
+        format::TandemProof {
+            queues: tandem.servers.iter().map(|server| server.0).collect(),
             prolonged,
             cuts: cuts.into_iter().collect(),
             nodes: nodes.iter().map(node).collect(),
@@ -137,54 +140,78 @@ impl Recorder {
         }
     }
 
-    /// The certificate of `bounds`, whose proofs have been absorbed. Each comes with its last hop.
+    /// The certificate of `bounds`, whose proofs have been absorbed.
     pub fn certificate(
         self,
         network: &Network,
-        shaped: bool,
-        bounds: Vec<(HopId, Claim)>,
+        ports: &PortBounds,
+        bounds: Vec<Claim>,
     ) -> Certificate {
-        let real = network.hops.iter().map(|hop| (hop.flow.0, hop.server.0, hop.parent));
-        let ghosts = self
-            .ghosts
-            .iter()
-            .map(|&(parent, server)| (self.place(network, parent).0.0, server.0, Some(parent)));
-        let hops: Vec<_> = real.chain(ghosts).collect();
-        let by_tfa = self.arrivals.iter().filter(|arrival| matches!(arrival.rule, Rule::Tfa));
-        let mut behind: Vec<HopId> = by_tfa
-            .flat_map(|arrival| &arrival.hops)
-            .filter_map(|&hop| hops[hop as usize].2)
-            .collect();
-        behind.extend(
-            bounds
-                .iter()
-                .filter(|(_, claim)| matches!(claim.proof, Proof::Tfa))
-                .map(|bound| bound.0),
-        );
-        let mut needed = vec![false; network.servers().len()];
-        behind.iter().for_each(|&hop| needed[hops[hop as usize].1 as usize] = true);
-        for &server in network.order.iter().rev() {
-            for from in network.port(server).links.iter().filter_map(|link| link.from) {
-                needed[from.index()] |= needed[server.index()];
-            }
-        }
-        let tfa = Tfa::new(network, shaped);
-        let delays =
-            network.order.iter().filter(|&&s| needed[s.index()] && tfa.delay(s).is_finite());
+        let real = (0..).zip(&network.hops).map(|(id, hop)| HopEntry {
+            flow: hop.flow.0,
+            queue: network.queue_of(id).id.0,
+            parent: hop.parent,
+        });
+        let ghost = |&(parent, server): &(HopId, ServerId)| HopEntry {
+            flow: self.place(network, parent).0.0,
+            queue: server.0,
+            parent: Some(parent),
+        };
+        let assumed = ports.assumed_hops.iter().map(|&hop| Assumption {
+            hop,
+            elapsed: ports.elapsed(hop),
+            proof: Proof::Ports,
+        });
+
         Certificate {
             format: format::FORMAT.into(),
             version: format::VERSION,
             network: network.name().into(),
             digest: network.digest(),
-            hops,
-            tfa: format::Tfa {
-                shaped,
-                delays: delays.map(|&server| (server.0, tfa.delay(server))).collect(),
-            },
+            hops: real.chain(self.ghosts.iter().map(ghost)).collect(),
+            queues: if network.has_classes() { queue_entries(network, ports) } else { Vec::new() },
+            assumed: assumed.filter(|assumption| assumption.elapsed.is_finite()).collect(),
+            tfa: None,
+            ports: queue_delays(network, ports),
             arrivals: self.arrivals,
-            bounds: bounds.into_iter().map(|bound| bound.1).collect(),
+            bounds,
         }
     }
+}
+
+/// Each queue with its service, by its id.
+fn queue_entries(network: &Network, ports: &PortBounds) -> Vec<QueueEntry> {
+    let idle = |id: ServerId| QueueEntry { server: id.0, ..QueueEntry::default() };
+    let mut entries: Vec<QueueEntry> = network.server_ids().map(idle).collect();
+
+    for id in network.server_ids() {
+        for (level, queue) in network.port(id).queues.iter().enumerate() {
+            let service = ports.queue(queue.id).service.curve;
+            let entry = QueueEntry {
+                server: id.0,
+                class: queue.class,
+                rate: service.rate,
+                latency: service.latency,
+            };
+            match level {
+                0 => entries[id.index()] = entry,
+                _ => entries.push(entry),
+            }
+        }
+    }
+    entries
+}
+
+/// The delays of the queues that have finite ones, in the order in which they were found.
+fn queue_delays(network: &Network, ports: &PortBounds) -> Vec<QueueDelays> {
+    let queues = network.order.iter().flat_map(|&id| &network.port(id).queues);
+    let step = |queue: &crate::network::Queue| QueueDelays {
+        queue: queue.id.0,
+        horizon: ports.queue(queue.id).horizon,
+        wait: queue.hops.clone().map(|hop| ports.hop(hop).wait).collect(),
+        through: queue.hops.clone().map(|hop| ports.hop(hop).through).collect(),
+    };
+    queues.filter(|queue| ports.queue(queue.id).delay.is_finite()).map(step).collect()
 }
 
 fn proof_steps(proof: &mut Proof) -> impl Iterator<Item = &mut u32> {
@@ -206,6 +233,6 @@ fn rule_steps(rule: &mut Rule, visit: impl FnMut(&mut u32)) {
                 .chain([input])
                 .for_each(visit);
         }
-        Rule::Tfa => {}
+        Rule::Ports => {}
     }
 }

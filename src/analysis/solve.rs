@@ -15,7 +15,7 @@ const MAX_BLOCKS: usize = 256;
 #[derive(Debug, Clone)]
 pub(super) struct Solution {
     pub value: f64,
-    pub derivation: Option<Box<format::Tandem>>,
+    pub derivation: Option<Box<format::TandemProof>>,
 }
 
 impl Solution {
@@ -25,7 +25,7 @@ impl Solution {
         &mut self,
         latency: f64,
         u: &[f64],
-        derivation: impl FnOnce() -> Option<Box<format::Tandem>>,
+        derivation: impl FnOnce() -> Option<Box<format::TandemProof>>,
     ) {
         let value = u.iter().fold(latency, |sum, &u| add_up(sum, u));
         if value < self.value {
@@ -43,7 +43,7 @@ struct Contest<'a, 'n> {
     ceiling: f64,
     solutions: SmallVec<[Solution; 1]>,
     /// Programs for HiGHS, each with its alternative's place.
-    deferred: Vec<(usize, Covering, Option<Box<format::Tandem>>)>,
+    deferred: Vec<(usize, Covering, Option<Box<format::TandemProof>>)>,
 }
 
 impl<'n> Analyzer<'n> {

@@ -32,7 +32,7 @@ impl From<Failure> for Stop {
     fn from(failure: Failure) -> Self {
         match failure {
             Failure::Timeout => Self::Timeout,
-            Failure::Numerical => Self::TooLarge,
+            Failure::Numerical => Self::Numerical,
         }
     }
 }

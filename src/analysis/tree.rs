@@ -57,7 +57,7 @@ impl Analyzer<'_> {
                     let Some(from) = link.from else { continue };
                     let (gain, feeder) =
                         (node.weight * self.growth(link)? / port.rate, network.port(from));
-                    if gain > 0.0 && gain.is_finite() && network.can_carry(from, 0) {
+                    if gain > 0.0 && gain.is_finite() && network.keeps_up(from) {
                         // Coarse, so that rounding does not decide between equals.
                         let rank = [gain, link.rate, feeder.rate, feeder.latency]
                             .map(|x| x.to_bits() >> 20);
@@ -94,8 +94,7 @@ impl Analyzer<'_> {
         let mut at = |(id, node): (usize, &Node)| {
             let (port, mut classes) = (network.port(node.server), BTreeMap::<_, Vec<HopId>>::new());
             for (index, (link, child)) in port.links.iter().zip(&node.children).enumerate() {
-                let apart = child.is_some()
-                    || link.from.is_some_and(|from| network.port(from).shaper.is_some());
+                let apart = child.is_some() || link.line.is_some();
                 for hop in link.hops.clone() {
                     let exit = exits[id][(hop - port.hops.start) as usize];
                     classes.entry((apart.then_some(index), exit)).or_default().push(hop);

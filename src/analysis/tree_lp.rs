@@ -86,7 +86,7 @@ impl Analyzer<'_> {
         let arrived = stages[self.network.route(path).servers.len() - 1].inputs[0];
         match trajectory.program.maximise(arrived, trajectory.time_left()?)?.proved {
             proved if proved.is_finite() => Ok(mul_up(proved, known)),
-            _ => Err(Stop::TooLarge),
+            _ => Err(Stop::Numerical),
         }
     }
 
@@ -98,12 +98,15 @@ impl Analyzer<'_> {
         node: &Node,
         outputs: Vec<Var>,
     ) -> Result<Stage, Stop> {
-        let (network, tfa) = (self.network, self.tfa());
-        let mut bursts = tfa.link_bursts(network, node.server);
-        for (burst, link) in bursts.iter_mut().zip(&network.port(node.server).links) {
-            *burst = burst.min(self.curve(link.hops.clone().collect())?.1);
+        let (network, ports) = (self.network, self.ports());
+        let port = network.port(node.server);
+        let mut links: Vec<_> = port.links.iter().map(|link| ports.input(network, link)).collect();
+        for (input, link) in links.iter_mut().zip(&port.links) {
+            input.flows.burst = input.flows.burst.min(self.curve(link.hops.clone().collect())?.1);
         }
-        let delay = tfa.delay_given(network, node.server, &bursts);
+        let bursts: Vec<f64> = links.iter().map(|input| input.flows.burst).collect();
+        let service = crate::network::RateLatency { rate: port.rate, latency: port.latency };
+        let delay = super::ports::tfa::delay(service, &links).min(ports.queue(node.server).delay);
         let mut inputs: Vec<Var> =
             outputs.iter().map(|&output| trajectory.fifo_date(output, delay)).collect();
         for (&input, &output) in inputs.iter().zip(&outputs) {
@@ -148,9 +151,8 @@ impl Analyzer<'_> {
         // Each entering class and each link of the tree: together, all traffic once.
         let mut parts: Vec<&[usize]> = entering.chunks(1).collect();
         for link in all.chunk_by(|&a, &b| traffic[a].class.link == traffic[b].class.link) {
-            let from = traffic[link[0]].class.link.and_then(|link| port.links[link].from);
-            if let Some(shaper) = from.and_then(|from| self.network.port(from).shaper) {
-                bucket(trajectory, link, shaper);
+            if let Some(line) = traffic[link[0]].class.link.and_then(|link| port.links[link].line) {
+                bucket(trajectory, link, (line.rate, line.burst));
             }
             parts.extend((!traffic[link[0]].enters).then_some(link));
         }

@@ -1,109 +1,145 @@
-//! Rules 4 and 5: arrival bounds and delay bounds, each from what was proved before it.
+//! The check from start to end, with rule 5 (a path's bound) and rule 6 (cycles).
 
-use super::facts::{Facts, exact};
-use super::format::{Arrival, Proof, Rule};
+use super::exact::{Exact, exact};
+use super::facts::Facts;
+use super::format::{Assumption, Claim, Proof, QueueDelays};
 use super::{Certificate, Verdict};
 use crate::error::{At, Result, bail};
 use crate::network::{Network, PathId};
-use num_rational::BigRational as Exact;
-use num_traits::Zero;
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
-pub(super) fn verify(certificate: &Certificate, network: &Network) -> Result<Verdict> {
-    if certificate.digest != network.digest() {
-        bail!("it is for another network, or the network has changed; analyze the network again");
+pub(super) fn check(certificate: &Certificate, network: &Network) -> Result<Verdict> {
+    let is_format_1 = certificate.version == 1;
+    if certificate.digest
+        != if is_format_1 { network.digest_of_format_1() } else { network.digest() }
+    {
+        let misread = if is_format_1 { ", or deepfp 0.1.0 misread its file" } else { "" };
+        bail!(
+            Rejected,
+            "it is for another network, or the network has changed{misread}; analyze the network again"
+        );
     }
+
+    match check_steps(certificate, network) {
+        Err(fault) if is_format_1 && network.is_beyond_format_1() => bail!(
+            Rejected,
+            "{fault}. It is from deepfp 0.1.0, which shaped a cut-through link at C·t as if frames could be interrupted, and left propagation out, so its bounds can be too low; analyze the network again"
+        ),
+        verdict => verdict,
+    }
+}
+
+fn check_steps(certificate: &Certificate, network: &Network) -> Result<Verdict> {
     let mut facts = Facts::new(certificate, network)?;
-    facts.prove_delays(&certificate.tfa)?;
-    for (id, arrival) in certificate.arrivals.iter().enumerate() {
-        let proved = prove_arrival(&facts, arrival).at(format_args!("arrival {id}"))?;
-        facts.arrivals.push(proved);
+    certificate.assumed.iter().try_for_each(|assumption| facts.assume(assumption))?;
+
+    for step in facts.steps_of_format_1(certificate).iter().chain(&certificate.ports) {
+        facts.prove_delays(step).at(format_args!("the delays of queue {}", step.queue))?;
     }
-    let name = |path: PathId| (network.flow(path).name.clone(), network.route(path).sink.clone());
-    let mut paths: HashMap<_, _> = network.paths().iter().map(|&path| (name(path), path)).collect();
-    let mut verdict = Verdict::default();
-    for claim in &certificate.bounds {
-        let place = format!("the bound of flow \"{}\" to \"{}\"", claim.flow, claim.sink);
-        let Some((name, path)) = paths.remove_entry(&(claim.flow.clone(), claim.sink.clone()))
-        else {
-            bail!("{place} is listed twice, or is of no path of the network");
-        };
-        let (Some(bound), Some(proved)) =
-            (claim.bound, delay(&facts, network, path, &claim.proof).at(&place)?)
-        else {
-            verdict.not_covered.push(name);
-            continue;
-        };
-        if exact(bound).at(&place)? < proved {
-            bail!("{place} is lower than its derivation gives");
-        }
-        verdict.checked += 1;
-        if network.flow(path).deadline.is_some_and(|deadline| bound > deadline) {
-            verdict.missed.push(name);
-        }
+    facts.prove_services(&certificate.queues)?;
+    for (id, step) in certificate.arrivals.iter().enumerate() {
+        facts.prove_arrival(step).at(format_args!("arrival {id}"))?;
     }
-    verdict.unlisted = paths.len();
-    Ok(verdict)
+
+    for assumption in &certificate.assumed {
+        facts
+            .discharge(assumption)
+            .at(format_args!("the time assumed for hop {}", assumption.hop))?;
+    }
+    facts.judge(&certificate.bounds)
 }
 
-fn prove_arrival(facts: &Facts, arrival: &Arrival) -> Result<(Vec<usize>, Exact)> {
-    let mut left: BTreeSet<usize> = arrival.hops.iter().map(|&hop| hop as usize).collect();
-    let hops: Vec<usize> = left.iter().copied().collect();
-    let server = |&hop: &usize| facts.hops.get(hop).map(|hop| hop.server);
-    let first = hops.first().and_then(server);
-    if first.is_none() || hops.iter().any(|hop| server(hop) != first) {
-        bail!("its hops are not at one server");
+impl Facts<'_> {
+    /// Format 1 states one delay for all hops of a server.
+    fn steps_of_format_1(&self, certificate: &Certificate) -> Vec<QueueDelays> {
+        let step = |&(queue, delay): &(u32, f64)| {
+            let delays =
+                vec![delay; self.queues.get(queue as usize).map_or(0, |queue| queue.hops.len())];
+            QueueDelays { queue, horizon: 0.0, wait: delays.clone(), through: delays }
+        };
+        certificate.tfa.iter().flat_map(|tfa| &tfa.delays).map(step).collect()
     }
-    let mut proved = Exact::zero();
-    match &arrival.rule {
-        Rule::Tfa => proved = hops.iter().map(|&hop| facts.grown_burst(hop)).sum::<Result<_>>()?,
-        Rule::Sum(parts) => {
-            for &part in parts {
-                let (members, burst) = facts.arrival(part)?;
-                if !members.iter().all(|hop| left.remove(hop)) {
-                    bail!("its parts overlap, or are not of it");
-                }
-                proved += burst;
-            }
-            for hop in left.iter().map(|&hop| &facts.hops[hop]) {
-                if hop.parent.is_some() && !hop.rate.is_zero() {
-                    bail!("flow {} is in none of its parts", hop.flow);
-                }
-                proved += &hop.burst;
-            }
-        }
-        Rule::Output { input, tandem } => {
-            let parents: Option<Vec<_>> = hops.iter().map(|&hop| facts.hops[hop].parent).collect();
-            let Some(parents) = parents else { bail!("a source is the output of no tandem") };
-            let (value, mut entering) = facts.tandem(tandem, parents, &Exact::zero())?;
-            let (members, burst) = facts.arrival(*input)?;
-            entering.sort_unstable();
-            if entering != *members {
-                bail!("its input is of other hops");
-            }
-            proved = burst + facts.rate(&hops) * value;
-        }
-    }
-    let stated = exact(arrival.burst)?;
-    if stated < proved {
-        bail!("its burst is lower than its derivation gives");
-    }
-    Ok((hops, stated))
-}
 
-fn delay(facts: &Facts, network: &Network, path: PathId, proof: &Proof) -> Result<Option<Exact>> {
-    let route = &network.route(path).servers;
-    let step =
-        |parent, server: usize| facts.index.get(&(path.flow.index(), parent, server)).copied();
-    let last = route.iter().fold(None, |parent, server| step(parent, server.index()));
-    match (proof, last) {
-        (Proof::NotCovered, _) | (_, None) => Ok(None),
-        (Proof::Tfa, _) => facts.delay_through(last).map(Some),
-        (Proof::Tandem(tandem), Some(last)) => {
-            if tandem.servers.len() != route.len() {
-                bail!("its tandem is not the whole route");
-            }
-            Ok(Some(facts.tandem(tandem, vec![last], &facts.hops[last].burst)?.0))
+    fn assume(&mut self, assumption: &Assumption) -> Result<()> {
+        let hop = self.hops.get_mut(assumption.hop as usize);
+        let Some(hop) = hop.filter(|hop| hop.is_real && hop.elapsed.longest.is_none()) else {
+            bail!(
+                Rejected,
+                "hop {} is assumed twice, or has no real hop before it",
+                assumption.hop
+            );
+        };
+        hop.elapsed.longest = Some(exact(assumption.elapsed)?);
+        Ok(())
+    }
+
+    /// F(x) < x: with all assumptions granted, the hop is reached strictly sooner than assumed. So
+    /// there is no first instant at which one of them fails.
+    fn discharge(&self, assumption: &Assumption) -> Result<()> {
+        let hop = assumption.hop as usize;
+        let derived = self.hops[hop]
+            .parent
+            .map(|parent| self.time_through(parent, Some(hop), &assumption.proof));
+
+        match derived.transpose()?.flatten() {
+            Some(derived) if derived < exact(assumption.elapsed)? => Ok(()),
+            _ => bail!(Rejected, "it is not strictly above what follows from it"),
         }
+    }
+
+    /// The longest time from a release until `last` is left for `next`, or for the sink.
+    fn time_through(
+        &self,
+        last: usize,
+        next: Option<usize>,
+        proof: &Proof,
+    ) -> Result<Option<Exact>> {
+        match proof {
+            Proof::NotCovered => Ok(None),
+            Proof::Ports => self.elapsed_after(last, next).map(Some),
+            Proof::Tandem(tandem) => {
+                let crossing = self.prove_tandem(tandem, vec![last], &self.hops[last].burst)?;
+                if self.hops[crossing.entering[0]].parent.is_some() {
+                    bail!(Rejected, "its tandem is not the whole route");
+                }
+                Ok(Some(crossing.value))
+            }
+        }
+    }
+
+    fn judge(&self, claims: &[Claim]) -> Result<Verdict> {
+        let network = self.network;
+        let name =
+            |path: PathId| (network.flow(path).name.clone(), network.route(path).sink.clone());
+        let mut unlisted: HashMap<_, _> =
+            network.paths().iter().map(|&path| (name(path), path)).collect();
+
+        let mut verdict = Verdict::default();
+        for claim in claims {
+            let place = format!("the bound of flow \"{}\" to \"{}\"", claim.flow, claim.sink);
+            let Some((name, path)) =
+                unlisted.remove_entry(&(claim.flow.clone(), claim.sink.clone()))
+            else {
+                bail!(Rejected, "{place} is listed twice, or is of no path of the network");
+            };
+
+            let derived =
+                self.time_through(self.path_ends[&path], None, &claim.proof).at(&place)?;
+            let (Some(bound), Some(derived)) = (claim.bound, derived) else {
+                verdict.not_covered.push(name);
+                continue;
+            };
+            if exact(bound).at(&place)? < derived {
+                bail!(Rejected, "{place} is lower than its derivation gives");
+            }
+
+            verdict.checked += 1;
+            if network.flow(path).deadline.is_some_and(|deadline| bound > deadline) {
+                verdict.missed.push(name);
+            }
+        }
+
+        verdict.unlisted = unlisted.len();
+        Ok(verdict)
     }
 }

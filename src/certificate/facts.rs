@@ -1,120 +1,165 @@
 //! What the checker knows: the network's traffic, and the steps proved so far.
 
-use super::Certificate;
+use super::exact::{Exact, exact, sum};
 use crate::error::{Result, bail};
-use crate::network::{Network, ServerId};
-use num_rational::BigRational as Exact;
-use num_traits::Zero;
-use std::collections::{HashMap, HashSet};
+use crate::network::{Flow, Network, PathId, Server, ServerId};
+use std::collections::HashMap;
 
-/// A stated number, exactly.
-pub(super) fn exact(value: f64) -> Result<Exact> {
-    match Exact::from_float(value) {
-        Some(number) if value >= 0.0 => Ok(number),
-        _ => bail!("{value} is not a finite number from 0 up"),
-    }
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct HopKey {
+    pub flow: usize,
+    pub parent: Option<usize>,
+    pub queue: usize,
 }
 
-#[derive(Clone)]
-pub(super) struct Hop {
+/// The time from a frame's release to its arrival at a hop.
+pub(super) struct Elapsed {
+    /// None until it is proved or assumed.
+    pub longest: Option<Exact>,
+    pub shortest: Exact,
+}
+
+/// A hop's proved times from its arrival to its first bit sent, and to its last.
+pub(super) struct HopDelay {
+    pub wait: Exact,
+    pub through: Exact,
+}
+
+pub(super) struct CheckedHop {
     pub flow: usize,
-    pub server: usize,
+    pub queue: usize,
     pub parent: Option<usize>,
+    /// The real ones.
+    pub children: Vec<usize>,
     pub rate: Exact,
     pub burst: Exact,
-    pub real: bool,
+    pub is_real: bool,
+    pub elapsed: Elapsed,
+    pub delay: Option<HopDelay>,
 }
 
-pub(super) struct Server {
+/// A queue's proved service curve, from its input to the next ports' inputs.
+pub(super) struct FifoService {
     pub rate: Exact,
     pub latency: Exact,
-    /// The capacity and the frame of the outgoing link, if it shapes.
-    pub shaper: Option<(Exact, Exact)>,
-    /// The real hops.
+}
+
+pub(super) struct CheckedQueue {
+    pub server: ServerId,
+    pub class: u8,
+    /// The real ones, ascending.
     pub hops: Vec<usize>,
+    pub fifo: Option<FifoService>,
+    /// The longest proved time of its hops to the next port.
+    pub delay: Option<Exact>,
 }
 
-pub(super) struct Facts {
-    pub hops: Vec<Hop>,
-    pub servers: Vec<Server>,
-    /// Each hop by its flow, parent and server.
-    pub index: HashMap<(usize, Option<usize>, usize), usize>,
-    /// The proved delay bound of each server that has one.
-    pub delays: Vec<Option<Exact>>,
-    /// The proved arrivals: their hops, sorted, and their burst.
-    pub arrivals: Vec<(Vec<usize>, Exact)>,
+/// A proved joint burst.
+#[derive(Default)]
+pub(super) struct CheckedArrival {
+    /// Ascending.
+    pub hops: Vec<usize>,
+    pub burst: Exact,
 }
 
-impl Facts {
-    /// Rule 1: the table holds every hop of every route once, and ghosts only follow real links.
-    pub fn new(certificate: &Certificate, network: &Network) -> Result<Self> {
-        let (mut hops, mut index) = (Vec::<Hop>::new(), HashMap::new());
-        for &(flow, server, parent) in &certificate.hops {
-            let (flow, server, parent) =
-                (flow as usize, server as usize, parent.map(|p| p as usize));
-            let follows = parent.is_none_or(|p| hops.get(p).is_some_and(|hop| hop.flow == flow));
-            let is_new = index.insert((flow, parent, server), hops.len()).is_none();
-            let known = network.flows().get(flow).filter(|_| server < network.servers().len());
-            let (Some(spec), true) = (known, follows && is_new) else {
-                bail!("hop {} is repeated, or is not a hop of this network", hops.len());
-            };
-            let (rate, burst) = (exact(spec.rate)?, exact(spec.burst)?);
-            hops.push(Hop { flow, server, parent, rate, burst, real: false });
-        }
-        let mut links = HashSet::new();
-        for (flow, spec) in network.flows().iter().enumerate() {
-            for route in &spec.routes {
-                let mut parent = None;
-                for server in &route.servers {
-                    let Some(&hop) = index.get(&(flow, parent, server.index())) else {
-                        bail!("flow \"{}\" is left out of the table of hops", spec.name);
-                    };
-                    hops[hop].real = true;
-                    parent = Some(hop);
-                }
-                links.extend(route.servers.windows(2).map(|w| (w[0].index(), w[1].index())));
-            }
-        }
-        let mut crossing = vec![Vec::new(); network.servers().len()];
-        for (id, hop) in hops.iter().enumerate() {
-            if hop.real {
-                crossing[hop.server].push(id);
-            } else if !hop.parent.is_some_and(|p| links.contains(&(hops[p].server, hop.server))) {
-                bail!("ghost hop {id} follows no link of the network");
-            }
-        }
-        let is_stored = |&&(from, to): &&(usize, usize)| {
-            let (sender, receiver) = (&network.servers()[from], &network.servers()[to]);
-            sender.whole_frames || (sender.sends_frames && sender.rate < receiver.rate)
-        };
-        let stored: HashSet<usize> = links.iter().filter(is_stored).map(|link| link.0).collect();
-        let mut servers = Vec::new();
-        for (id, (spec, crossing)) in network.servers().iter().zip(crossing).enumerate() {
-            // This is the file's rate, but for a load that exceeds it by the inputs' rounding.
-            let rate = exact(network.port(ServerId(id as u32)).rate)?;
-            let (mut latency, mut frame) = (exact(spec.latency)?, Exact::zero());
-            if spec.whole_frames || spec.sends_frames {
-                let frames = crossing.iter().map(|&hop| network.flows()[hops[hop].flow].frame());
-                frame = exact(frames.fold(0.0, f64::max))?;
-            }
-            if stored.contains(&id) && !rate.is_zero() {
-                latency += &frame / &rate;
-            }
-            let capacity = spec.capacity.filter(|&capacity| capacity >= spec.rate).map(exact);
-            let shaper = capacity.transpose()?.map(|capacity| (capacity.max(rate.clone()), frame));
-            servers.push(Server { rate, latency, shaper, hops: crossing });
-        }
-        Ok(Self { hops, index, delays: vec![None; servers.len()], servers, arrivals: Vec::new() })
+pub(super) struct Facts<'n> {
+    pub network: &'n Network,
+    pub hops: Vec<CheckedHop>,
+    pub index: HashMap<HopKey, usize>,
+    pub queues: Vec<CheckedQueue>,
+    /// For each server, its queues from the highest class down.
+    pub queues_at: Vec<Vec<usize>>,
+    pub path_ends: HashMap<PathId, usize>,
+    pub arrivals: Vec<CheckedArrival>,
+}
+
+impl<'n> Facts<'n> {
+    pub fn flow_of(&self, hop: usize) -> &'n Flow {
+        &self.network.flows()[self.hops[hop].flow]
     }
 
-    pub fn arrival(&self, id: u32) -> Result<&(Vec<usize>, Exact)> {
-        match self.arrivals.get(id as usize) {
-            Some(arrival) => Ok(arrival),
-            None => bail!("it rests on arrival {id}, which is not proved before it"),
-        }
+    pub fn server_at(&self, queue: usize) -> &'n Server {
+        self.network.server(self.queues[queue].server)
+    }
+
+    pub fn server_of(&self, hop: usize) -> &'n Server {
+        self.server_at(self.hops[hop].queue)
+    }
+
+    /// The file's rate, but for a load that exceeds it by the inputs' rounding.
+    pub fn port_rate(&self, queue: usize) -> Result<Exact> {
+        exact(self.network.port(self.queues[queue].server).rate)
+    }
+
+    /// The queues of the same port that are served before this one, and those served after it.
+    pub fn above_and_below(&self, queue: usize) -> (&[usize], &[usize]) {
+        let all = &self.queues_at[self.queues[queue].server.index()];
+        let class = self.queues[queue].class;
+        let above = all.partition_point(|&other| self.queues[other].class > class);
+        let below = all.partition_point(|&other| self.queues[other].class >= class);
+        (&all[..above], &all[below..])
+    }
+
+    pub fn largest_frame(&self, hops: &[usize]) -> Result<Exact> {
+        exact(hops.iter().map(|&hop| self.flow_of(hop).frame()).fold(0.0, f64::max))
     }
 
     pub fn rate(&self, hops: &[usize]) -> Exact {
-        hops.iter().map(|&hop| &self.hops[hop].rate).sum()
+        sum(hops.iter().map(|&hop| &self.hops[hop].rate))
+    }
+
+    pub fn arrival(&self, id: u32) -> Result<&CheckedArrival> {
+        match self.arrivals.get(id as usize) {
+            Some(arrival) => Ok(arrival),
+            None => bail!(Rejected, "it rests on arrival {id}, which is not proved before it"),
+        }
+    }
+
+    pub fn fifo(&self, queue: usize) -> Result<&FifoService> {
+        match &self.queues[queue].fifo {
+            Some(service) => Ok(service),
+            None => bail!(Rejected, "it rests on the service of queue {queue}, which has none"),
+        }
+    }
+
+    pub fn queue_delay(&self, queue: usize) -> Result<&Exact> {
+        match &self.queues[queue].delay {
+            Some(delay) => Ok(delay),
+            None => bail!(Rejected, "it rests on the delay of queue {queue}, which is not proved"),
+        }
+    }
+
+    /// The longest time from the release to the arrival at `next`, a child of `hop`, or else at the
+    /// sink. The hop takes its wait alone if `next` cuts through.
+    pub fn elapsed_after(&self, hop: usize, next: Option<usize>) -> Result<Exact> {
+        let CheckedHop { elapsed, delay, .. } = &self.hops[hop];
+        let (Some(before), Some(delay)) = (&elapsed.longest, delay) else {
+            bail!(Rejected, "it rests on the delay of hop {hop}, which is not proved");
+        };
+
+        let cuts_through = next.is_some_and(|next| self.arrives_by_first_bit(next));
+        let time = if cuts_through { &delay.wait } else { &delay.through };
+        Ok(before + time + exact(self.server_of(hop).propagation)?)
+    }
+
+    /// By how much the times from the release to a hop can differ. A ghost leaves a queue with the
+    /// real data that came before it, so within that queue's delay.
+    pub fn jitter(&self, mut hop: usize) -> Result<Exact> {
+        let mut jitter = Exact::ZERO;
+        while let (false, Some(parent)) = (self.hops[hop].is_real, self.hops[hop].parent) {
+            jitter += self.queue_delay(self.hops[parent].queue)?;
+            hop = parent;
+        }
+
+        let Elapsed { longest: Some(longest), shortest } = &self.hops[hop].elapsed else {
+            bail!(Rejected, "it rests on the delays before hop {hop}, which are not proved");
+        };
+        Ok(jitter + (longest - shortest).max(Exact::ZERO))
+    }
+
+    /// b + r·jitter.
+    pub fn grown_burst(&self, hop: usize) -> Result<Exact> {
+        let CheckedHop { rate, burst, .. } = &self.hops[hop];
+        Ok(if rate.is_zero() { burst.clone() } else { burst + rate * self.jitter(hop)? })
     }
 }

@@ -1,71 +1,153 @@
 //! The stored form of a derivation. Flows and servers are places in the network's lists.
+//!
+//! Format 2 adds `queues`, `ports` and `assumed` to format 1, and no longer writes `tfa`.
 
-use serde::{Deserialize, Serialize};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize};
 
 pub(crate) const FORMAT: &str = "deepfp-certificate";
-pub(crate) const VERSION: u32 = 1;
+pub(crate) const VERSION: u32 = 2;
 
 /// The derivations of some of a network's bounds.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Certificate {
+    #[serde(deserialize_with = "known_format")]
     pub(crate) format: String,
+    #[serde(deserialize_with = "known_version")]
     pub(crate) version: u32,
     pub(crate) network: String,
     pub(crate) digest: String,
-    /// Each is (flow, server, parent). Those that are on no route are ghosts.
-    pub(crate) hops: Vec<(u32, u32, Option<u32>)>,
-    pub(crate) tfa: Tfa,
+    /// Those that are on no route are ghosts.
+    pub(crate) hops: Vec<HopEntry>,
+    /// Empty for a network with no classes, where each server is its own one queue.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) queues: Vec<QueueEntry>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) assumed: Vec<Assumption>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) tfa: Option<ServerDelays>,
+    /// Each rests only on earlier ones, and on what is assumed.
+    #[serde(default)]
+    pub(crate) ports: Vec<QueueDelays>,
     /// Each rests only on earlier ones.
-    pub(crate) arrivals: Vec<Arrival>,
+    pub(crate) arrivals: Vec<ArrivalStep>,
     pub(crate) bounds: Vec<Claim>,
 }
 
-/// Delay bounds of single servers.
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+fn known_format<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    let format = String::deserialize(deserializer)?;
+    if format == FORMAT { Ok(format) } else { Err(D::Error::custom("it is of another format")) }
+}
+
+fn known_version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u32, D::Error> {
+    match u32::deserialize(deserializer)? {
+        version @ 1..=VERSION => Ok(version),
+        version => Err(D::Error::custom(format!("this release cannot read format {version}"))),
+    }
+}
+
+/// One flow in one queue. It is stored as a list of three.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(from = "(u32, u32, Option<u32>)", into = "(u32, u32, Option<u32>)")]
+pub(crate) struct HopEntry {
+    pub flow: u32,
+    pub queue: u32,
+    pub parent: Option<u32>,
+}
+
+impl From<(u32, u32, Option<u32>)> for HopEntry {
+    fn from((flow, queue, parent): (u32, u32, Option<u32>)) -> Self {
+        Self { flow, queue, parent }
+    }
+}
+
+impl From<HopEntry> for (u32, u32, Option<u32>) {
+    fn from(hop: HopEntry) -> Self {
+        (hop.flow, hop.queue, hop.parent)
+    }
+}
+
+/// One class at one server, with a rate-latency curve below the service that it is left.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Tfa {
+pub(crate) struct QueueEntry {
+    pub server: u32,
+    pub class: u8,
+    pub rate: f64,
+    pub latency: f64,
+}
+
+/// On a cycle: a hop is reached within `elapsed` of the release. All other steps may rest on that,
+/// and `proof` must then give strictly less.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Assumption {
+    pub hop: u32,
+    pub elapsed: f64,
+    pub proof: Proof,
+}
+
+/// Format 1's delay bounds, one for all hops of a server.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ServerDelays {
     pub shaped: bool,
     /// Each is (server, delay).
     pub delays: Vec<(u32, f64)>,
 }
 
-/// The joint burst of some hops at the input of their server.
+/// Delay bounds of the real hops of a queue, in the order of their ids.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Arrival {
+pub(crate) struct QueueDelays {
+    pub queue: u32,
+    /// Frames are counted in shorter windows, and token buckets stand in for longer ones.
+    pub horizon: f64,
+    /// Until a frame's first bit is sent.
+    pub wait: Vec<f64>,
+    /// Until its last bit is.
+    pub through: Vec<f64>,
+}
+
+/// The joint burst of some hops at the input of their queue.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ArrivalStep {
     pub hops: Vec<u32>,
     pub burst: f64,
-    pub rule: Rule,
+    pub rule: ArrivalRule,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case", deny_unknown_fields)]
-pub(crate) enum Rule {
+pub(crate) enum ArrivalRule {
     /// These arrivals, and the flows' own bursts for the other hops.
     Sum(Vec<u32>),
     /// The hops' ancestors arrive as `input`, and cross `tandem` together.
-    Output { input: u32, tandem: Tandem },
-    /// Each flow's burst, grown by the TFA delays behind it.
-    Tfa,
+    Output { input: u32, tandem: TandemProof },
+    /// Each flow's burst, grown by its jitter from the ports behind it.
+    #[serde(rename = "tfa")]
+    Ports,
 }
 
 /// A nested tandem with a solution of its covering LP.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Tandem {
-    pub servers: Vec<u32>,
+pub(crate) struct TandemProof {
+    #[serde(rename = "servers")]
+    pub queues: Vec<u32>,
     /// The ghost hops in the cross-traffic.
     pub prolonged: Vec<u32>,
     /// The positions before which some cross-flow is severed.
     pub cuts: Vec<usize>,
     /// The root first, and each node before those that it contains.
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<NodeEntry>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Node {
+pub(crate) struct NodeEntry {
     pub first: usize,
     pub last: usize,
     /// The cross-traffic that enters at `first` and is followed to `last`.
@@ -85,11 +167,14 @@ pub(crate) struct Claim {
     pub proof: Proof,
 }
 
+/// Why a flow's data takes no longer than stated from its release to the end of a hop.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Proof {
-    Tandem(Tandem),
-    Tfa,
+    Tandem(TandemProof),
+    /// The sum of its hops' delays.
+    #[serde(rename = "tfa")]
+    Ports,
     /// The method has no derivation that a certificate can hold.
     #[default]
     NotCovered,

@@ -3,11 +3,16 @@
 //! The checker works in exact rational arithmetic. It uses no solver, no policy and none of the
 //! analysis code; `docs/certificates.md` gives the argument for each of its rules.
 
+mod arrival;
 mod check;
+mod exact;
 mod facts;
 pub(crate) mod format;
+mod hops;
+mod ports;
+mod service;
 mod tandem;
-mod tfa;
+mod traffic;
 
 use crate::error::{At, Result, bail};
 use crate::formats::text::read_text;
@@ -55,10 +60,14 @@ impl Certificate {
         let cure = "not a whole certificate; write one with `deepfp analyze --certificate`";
         let header: Header = serde_json::from_str(text).at(cure)?;
         if header.format != format::FORMAT || header.version == 0 {
-            bail!("{cure}");
+            bail!(Syntax, "{cure}");
         }
         if header.version > format::VERSION {
-            bail!("the certificate has the later format {}; upgrade deepfp", header.version);
+            bail!(
+                Unsupported,
+                "the certificate has the later format {}; upgrade deepfp",
+                header.version
+            );
         }
         serde_json::from_str(text).at(cure)
     }
@@ -71,8 +80,23 @@ impl Certificate {
     /// Rechecks every step against the network.
     ///
     /// # Errors
-    /// The first step that does not hold.
+    /// A step does not hold, or no bound at all is proved.
     pub fn verify(&self, network: &Network) -> Result<Verdict> {
-        check::verify(self, network)
+        let verdict = self.check(network)?;
+        if verdict.checked == 0 {
+            bail!(
+                Rejected,
+                "it proves no bound; analyze the network with a method that certificates cover"
+            );
+        }
+        Ok(verdict)
+    }
+
+    /// As [`Certificate::verify`], but one that proves nothing gets a verdict that says so.
+    ///
+    /// # Errors
+    /// The first step that does not hold.
+    pub fn check(&self, network: &Network) -> Result<Verdict> {
+        check::check(self, network)
     }
 }

@@ -1,103 +1,163 @@
 //! Rule 3: a nested tandem, and the rows of its covering LP.
 
-use super::facts::{Facts, exact};
-use super::format::Tandem;
+use super::exact::{Exact, exact, sum};
+use super::facts::{CheckedArrival, Facts, HopKey};
+use super::format::{NodeEntry, TandemProof};
 use crate::error::{Result, bail};
-use num_rational::BigRational as Exact;
-use num_traits::Zero;
 use std::collections::BTreeSet;
+use std::ops::RangeInclusive;
 
-impl Facts {
-    /// Returns Σ T + Σ u, and the own hops at the first server. `own` are those at the last.
-    pub(super) fn tandem(
+/// What a tandem proves of its own hops.
+pub(super) struct Crossing {
+    /// V = Σ T + Σ u.
+    pub value: Exact,
+    /// The own hops at the first queue.
+    pub entering: Vec<usize>,
+}
+
+/// A node of the nesting, with its traffic.
+struct CheckedNode {
+    interval: RangeInclusive<usize>,
+    rate: Exact,
+    burst: Exact,
+    u: Exact,
+}
+
+/// The hops that a tandem has counted, as they are followed through their nodes.
+struct Counted {
+    /// At each position.
+    hops: Vec<BTreeSet<usize>>,
+    ghosts: BTreeSet<u32>,
+    cuts: BTreeSet<usize>,
+}
+
+impl Facts<'_> {
+    /// `own` are the own hops at the last queue, and `own_burst` what they add to the root.
+    pub fn prove_tandem(
         &self,
-        tandem: &Tandem,
+        tandem: &TandemProof,
         own: Vec<usize>,
         own_burst: &Exact,
-    ) -> Result<(Exact, Vec<usize>)> {
-        let servers: Vec<usize> = tandem.servers.iter().map(|&server| server as usize).collect();
-        let own = self.ancestors(own, &servers)?;
+    ) -> Result<Crossing> {
+        let queues: Vec<usize> = tandem.queues.iter().map(|&queue| queue as usize).collect();
+        let mut own = self.ancestors(own, &queues)?;
         check_nesting(tandem)?;
-        let mut present: Vec<BTreeSet<usize>> =
-            own.iter().map(|hops| hops.iter().copied().collect()).collect();
-        let (mut ghosts, mut cuts, mut nodes) = (BTreeSet::new(), BTreeSet::new(), Vec::new());
-        let nothing = (Vec::new(), Exact::zero());
-        for node in &tandem.nodes {
-            let (hops, burst) = node.arrival.map_or(Ok(&nothing), |id| self.arrival(id))?;
-            for &start in hops {
-                let before = self.hops[start].parent.map(|parent| self.hops[parent].server);
-                if node.first > 0 && before == Some(servers[node.first - 1]) {
-                    cuts.insert(node.first);
-                }
-                let (flow, mut parent) = (self.hops[start].flow, self.hops[start].parent);
-                for at in node.first..=node.last {
-                    let next = self.index.get(&(flow, parent, servers[at]));
-                    let Some(&hop) = next.filter(|&&hop| present[at].insert(hop)) else {
-                        bail!("flow {flow} is not at position {at}, or is counted twice there");
-                    };
-                    if at == node.first && hop != start {
-                        bail!("a node's arrival is not at the node's first server");
-                    }
-                    ghosts.extend((!self.hops[hop].real).then_some(hop as u32));
-                    parent = Some(hop);
-                }
-            }
-            nodes.push((node.first..=node.last, self.rate(hops), burst.clone(), exact(node.u)?));
+
+        let hops = own.iter().map(|hops| hops.iter().copied().collect()).collect();
+        let mut counted = Counted { hops, ghosts: BTreeSet::new(), cuts: BTreeSet::new() };
+        let follow = |node| self.follow_node(node, &queues, &mut counted);
+        let mut nodes: Vec<CheckedNode> = tandem.nodes.iter().map(follow).collect::<Result<_>>()?;
+        if !counted.ghosts.iter().eq(&tandem.prolonged) || !counted.cuts.iter().eq(&tandem.cuts) {
+            bail!(Rejected, "the listed cuts or prolongations are not those of the nodes");
         }
-        if !ghosts.iter().eq(&tandem.prolonged) || !cuts.iter().eq(&tandem.cuts) {
-            bail!("the listed cuts or prolongations are not those of the nodes");
+        nodes[0].rate += self.rate(&own[0]);
+        nodes[0].burst += own_burst;
+
+        let mut value = sum(nodes.iter().map(|node| &node.u));
+        for (at, &queue) in queues.iter().enumerate() {
+            if let Some(&hop) =
+                self.queues[queue].hops.iter().find(|hop| !counted.hops[at].contains(hop))
+            {
+                bail!(Rejected, "flow {} is left out at position {at}", self.hops[hop].flow);
+            }
+            let service = self.fifo(queue)?;
+            check_covering_rows(&nodes, at, &service.rate)?;
+            value += &service.latency;
         }
-        nodes[0].1 += self.rate(&own[0]);
-        nodes[0].2 += own_burst;
-        let mut value: Exact = nodes.iter().map(|node| &node.3).sum();
-        for (at, server) in servers.iter().map(|&server| &self.servers[server]).enumerate() {
-            if let Some(&hop) = server.hops.iter().find(|hop| !present[at].contains(hop)) {
-                bail!("flow {} is left out at position {at}", self.hops[hop].flow);
-            }
-            let (mut left, mut slack) = (server.rate.clone(), Exact::zero());
-            for (_, rate, burst, u) in nodes.iter().rev().filter(|node| node.0.contains(&at)) {
-                slack += &left * u - burst;
-                left -= rate;
-                if slack < Exact::zero() {
-                    bail!("the u values are too low for a row at position {at}");
-                }
-            }
-            if left < Exact::zero() || server.rate.is_zero() {
-                bail!("the server at position {at} is overloaded");
-            }
-            value += &server.latency;
-        }
-        Ok((value, own[0].clone()))
+        Ok(Crossing { value, entering: own.swap_remove(0) })
     }
 
     /// The own hops at each position, found by following parents back from the last.
-    fn ancestors(&self, last: Vec<usize>, servers: &[usize]) -> Result<Vec<Vec<usize>>> {
+    fn ancestors(&self, last: Vec<usize>, queues: &[usize]) -> Result<Vec<Vec<usize>>> {
         let (mut own, mut next) = (Vec::new(), Some(last));
-        for &server in servers.iter().rev() {
-            let here = |hops: &Vec<usize>| hops.iter().all(|&hop| self.hops[hop].server == server);
-            let Some(hops) = next.filter(here) else {
-                bail!("the own flows do not cross the tandem together");
+        for &queue in queues.iter().rev() {
+            let are_here =
+                |hops: &Vec<usize>| hops.iter().all(|&hop| self.hops[hop].queue == queue);
+            let Some(hops) = next.filter(are_here) else {
+                bail!(Rejected, "the own flows do not cross the tandem together");
             };
             next = hops.iter().map(|&hop| self.hops[hop].parent).collect();
             own.push(hops);
         }
+
         own.reverse();
         Ok(own)
     }
+
+    /// Follows each hop of a node's arrival through the node's interval, and counts it there.
+    fn follow_node(
+        &self,
+        node: &NodeEntry,
+        queues: &[usize],
+        counted: &mut Counted,
+    ) -> Result<CheckedNode> {
+        let nothing = CheckedArrival::default();
+        let arrival = node.arrival.map_or(Ok(&nothing), |id| self.arrival(id))?;
+
+        for &start in &arrival.hops {
+            let (flow, mut parent) = (self.hops[start].flow, self.hops[start].parent);
+            if self.hops[start].queue != queues[node.first] {
+                bail!(Rejected, "a node's arrival is not at the node's first server");
+            }
+            if node.first > 0
+                && parent.is_some_and(|hop| self.hops[hop].queue == queues[node.first - 1])
+            {
+                counted.cuts.insert(node.first);
+            }
+
+            for at in node.first..=node.last {
+                let next = self.index.get(&HopKey { flow, parent, queue: queues[at] });
+                let Some(&hop) = next.filter(|&&hop| counted.hops[at].insert(hop)) else {
+                    bail!(
+                        Rejected,
+                        "flow {flow} is not at position {at}, or is counted twice there"
+                    );
+                };
+                counted.ghosts.extend((!self.hops[hop].is_real).then_some(hop as u32));
+                parent = Some(hop);
+            }
+        }
+
+        let (rate, burst) = (self.rate(&arrival.hops), arrival.burst.clone());
+        Ok(CheckedNode { interval: node.first..=node.last, rate, burst, u: exact(node.u)? })
+    }
+}
+
+/// For each node i of the chain g₁ ⊂ g₂ ⊂ … that covers a position:
+/// Σ_{j ≤ i} (R − Σ_{k < j} r_k)·u_j ≥ Σ_{j ≤ i} b_j. And all rates together are at most R.
+fn check_covering_rows(nodes: &[CheckedNode], at: usize, rate: &Exact) -> Result<()> {
+    let (mut rate_left, mut slack) = (rate.clone(), Exact::ZERO);
+    for node in nodes.iter().rev().filter(|node| node.interval.contains(&at)) {
+        slack += &rate_left * &node.u - &node.burst;
+        rate_left -= &node.rate;
+        if slack < Exact::ZERO {
+            bail!(Rejected, "the u values are too low for a row at position {at}");
+        }
+    }
+
+    if rate_left < Exact::ZERO || rate.is_zero() {
+        bail!(Rejected, "the server at position {at} is overloaded");
+    }
+    Ok(())
 }
 
 /// The root covers the tandem, and each node lies inside or after every node before it.
-fn check_nesting(tandem: &Tandem) -> Result<()> {
-    let whole = tandem.servers.len().checked_sub(1).map(|last| (0, last));
-    if whole.is_none() || tandem.nodes.first().map(|root| (root.first, root.last)) != whole {
-        bail!("the first node does not cover the tandem");
+fn check_nesting(tandem: &TandemProof) -> Result<()> {
+    let covers =
+        |root: &NodeEntry| root.first == 0 && Some(root.last) == tandem.queues.len().checked_sub(1);
+    if !tandem.nodes.first().is_some_and(covers) {
+        bail!(Rejected, "the first node does not cover the tandem");
     }
+
     for (id, node) in tandem.nodes.iter().enumerate() {
-        let nests = tandem.nodes[..id].iter().all(|other| {
+        let nests_with = |other: &NodeEntry| {
             other.last < node.first || (other.first <= node.first && node.last <= other.last)
-        });
-        if !nests || node.first > node.last || node.last > tandem.nodes[0].last {
-            bail!("node {id} is not nested");
+        };
+        if !tandem.nodes[..id].iter().all(nests_with)
+            || node.first > node.last
+            || node.last > tandem.nodes[0].last
+        {
+            bail!(Rejected, "node {id} is not nested");
         }
     }
     Ok(())

@@ -42,7 +42,7 @@ impl Analyze {
             keep_apart(output, std::slice::from_ref(&self.network))?;
         }
         if self.html.is_some() && self.html == self.certificate {
-            bail!("--html and --certificate name one file; give each its own");
+            bail!(Usage, "--html and --certificate name one file; give each its own");
         }
         let file = read_network(&self.network)?;
         for warning in &file.warnings {
@@ -95,11 +95,15 @@ impl Analyze {
 
     fn paths(&self, network: &Network) -> Result<Vec<PathId>> {
         if network.flows().is_empty() {
-            bail!("has no flow, so there is nothing to bound; check that it is the right file");
+            bail!(
+                Usage,
+                "has no flow, so there is nothing to bound; check that it is the right file"
+            );
         }
         let names = || network.flows().iter().map(|flow| flow.name.as_str());
         if let Some(name) = self.flow.iter().find(|wanted| names().all(|name| name != *wanted)) {
             bail!(
+                Usage,
                 "has no flow \"{name}\"; without --flow, all are listed{}",
                 suggestion(name, names())
             );

@@ -15,7 +15,11 @@ const CURRICULUM: &str = include_str!("../../curricula/default.toml");
 pub(super) fn keep_apart(output: &Path, inputs: &[PathBuf]) -> Result<()> {
     let real = |path: &Path| path.canonicalize().ok();
     if output.is_file() && inputs.iter().any(|input| real(input) == real(output)) {
-        bail!("{}: is an input, and would be replaced; write to another file", output.display());
+        bail!(
+            Usage,
+            "{}: is an input, and would be replaced; write to another file",
+            output.display()
+        );
     }
     Ok(())
 }
@@ -53,7 +57,11 @@ impl Init {
         let config = CONFIG.replace("\"../curricula/default.toml\"", "\"curriculum.toml\"");
         let [first, second] = ["rl.toml", "curriculum.toml"].map(|name| self.directory.join(name));
         if let Some(path) = [&first, &second].into_iter().find(|path| path.exists()) {
-            bail!("{}: exists already; move it away, or give another directory", path.display());
+            bail!(
+                Usage,
+                "{}: exists already; move it away, or give another directory",
+                path.display()
+            );
         }
         write(&second, [Ok(CURRICULUM.into())])?;
         write(&first, [Ok(config)])?;

@@ -21,7 +21,7 @@ impl Verify {
     pub fn run(self) -> Result<u8> {
         let network = read_network(&self.network)?.network;
         let verdict =
-            Certificate::read(&self.certificate)?.verify(&network).in_file(&self.certificate);
+            Certificate::read(&self.certificate)?.check(&network).in_file(&self.certificate);
         terminal::print(&table::verdict(&verdict, self.format))?;
         Ok(if verdict.is_ok_and(|verdict| table::is_whole(&verdict)) { 0 } else { NO })
     }

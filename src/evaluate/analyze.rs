@@ -4,8 +4,9 @@ use super::bounds::{Job, Outcome, Outcomes, Retry};
 use super::explain::{Explanation, explain};
 use super::method::Kind;
 use super::{Method, Options, Status, parallel};
+use crate::analysis::ports::PortBounds;
+use crate::analysis::prepared::Prepared;
 use crate::analysis::record::Recorder;
-use crate::analysis::tfa::Tfa;
 use crate::certificate::Certificate;
 use crate::certificate::format::{Claim, Proof};
 use crate::error::Result;
@@ -117,14 +118,24 @@ impl Request<'_> {
                 bound: Some(bound.bound).filter(|bound| bound.is_finite()),
                 proof,
             };
-            (bound.path.last, claim)
+            claim
         };
-        let shaped = !matches!(self.method.kind, Kind::Tfa { shaped: false });
+        let ports = Prepared::of(network).ports(network);
         let certificate = self.certificate.then(|| {
-            recorder.certificate(network, shaped, paths.iter().zip(proofs).map(claim).collect())
+            let claims = paths.iter().zip(proofs).map(claim).collect();
+            match self.method.kind {
+                Kind::Ports(rule) => {
+                    recorder.certificate(network, &PortBounds::new(network, rule), claims)
+                }
+                _ => recorder.certificate(network, ports, claims),
+            }
         });
-        let tfa = Tfa::new(network, true);
-        let backlog = |id| tfa.backlog(network, ServerId(id as u32));
+        let backlog = |id| {
+            ports
+                .backlogs(network, ServerId(id as u32))
+                .map(|queue| queue.1)
+                .fold(0.0, crate::network::rounding::add_up)
+        };
         let backlogs = (0..network.servers().len()).map(backlog).collect();
         Ok(Analysis { paths, backlogs, certificate })
     }

@@ -2,8 +2,8 @@
 
 use super::method::{EXTRA_NODES, Kind};
 use super::{Method, Options, Scope};
+use crate::analysis::ports::{PortBounds, Rule};
 use crate::analysis::record::Recorder;
-use crate::analysis::tfa::Tfa;
 use crate::analysis::{Analyzer, Bound, Exhaustive, LocalSearch, Random, Stop, Strategy};
 use crate::certificate::format::Proof;
 use crate::network::{Network, PathId};
@@ -29,6 +29,10 @@ pub enum Status {
     Timeout,
     /// A size limit was passed.
     TooLarge,
+    /// The solver failed on the numbers.
+    Failed,
+    /// The method does not cover such a network.
+    Unsupported,
 }
 
 /// (LUDB-FF − bound)/LUDB-FF.
@@ -64,6 +68,8 @@ impl Outcome {
             (Some(bound), _) if bound.is_finite() => Status::Ok,
             (Some(_), _) => Status::Unbounded,
             (None, Some(Stop::Timeout)) => Status::Timeout,
+            (None, Some(Stop::Numerical)) => Status::Failed,
+            (None, Some(Stop::Cyclic)) => Status::Unsupported,
             (None, _) => Status::TooLarge,
         }
     }
@@ -131,7 +137,11 @@ impl Job<'_> {
         let place = |&path: &PathId| {
             let flow = self.network.flow(path);
             let numbers = [flow.rate, flow.burst, flow.frame(), flow.deadline.unwrap_or(-1.0)];
-            let apart = (self.record || flow.routes.len() > 1).then_some(path);
+            let has_frames = flow.periodic.is_some()
+                || flow.min_frame > 0.0
+                || flow.priority > 0
+                || !flow.segments.is_empty();
+            let apart = (self.record || has_frames || flow.routes.len() > 1).then_some(path);
             let sort = (&flow.routes[0].servers, numbers.map(f64::to_bits), apart);
             *seen.entry(sort).or_insert_with(|| {
                 distinct.push(path);
@@ -170,9 +180,13 @@ impl Job<'_> {
             let mut outcome = Outcome { baseline: baseline.value, seconds, ..Outcome::default() };
             match *kind {
                 Kind::LudbFf => outcome.add(None, Ok(baseline.clone())),
-                Kind::Tfa { shaped } => {
-                    let tfa = tfa.get_or_insert_with(|| Tfa::new(self.network, shaped));
-                    outcome.add(None, Ok(Bound::new(tfa.bound(self.network, path), Proof::Tfa)));
+                Kind::Ports(rule) => {
+                    let ports = match rule {
+                        Rule::Frames => analyzer.ports(),
+                        _ => tfa.get_or_insert_with(|| PortBounds::new(self.network, rule)),
+                    };
+                    outcome
+                        .add(None, Ok(Bound::new(ports.bound(self.network, path), Proof::Ports)));
                     outcome.seconds = 0.0;
                 }
                 Kind::Lpa { exact } => outcome.add(None, analyzer.lpa(path, baseline.value, exact)),
@@ -203,9 +217,14 @@ impl Job<'_> {
         // Only a graph too large for the `flows` encoding stops the search.
         outcome.add(Some("deepfp-search"), analyzer.delay(path, search));
         analyzer.time_limit = time_limit;
-        let tfa = analyzer.tfa();
-        let label = if tfa.is_shaped() { "tfa-shaped" } else { "tfa" };
-        outcome.add(Some(label), Ok(Bound::new(tfa.bound(self.network, path), Proof::Tfa)));
+        let (tfa, mut links) =
+            (analyzer.ports(), self.network.ports.iter().flat_map(|port| &port.links));
+        let label = match self.network.servers().iter().any(|server| server.has_frames()) {
+            true => "frames",
+            false if links.any(|link| link.line.is_some()) => "tfa-shaped",
+            false => "tfa",
+        };
+        outcome.add(Some(label), Ok(Bound::new(tfa.bound(self.network, path), Proof::Ports)));
         let known = outcome.bound().unwrap_or(f64::INFINITY);
         let misses = |bound: f64| self.network.flow(path).deadline.is_some_and(|due| bound > due);
         let (extra, must_decide) = match kind {

@@ -95,12 +95,13 @@ impl Evaluation {
         let (index, count) = self.shard.unwrap_or((1, 1));
         if index == 0 || index > count {
             bail!(
+                Usage,
                 "shard {index}/{count} is out of range; the shards are 1/{count} to {count}/{count}"
             );
         }
         for (at, method) in self.methods.iter().enumerate() {
             if self.methods[..at].iter().any(|other| other.name() == method.name()) {
-                bail!("method \"{}\" is given twice; give each once", method.name());
+                bail!(Usage, "method \"{}\" is given twice; give each once", method.name());
             }
         }
         let size = self.methods.iter().map(Method::batch).min().unwrap_or(1);
@@ -147,6 +148,7 @@ impl Evaluation {
             match before {
                 Some(before) if *before == now => {}
                 Some(before) if rows.iter().any(|row| row.method == name) => bail!(
+                    Usage,
                     "{file}: holds {name} with {before}, and this run has {now}; give another \
                      results file, or delete this one"
                 ),
@@ -174,6 +176,7 @@ impl Evaluation {
             match earlier.digests.get(&(dataset.clone(), name.clone())) {
                 Some(before) if *before == digest => {}
                 Some(_) => bail!(
+                    Usage,
                     "{}: network {name} of {dataset} has changed since these results; give another \
                      results file, or delete this one",
                     results.display()

@@ -41,7 +41,7 @@ pub(crate) fn importance(
     })?;
     let flows: usize = networks.iter().map(|network| network.0.len()).sum();
     if flows == 0 {
-        bail!("no flow of the data sets has a finite bound; give others");
+        bail!(Usage, "no flow of the data sets has a finite bound; give others");
     }
     let mean_gap = |networks: &[(Vec<Instance>, Work)]| {
         let mut sum = 0.0;

@@ -1,6 +1,7 @@
 //! The methods' names.
 
 use super::{Options, Scope};
+use crate::analysis::ports::Rule;
 use crate::analysis::{Space, Strategy};
 use crate::error::{Error, Result, bail, suggestion};
 use std::fmt;
@@ -8,7 +9,7 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 const NAMES: &str = "ludb-ff, deepfp[:K], deepfp-search, local-search, exhaustive, micro, \
-                     random:K, micro-random:K, tfa, tfa-shaped, best, tight[:B], lpa, milpa";
+                     random:K, micro-random:K, tfa, tfa-shaped, frames, best, tight[:B], lpa, milpa";
 const MAX_COUNT: usize = 10_000;
 const MAX_NODES: usize = 1_000;
 /// The nodes that `tight` adds to the path's own.
@@ -29,7 +30,7 @@ pub(super) enum Kind {
     LocalSearch,
     Exhaustive(Space),
     Random(Space, usize),
-    Tfa { shaped: bool },
+    Ports(Rule),
     Best,
     Tight(usize),
     Lpa { exact: bool },
@@ -77,7 +78,7 @@ impl Method {
         let scope = format!("scope {:?}", self.kind.scope(options)).to_lowercase();
         let (shared, policy) = (format!("{scope}, time limit {time}"), options.policy.digest());
         match self.kind {
-            Kind::LudbFf | Kind::Tfa { .. } => String::new(),
+            Kind::LudbFf | Kind::Ports(_) => String::new(),
             Kind::Best => format!("policy {policy}, {scope}"),
             Kind::DeepFp(_) | Kind::DeepFpSearch | Kind::Tight(_) => {
                 format!("policy {policy}, {shared}")
@@ -99,7 +100,7 @@ impl FromStr for Method {
             .map_or(default, |number| number.parse().ok())
         {
             Some(count) if (least..=most).contains(&count) => Ok(count),
-            _ => bail!("method \"{name}\": write {word}:N, with N from {least} to {most}"),
+            _ => bail!(Usage, "method \"{name}\": write {word}:N, with N from {least} to {most}"),
         };
         let kind = match (word, number) {
             ("ludb-ff", None) => Kind::LudbFf,
@@ -110,8 +111,9 @@ impl FromStr for Method {
             ("micro", None) => Kind::Exhaustive(Space::Micro),
             ("random", _) => Kind::Random(Space::All, count(1, MAX_COUNT, None)?),
             ("micro-random", _) => Kind::Random(Space::Micro, count(1, MAX_COUNT, None)?),
-            ("tfa", None) => Kind::Tfa { shaped: false },
-            ("tfa-shaped", None) => Kind::Tfa { shaped: true },
+            ("tfa", None) => Kind::Ports(Rule::Tfa),
+            ("tfa-shaped", None) => Kind::Ports(Rule::ShapedTfa),
+            ("frames", None) => Kind::Ports(Rule::Frames),
             ("best", None) => Kind::Best,
             ("tight", _) => Kind::Tight(count(0, MAX_NODES, Some(EXTRA_NODES))?),
             ("lpa", None) => Kind::Lpa { exact: false },
@@ -119,6 +121,7 @@ impl FromStr for Method {
             _ => {
                 let words = NAMES.split(", ").filter_map(|name| name.split([':', '[']).next());
                 bail!(
+                    Usage,
                     "unknown method \"{name}\" (the methods are {NAMES}){}",
                     suggestion(word, words)
                 )

@@ -59,7 +59,11 @@ pub(crate) fn read_rows(path: &Path, mut visit: impl FnMut(Row) -> Result<()>) -
         if whole == 0 {
             let header = record.iter().collect::<Vec<_>>().join(&b',');
             if header != HEADER.as_bytes() && !(is_cut && HEADER.as_bytes().starts_with(&header)) {
-                bail!("{}: is no results file; its first line must be {HEADER}", path.display());
+                bail!(
+                    Syntax,
+                    "{}: is no results file; its first line must be {HEADER}",
+                    path.display()
+                );
             }
         } else if !is_cut {
             let place = format!("{}: line {line} is damaged; delete that line", path.display());
@@ -67,7 +71,7 @@ pub(crate) fn read_rows(path: &Path, mut visit: impl FnMut(Row) -> Result<()>) -
             let numbers = [row.bound.unwrap_or(0.0), row.baseline, row.seconds];
             let is_finite = row.bound.is_some_and(f64::is_finite) && row.seconds.is_finite();
             if !numbers.iter().all(|&x| x >= 0.0) || (row.status == Status::Ok && !is_finite) {
-                bail!("{place}");
+                bail!(Syntax, "{place}");
             }
             row.names().into_iter().for_each(|name| *name = unescape(name).into());
             visit(row)?;
@@ -90,7 +94,11 @@ impl Writer {
         let mut whole = 0;
         if path.is_file() {
             if let Err(std::fs::TryLockError::WouldBlock) = file.try_lock() {
-                bail!("{}: another evaluation is writing it; give each its own", path.display());
+                bail!(
+                    Usage,
+                    "{}: another evaluation is writing it; give each its own",
+                    path.display()
+                );
             }
             whole = read_rows(path, |row| {
                 rows.push(row);

@@ -45,7 +45,11 @@ pub(crate) fn read_notes(results: &Path) -> Result<(Vec<Note>, u64)> {
         let place = format_args!("line {} is damaged; delete this file", notes.len() + 1);
         match serde_json::from_slice(line).at(place).in_file(&path)? {
             Note::Version(version) if version > VERSION => {
-                bail!("{}: has the later format {version}; upgrade deepfp", path.display())
+                bail!(
+                    Unsupported,
+                    "{}: has the later format {version}; upgrade deepfp",
+                    path.display()
+                )
             }
             note => notes.push(note),
         }

@@ -34,10 +34,10 @@ pub(crate) fn networks(
         (files.iter().flatten().collect::<Vec<_>>(), std::collections::HashSet::new());
     for file in &all {
         if !file.exists() {
-            bail!("{}: no such file or directory; check the path", file.display());
+            bail!(Usage, "{}: no such file or directory; check the path", file.display());
         }
         if !seen.insert(file.canonicalize().unwrap_or(file.to_path_buf())) {
-            bail!("{}: is given twice; give each data set once", file.display());
+            bail!(Usage, "{}: is given twice; give each data set once", file.display());
         }
     }
     let named = |files: &Vec<PathBuf>| {

@@ -1,7 +1,7 @@
 //! A stream of networks from a file or a directory, read one at a time.
 
 use super::text::{MAX_BYTES, check_size, decode, marked_encoding, read_up_to};
-use super::{NetworkFile, parse_network, pbz};
+use super::{NetworkFile, ReadOptions, parse_network_with, pbz};
 use crate::error::{At, Result, bail};
 use flate2::bufread::MultiGzDecoder;
 use rustc_hash::FxHashSet;
@@ -15,7 +15,7 @@ const EXTENSIONS: [&str; 5] = ["pbz", "jsonl", "ndjson", "json", "xml"];
 type Stream = Box<dyn BufRead + Send>;
 
 enum Content {
-    Records,
+    Records(pbz::Records),
     Lines,
     Single,
     Ended,
@@ -26,6 +26,7 @@ pub struct Dataset {
     path: PathBuf,
     stream: Stream,
     content: Content,
+    options: ReadOptions,
     /// The number of the record or line last read.
     place: usize,
     names: FxHashSet<u64>,
@@ -52,7 +53,11 @@ impl Dataset {
             }
         }
         if files.is_empty() {
-            bail!("{}: no .pbz, .jsonl, .json or .xml file is in this directory", path.display());
+            bail!(
+                Usage,
+                "{}: no .pbz, .jsonl, .json or .xml file is in this directory",
+                path.display()
+            );
         }
         files.sort();
         Ok(files)
@@ -63,9 +68,24 @@ impl Dataset {
     /// # Errors
     /// The file cannot be read.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::open_with(path, &ReadOptions::default())
+    }
+
+    /// As [`Dataset::open`], with the links of a stream table, or strictly.
+    ///
+    /// # Errors
+    /// The file cannot be read.
+    pub fn open_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
         let (stream, content) = sniff(path).in_file(path)?;
-        Ok(Self { path: path.into(), stream, content, place: 0, names: FxHashSet::default() })
+        Ok(Self {
+            path: path.into(),
+            stream,
+            content,
+            options: options.clone(),
+            place: 0,
+            names: FxHashSet::default(),
+        })
     }
 
     /// The file's name without its extension.
@@ -78,7 +98,7 @@ impl Dataset {
         let published = |file: NetworkFile| {
             file.network.flows().iter().flat_map(|flow| &flow.routes).any(|r| r.published.is_some())
         };
-        matches!(self.content, Content::Records)
+        matches!(self.content, Content::Records(_))
             && (!self.path.is_file()
                 || Self::open(&self.path).is_ok_and(|again| again.flatten().any(published)))
     }
@@ -86,21 +106,17 @@ impl Dataset {
     fn read(&mut self) -> Result<Option<NetworkFile>> {
         self.place += 1;
         let place = self.place;
-        match self.content {
+        match &mut self.content {
             Content::Ended => Ok(None),
-            Content::Records => {
-                let network =
-                    pbz::next_network(&mut self.stream).at(format_args!("network {place}"))?;
-                Ok(network.map(|network| NetworkFile {
-                    network,
-                    warnings: Vec::new(),
-                    wiring: None,
-                }))
+            Content::Records(records) => {
+                let file =
+                    records.next_network(&mut self.stream).at(format_args!("network {place}"))?;
+                file.map(|file| file.refuse_warnings(&self.options)).transpose()
             }
             Content::Single => {
                 self.content = Content::Ended;
                 let text = decode(&read_up_to(&mut self.stream, MAX_BYTES)?)?;
-                parse_network(&text, &self.name()).map(Some)
+                parse_network_with(&text, &self.name(), &self.options).map(Some)
             }
             Content::Lines => loop {
                 let place = self.place;
@@ -109,7 +125,8 @@ impl Dataset {
                     return Ok(None);
                 }
                 if !line.trim_ascii().is_empty() {
-                    let network = decode(&line).and_then(|t| parse_network(&t, &place.to_string()));
+                    let network = decode(&line)
+                        .and_then(|t| parse_network_with(&t, &place.to_string(), &self.options));
                     return network.map(Some).at(format_args!("the network on line {place}"));
                 }
                 self.place += 1;
@@ -150,14 +167,16 @@ fn sniff(path: &Path) -> Result<(Stream, Content)> {
         stream = Box::new(BufReader::new(MultiGzDecoder::new(stream)));
         if stream.fill_buf().at("the file is cut off or damaged")?.starts_with(pbz::MAGIC) {
             stream.consume(pbz::MAGIC.len());
-            return Ok((stream, Content::Records));
+            return Ok((stream, Content::Records(pbz::Records::default())));
         }
     }
+
     let encoding = marked_encoding(stream.fill_buf().at("cannot read")?)?;
     if !encoding.is_ascii_compatible() {
         let text = decode(&read_up_to(stream, MAX_BYTES)?)?;
         stream = Box::new(Cursor::new(format!("\u{feff}{text}").into_bytes()));
     }
+
     // A line that is a whole JSON object, with more after it, starts a JSONL file.
     let mut head = read_line(&mut stream)?;
     for _ in 0..100 {
@@ -165,8 +184,10 @@ fn sniff(path: &Path) -> Result<(Stream, Content)> {
             head.extend(read_line(&mut stream)?);
         }
     }
+
     let first = head.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&head);
     let is_lines = !stream.fill_buf().at("cannot read")?.trim_ascii().is_empty()
+        && first.trim_ascii().starts_with(b"{")
         && serde_json::from_slice::<serde::de::IgnoredAny>(first).is_ok();
     let content = if is_lines { Content::Lines } else { Content::Single };
     Ok((Box::new(Cursor::new(head).chain(stream)), content))

@@ -1,24 +1,28 @@
-//! Network files and data sets: output-port JSON, physical-network XML, JSONL and PBZ.
+//! Network files and data sets: output-port JSON, physical-network XML, stream tables, JSONL and PBZ.
 //!
-//! A file's format is told by its content, not by its name.
+//! A file's format is told by its content, not by its name. No reader drops what could raise a
+//! bound: it honours a key, or refuses it by name.
 
 pub(crate) mod cell;
 mod dataset;
 mod json;
-mod json_tree;
-mod json_writer;
+mod options;
 mod pbz;
+mod pbz_schema;
+mod table;
 pub(crate) mod text;
 mod units;
+mod vocabulary;
 mod xml;
-mod xml_tree;
 
 use crate::error::{At, Result, bail};
-use crate::network::{Network, ServerId};
+use crate::network::{Network, RateLatency, ServerId};
 use std::path::Path;
+use vocabulary::Warnings;
 
 pub use dataset::Dataset;
-pub use json_writer::to_json;
+pub use json::to_json;
+pub use options::{IdleSlope, ReadOptions, parse_rate, parse_size, parse_time};
 
 /// A network, with what its reader has to say about the file.
 #[derive(Debug, Clone)]
@@ -26,17 +30,42 @@ pub use json_writer::to_json;
 pub struct NetworkFile {
     /// The model.
     pub network: Network,
-    /// Misspelt attributes, and choices made on the user's behalf.
+    /// Unknown keys, and choices made on the user's behalf.
     pub warnings: Vec<String>,
+    /// The format's defaults that the bounds rest on.
+    pub notes: Vec<String>,
     pub(crate) wiring: Option<Wiring>,
+    is_stream_table: bool,
+}
+
+impl NetworkFile {
+    fn new(network: Network, warnings: Warnings) -> Self {
+        Self {
+            network,
+            warnings: warnings.0,
+            notes: Vec::new(),
+            wiring: None,
+            is_stream_table: false,
+        }
+    }
+
+    fn refuse_warnings(self, options: &ReadOptions) -> Result<Self> {
+        match self.warnings.first().filter(|_| options.strict) {
+            Some(first) => bail!(
+                Syntax,
+                "{first} (--strict makes each warning a refusal; the file has {})",
+                self.warnings.len()
+            ),
+            None => Ok(self),
+        }
+    }
 }
 
 /// The stations, switches and cables of a physical network, for drawing it.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Wiring {
     pub nodes: Vec<WiredNode>,
-    /// (sending node, receiving node, the server on that direction of the cable).
-    pub ports: Vec<(usize, usize, Option<ServerId>)>,
+    pub ports: Vec<WiredPort>,
 }
 
 #[derive(Debug, Clone)]
@@ -45,20 +74,36 @@ pub(crate) struct WiredNode {
     pub is_switch: bool,
 }
 
+/// One direction of a cable, between two places among the nodes.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct WiredPort {
+    pub from: usize,
+    pub to: usize,
+    pub server: Option<ServerId>,
+}
+
 /// Reads the one network in a file.
 ///
 /// # Errors
 /// The file cannot be read, holds no network or several, or describes what these bounds do not
-/// cover: a cycle, priorities or arbitrary multiplexing.
+/// cover, such as arbitrary multiplexing or gate schedules.
 pub fn read_network(path: impl AsRef<Path>) -> Result<NetworkFile> {
-    let path = path.as_ref();
-    let mut networks = Dataset::open(path)?;
-    let file = path.display();
+    read_network_with(path, &ReadOptions::default())
+}
+
+/// As [`read_network`], with the links of a stream table, or strictly.
+///
+/// # Errors
+/// Also: the options describe links, and the file has its own.
+pub fn read_network_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<NetworkFile> {
+    let (path, file) = (path.as_ref(), path.as_ref().display());
+    let mut networks = Dataset::open_with(path, options)?;
+
     let Some(first) = networks.next().transpose()? else {
-        bail!("{file}: holds no network; check that it is the right file");
+        bail!(Syntax, "{file}: holds no network; check that it is the right file");
     };
     if networks.next().transpose()?.is_some() {
-        bail!("{file}: holds several networks; use `deepfp evaluate` for a data set");
+        bail!(Usage, "{file}: holds several networks; use `deepfp evaluate` for a data set");
     }
     Ok(first)
 }
@@ -68,23 +113,82 @@ pub fn read_network(path: impl AsRef<Path>) -> Result<NetworkFile> {
 /// # Errors
 /// As [`read_network`].
 pub fn parse_network(text: &str, name: &str) -> Result<NetworkFile> {
+    parse_network_with(text, name, &ReadOptions::default())
+}
+
+/// As [`parse_network`], with the links of a stream table, or strictly.
+///
+/// # Errors
+/// As [`read_network_with`].
+pub fn parse_network_with(text: &str, name: &str, options: &ReadOptions) -> Result<NetworkFile> {
     text::check_size(text.len() as u64, text::MAX_BYTES).at("the network")?;
-    let mut file = match text.trim_start().chars().next() {
+
+    let file = match text.trim_start().chars().next() {
         Some('<') => xml::parse(text, name)?,
         Some('{') => json::parse(text, name)?,
         Some(_) => {
-            bail!("line 1: not a network; expected JSON (`{{`), XML (`<`) or a PBZ data set")
+            table::parse(text, name, options).unwrap_or_else(|| name_other_file(text, name))?
         }
-        None => bail!("the file is empty; expected a network in JSON or XML"),
+        None => bail!(Syntax, "the file is empty; expected a network in JSON, XML or CSV"),
     };
-    for server in file.network.servers() {
-        if server.capacity.is_some_and(|capacity| capacity < server.rate) {
-            file.warnings.push(format!(
-                "server \"{}\": its link's capacity is below its service rate; the bounds rely on \
-                 the service rate and not on shaping, so lower the rate if the link limits it",
-                server.name
-            ));
-        }
+    if options.describes_links() && !file.is_stream_table {
+        bail!(
+            Usage,
+            "--link-rate and the flags beside it are for a stream table, and this file describes its own links; drop them"
+        );
     }
-    Ok(file)
+    file.refuse_warnings(options)
+}
+
+/// The error for a text that is in none of the formats, which says what it is if that can be told.
+fn name_other_file(text: &str, name: &str) -> Result<NetworkFile> {
+    let first_line = text.trim_start().lines().next().unwrap_or_default();
+    let shown: String = first_line.chars().take(80).collect();
+
+    if first_line.starts_with("version ") && first_line.contains("git-lfs") {
+        bail!(
+            Syntax,
+            "this is a Git LFS pointer, not the file that it stands for; fetch that with `git lfs pull`"
+        );
+    }
+    if first_line.starts_with('[') {
+        return json::parse(text, name);
+    }
+    if first_line.contains([',', ';', '\t']) {
+        bail!(
+            Syntax,
+            "this looks like another tool's CSV: it starts with `{shown}`, where a stream table has the columns name, path, period and max_frame_bytes; convert it to one"
+        );
+    }
+    bail!(
+        Syntax,
+        "line 1: not a network; expected JSON (`{{`), XML (`<`), a stream table (CSV) or a PBZ data set"
+    )
+}
+
+/// Whether a switching technique cuts through.
+fn parse_switching(text: &str) -> Result<bool> {
+    match vocabulary::folded(text).as_str() {
+        "cutthrough" => Ok(true),
+        "storeandforward" => Ok(false),
+        "wormhole" => bail!(
+            Unsupported,
+            "{text} cannot be honoured: a blocked frame then holds the links behind it, which these bounds do not cover; use another tool"
+        ),
+        _ => bail!(Syntax, "\"{text}\" is not known; give STORE_AND_FORWARD or CUT_THROUGH"),
+    }
+}
+
+/// No port serves faster than its link, whatever its service curve promises.
+fn limit_by_capacity(
+    server: &str,
+    segments: &mut [RateLatency],
+    capacity: Option<f64>,
+    warnings: &mut Warnings,
+) {
+    let Some(capacity) = capacity else { return };
+    for segment in segments.iter_mut().filter(|segment| segment.rate > capacity) {
+        segment.rate = capacity;
+        warnings.add(format_args!("server \"{server}\": its link's capacity is below its service rate, so the bounds take the capacity as its rate"));
+    }
 }

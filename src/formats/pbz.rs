@@ -1,86 +1,71 @@
 //! PBZ, the format of the published data sets: a gzip stream of protobuf records.
+//!
+//! Data sets of the same authors use the same field numbers for other things, so fields are found
+//! by name in the schema that the file brings.
 
+use super::NetworkFile;
+use super::pbz_schema::{Field, Schema};
 use super::text::{MAX_BYTES, check_size, read_up_to};
+use super::vocabulary::Warnings;
 use crate::error::{At, Result, bail};
 use crate::network::{Flow, MAX_FLOWS, MAX_SERVERS, Network, Server, ServerId};
-use prost::Message;
+use prost::encoding::{WireType, decode_key, decode_varint};
 use rustc_hash::FxHashMap;
 use std::io::Read;
 
 pub(super) const MAGIC: &[u8] = b"AB";
-const CUT_OFF: &str = "the file is cut off or damaged; fetch it again";
+pub(super) const CUT_OFF: &str = "the file is cut off or damaged; fetch it again";
 
-#[derive(Message)]
-struct NetworkMessage {
-    #[prost(int32, tag = "1")]
-    id: i32,
-    #[prost(message, repeated, tag = "2")]
-    servers: Vec<ServerMessage>,
-    #[prost(message, repeated, tag = "3")]
-    flows: Vec<FlowMessage>,
+const DESCRIPTORS: u8 = 1;
+const MESSAGE_NAME: u8 = 2;
+const MESSAGE: u8 = 3;
+const PROTOBUF_VERSION: u8 = 4;
+/// A real file has three records that hold no network, at its start.
+const MAX_PREAMBLE: usize = 16;
+
+/// The state of an unpacked stream that is past its magic bytes.
+#[derive(Default)]
+pub(super) struct Records {
+    descriptors: Option<Vec<u8>>,
+    /// A stream that brings no descriptors has the layout of the paper's data sets.
+    schema: Schema,
 }
 
-/// A network's servers and flows as values of no size: it counts them without storing any.
-#[derive(Message)]
-struct Census {
-    #[prost(message, repeated, tag = "2")]
-    servers: Vec<()>,
-    #[prost(message, repeated, tag = "3")]
-    flows: Vec<()>,
-}
-
-#[derive(Message)]
-struct ServerMessage {
-    #[prost(int32, tag = "1")]
-    id: i32,
-    #[prost(double, tag = "2")]
-    rate: f64,
-    #[prost(double, tag = "3")]
-    latency: f64,
-}
-
-#[derive(Message)]
-struct FlowMessage {
-    #[prost(int32, tag = "1")]
-    id: i32,
-    #[prost(double, tag = "2")]
-    rate: f64,
-    #[prost(double, tag = "3")]
-    burst: f64,
-    #[prost(int32, repeated, tag = "4")]
-    path: Vec<i32>,
-    #[prost(message, optional, tag = "5")]
-    fifo: Option<FifoMessage>,
-}
-
-#[derive(Message)]
-struct FifoMessage {
-    #[prost(double, tag = "1")]
-    delay_bound: f64,
-}
-
-/// The next network of an unpacked stream that is past its magic bytes.
-pub(super) fn next_network(stream: &mut impl Read) -> Result<Option<Network>> {
-    // A real file has three records of other kinds, at its start.
-    for _ in 0..16 {
-        let mut kind = [0];
-        if stream.read(&mut kind).at(CUT_OFF)? == 0 {
-            return Ok(None);
-        }
-        let length = varint(stream)?;
-        check_size(length, MAX_BYTES).at("an unpacked record")?;
-        let payload = read_up_to(stream.take(length), MAX_BYTES).at(CUT_OFF)?;
-        match kind[0] {
-            _ if (payload.len() as u64) < length => bail!("{CUT_OFF}"),
-            3 => return to_network(&payload).map(Some),
-            2 if payload != b"netcal.Network" => {
-                bail!("its messages are not `netcal.Network`; check that it is the right file")
+impl Records {
+    pub fn next_network(&mut self, stream: &mut impl Read) -> Result<Option<NetworkFile>> {
+        let mut warnings = Warnings::default();
+        for _ in 0..MAX_PREAMBLE {
+            let mut kind = [0];
+            if stream.read(&mut kind).at(CUT_OFF)? == 0 {
+                return Ok(None);
             }
-            1 | 2 | 4 => {}
-            other => bail!("unknown record type {other}; {CUT_OFF}"),
+            let length = varint(stream)?;
+            check_size(length, MAX_BYTES).at("an unpacked record")?;
+            let payload = read_up_to(stream.take(length), MAX_BYTES).at(CUT_OFF)?;
+
+            match (kind[0], &self.descriptors) {
+                _ if (payload.len() as u64) < length => bail!(Syntax, "{CUT_OFF}"),
+                (MESSAGE, _) => {
+                    return Ok(Some(NetworkFile::new(network(&self.schema, &payload)?, warnings)));
+                }
+                (DESCRIPTORS, _) => self.descriptors = Some(payload),
+                (MESSAGE_NAME, Some(descriptors)) => {
+                    self.schema = Schema::find(
+                        descriptors,
+                        &String::from_utf8_lossy(&payload),
+                        &mut warnings,
+                    )?
+                }
+                (MESSAGE_NAME, None) if payload != b"netcal.Network" => bail!(
+                    Syntax,
+                    "its messages are not `netcal.Network`; check that it is the right file"
+                ),
+                (MESSAGE_NAME | PROTOBUF_VERSION, _) => {}
+                (other, _) => bail!(Syntax, "unknown record type {other}; {CUT_OFF}"),
+            }
         }
+        bail!(Syntax, "many records hold no network; {CUT_OFF}")
     }
-    bail!("many records hold no network; {CUT_OFF}")
 }
 
 fn varint(stream: &mut impl Read) -> Result<u64> {
@@ -93,30 +78,122 @@ fn varint(stream: &mut impl Read) -> Result<u64> {
             return Ok(value);
         }
     }
-    bail!("{CUT_OFF}")
+    bail!(Syntax, "{CUT_OFF}")
 }
 
-fn to_network(payload: &[u8]) -> Result<Network> {
-    if payload.len() > MAX_SERVERS {
-        let census = Census::decode(payload).at(CUT_OFF)?;
-        if census.servers.len() > MAX_SERVERS || census.flows.len() > MAX_FLOWS {
-            bail!("more than the limit of {MAX_SERVERS} servers or {MAX_FLOWS} flows");
+/// A field's value, as it is on the wire.
+#[derive(Clone, Copy)]
+enum Value<'a> {
+    Integer(i32),
+    Real(f64),
+    Bytes(&'a [u8]),
+}
+
+/// Visits each field of a message that `fields` names. One that is zero is absent.
+fn read_fields<'a>(
+    mut bytes: &'a [u8],
+    fields: &[(u32, Field)],
+    mut visit: impl FnMut(Field, Value<'a>) -> Result<()>,
+) -> Result<()> {
+    while !bytes.is_empty() {
+        let (number, wire_type) = decode_key(&mut bytes).at(CUT_OFF)?;
+        let value = match wire_type {
+            WireType::Varint => Some(Value::Integer(decode_varint(&mut bytes).at(CUT_OFF)? as i32)),
+            WireType::SixtyFourBit => bytes
+                .split_off(..8)
+                .and_then(<[u8]>::first_chunk)
+                .map(|&raw| Value::Real(f64::from_le_bytes(raw))),
+            WireType::ThirtyTwoBit => bytes
+                .split_off(..4)
+                .and_then(<[u8]>::first_chunk)
+                .map(|&raw| Value::Real(f32::from_le_bytes(raw).into())),
+            WireType::LengthDelimited => {
+                let length = decode_varint(&mut bytes).at(CUT_OFF)? as usize;
+                bytes.split_off(..length).map(Value::Bytes)
+            }
+            WireType::StartGroup | WireType::EndGroup => None,
+        };
+
+        let Some(value) = value else { bail!(Syntax, "{CUT_OFF}") };
+        if let Some(&(_, field)) = fields.iter().find(|(known, _)| *known == number) {
+            visit(field, value)?;
         }
     }
-    let message = NetworkMessage::decode(payload).at(CUT_OFF)?;
-    let ids: FxHashMap<i32, ServerId> =
-        message.servers.iter().map(|server| server.id).zip((0..).map(ServerId)).collect();
-    let server = |s: &ServerMessage| Server::new(s.id.to_string(), s.rate, s.latency);
-    let flow = |f: &FlowMessage| {
-        let known = |id| match ids.get(id) {
-            Some(&server) => Ok(server),
-            None => bail!("flow {} crosses unknown server {id}; add that server", f.id),
-        };
-        let route = f.path.iter().map(known).collect::<Result<_>>()?;
-        let mut flow = Flow::new(f.id.to_string(), f.rate, f.burst, route);
-        flow.routes[0].published = f.fifo.as_ref().map(|p| p.delay_bound).filter(|&b| b != 0.0);
-        Ok(flow)
+    Ok(())
+}
+
+fn network(schema: &Schema, payload: &[u8]) -> Result<Network> {
+    let (mut id, mut servers, mut flows) = (0, Vec::new(), Vec::new());
+    read_fields(payload, &schema.network, |field, value| {
+        match (field, value) {
+            (Field::Id, Value::Integer(number)) => id = number,
+            (Field::Server, Value::Bytes(bytes)) => servers.push(bytes),
+            (Field::Flow, Value::Bytes(bytes)) => flows.push(bytes),
+            _ => bail!(Syntax, "{CUT_OFF}"),
+        }
+        if servers.len() > MAX_SERVERS || flows.len() > MAX_FLOWS {
+            bail!(Limit, "more than the limit of {MAX_SERVERS} servers or {MAX_FLOWS} flows");
+        }
+        Ok(())
+    })?;
+
+    let mut ids = FxHashMap::default();
+    let server = |(place, bytes)| {
+        let (id, server) = server(schema, bytes)?;
+        ids.insert(id, ServerId(place));
+        Ok(server)
     };
-    let flows = message.flows.iter().map(flow).collect::<Result<_>>()?;
-    Network::new(message.id.to_string(), message.servers.iter().map(server).collect(), flows)
+    let servers = (0..).zip(servers).map(server).collect::<Result<_>>()?;
+    let flows = flows.into_iter().map(|bytes| flow(schema, bytes, &ids)).collect::<Result<_>>()?;
+    Network::new(id.to_string(), servers, flows)
+}
+
+fn server(schema: &Schema, bytes: &[u8]) -> Result<(i32, Server)> {
+    let (mut id, mut rate, mut latency) = (0, 0.0, 0.0);
+    read_fields(bytes, &schema.server, |field, value| {
+        match (field, value) {
+            (Field::Id, Value::Integer(number)) => id = number,
+            (Field::Rate, Value::Real(number)) => rate = number,
+            (Field::Latency, Value::Real(number)) => latency = number,
+            _ => bail!(Syntax, "{CUT_OFF}"),
+        }
+        Ok(())
+    })?;
+    Ok((id, Server::new(id.to_string(), rate, latency)))
+}
+
+fn flow(schema: &Schema, bytes: &[u8], ids: &FxHashMap<i32, ServerId>) -> Result<Flow> {
+    let (mut id, mut rate, mut burst, mut path, mut published) = (0, 0.0, 0.0, Vec::new(), None);
+    read_fields(bytes, &schema.flow, |field, value| {
+        match (field, value) {
+            (Field::Id, Value::Integer(number)) => id = number,
+            (Field::Rate, Value::Real(number)) => rate = number,
+            (Field::Burst, Value::Real(number)) => burst = number,
+            (Field::Path, Value::Integer(server)) => path.push(server),
+            (Field::Path, Value::Bytes(mut packed)) => {
+                while !packed.is_empty() {
+                    path.push(decode_varint(&mut packed).at(CUT_OFF)? as i32);
+                }
+            }
+            (Field::Fifo, Value::Bytes(result)) => {
+                read_fields(result, &schema.result, |_, value| {
+                    if let Value::Real(bound) = value {
+                        published = Some(bound).filter(|&bound| bound != 0.0);
+                    }
+                    Ok(())
+                })?
+            }
+            _ => bail!(Syntax, "{CUT_OFF}"),
+        }
+        Ok(())
+    })?;
+
+    let known = |server| match ids.get(&server) {
+        Some(&known) => Ok(known),
+        None => bail!(InvalidNetwork, "flow {id} crosses unknown server {server}; add that server"),
+    };
+    let mut flow =
+        Flow::new(id.to_string(), rate, burst, path.into_iter().map(known).collect::<Result<_>>()?);
+    flow.routes[0].published = published;
+    Ok(flow)
 }

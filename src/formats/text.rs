@@ -1,6 +1,6 @@
 //! Bytes as people save them, to text: the one place that decodes and limits input.
 
-use crate::error::{At, Result, bail};
+use crate::error::{At, Error, ErrorKind, Result, bail};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use std::io::Read;
 use std::path::Path;
@@ -18,7 +18,11 @@ pub(crate) fn read_up_to(source: impl Read, limit: u64) -> Result<Vec<u8>> {
 
 pub(crate) fn check_size(size: u64, limit: u64) -> Result<()> {
     if size > limit {
-        bail!("larger than the limit of {} MiB; check that it is the right file", limit >> 20);
+        bail!(
+            Limit,
+            "larger than the limit of {} MiB; check that it is the right file",
+            limit >> 20
+        );
     }
     Ok(())
 }
@@ -36,7 +40,7 @@ pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String> {
 /// The encoding that the first bytes mark: a byte-order mark, UTF-16's zeros, or XML's declaration.
 pub(crate) fn marked_encoding(bytes: &[u8]) -> Result<&'static Encoding> {
     if bytes.starts_with(b"\xff\xfe\0\0") || bytes.starts_with(b"\0\0\xfe\xff") {
-        bail!("the file is in UTF-32; save it as UTF-8");
+        bail!(Syntax, "the file is in UTF-32; save it as UTF-8");
     }
     if let Some((encoding, _)) = Encoding::for_bom(bytes) {
         return Ok(encoding);
@@ -57,7 +61,7 @@ pub(crate) fn marked_encoding(bytes: &[u8]) -> Result<&'static Encoding> {
         // A declaration that could be read byte by byte is not in UTF-16, whatever it says.
         Some((_, Some(encoding))) => Ok(encoding.output_encoding()),
         Some((label, None)) => {
-            bail!("line 1: unknown encoding \"{label}\"; save the file as UTF-8")
+            bail!(Syntax, "line 1: unknown encoding \"{label}\"; save the file as UTF-8")
         }
         None => Ok(UTF_8),
     }
@@ -68,7 +72,8 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
     let (text, malformed) = encoding.decode_with_bom_removal(bytes);
     if malformed {
         let line = text.split('\u{fffd}').next().unwrap_or("").matches('\n').count() + 1;
-        bail!("line {line}: not valid {}; save the file as UTF-8", encoding.name());
+        let cause = format_args!("not valid {}; save the file as UTF-8", encoding.name());
+        return Err(Error::on_line(ErrorKind::Syntax, line, cause));
     }
     // A second mark and the end-of-file byte of old editors carry nothing.
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');

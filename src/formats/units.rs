@@ -38,7 +38,7 @@ impl Unit {
         };
         match unit {
             Some(unit) => Ok(unit),
-            None => bail!("unknown unit \"{text}\"; use one such as {examples}"),
+            None => bail!(Syntax, "unknown unit \"{text}\"; use one such as {examples}"),
         }
     }
 
@@ -94,6 +94,7 @@ fn data_unit(text: &str) -> Result<Option<Unit>> {
         "Mi" => Some(Unit::new(0, size * 1024.0 * 1024.0)),
         "Gi" => Some(Unit::new(0, size * 1024.0 * 1024.0 * 1024.0)),
         "m" | "g" => bail!(
+            Syntax,
             "\"{text}\" is ambiguous, as case tells milli from mega and bits from bytes; \
              write {0}b for bits or {0}B for bytes",
             prefix.to_uppercase()
@@ -124,12 +125,16 @@ pub(crate) fn parse(
     let number = number.trim();
     if number.contains(',') {
         bail!(
+            Syntax,
             "\"{text}\" is ambiguous, as a comma may mark decimals or thousands; \
              use a point for decimals and nothing for thousands"
         );
     }
     let Ok(number) = number.parse::<f64>() else {
-        bail!("\"{text}\" is not a finite number; write one such as 1500 or 1.5e3, then its unit");
+        bail!(
+            Syntax,
+            "\"{text}\" is not a finite number; write one such as 1500 or 1.5e3, then its unit"
+        );
     };
     match unit {
         "" if number == 0.0 => Ok(0.0),

@@ -15,17 +15,18 @@ pub use ranges::{Ranges, Topology};
 pub(crate) use ranges::{check_pair, check_within};
 
 /// What a stream of random numbers is for. Streams of different purposes never overlap, which
-/// keeps validation and held-out networks out of training.
+/// keeps validation and held-out networks out of training. The numbers are part of each stream's key, so a stored run depends on them.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Stream {
-    Generate,
-    Weights,
-    Training,
-    Exploration,
-    Validation,
-    HeldOut,
-    Strategy,
-    Permutation,
+    Generate = 0,
+    Weights = 1,
+    Training = 2,
+    Exploration = 3,
+    Validation = 4,
+    HeldOut = 5,
+    Strategy = 6,
+    Permutation = 7,
+    Witness = 8,
 }
 
 impl Stream {

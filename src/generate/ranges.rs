@@ -83,7 +83,7 @@ pub(crate) fn check_within<T: PartialOrd + std::fmt::Display>(
     most: T,
 ) -> Result<()> {
     if !(least <= value && value <= most) {
-        bail!("{key} = {value} is out of range; give a value from {least} to {most}");
+        bail!(Usage, "{key} = {value} is out of range; give a value from {least} to {most}");
     }
     Ok(())
 }
@@ -97,6 +97,7 @@ pub(crate) fn check_pair<T: PartialOrd + std::fmt::Display + Copy>(
 ) -> Result<()> {
     if !(least <= low && low <= high && high <= most) {
         bail!(
+            Usage,
             "{key} = [{low}, {high}] is out of range; give a low and a high value from {least} to {most}"
         );
     }
@@ -106,7 +107,10 @@ pub(crate) fn check_pair<T: PartialOrd + std::fmt::Display + Copy>(
 impl Ranges {
     pub(crate) fn check(&self) -> Result<()> {
         if self.topologies.is_empty() {
-            bail!("topologies is empty; list some of tandem, tree, erdos-renyi and avionics");
+            bail!(
+                Usage,
+                "topologies is empty; list some of tandem, tree, erdos-renyi and avionics"
+            );
         }
         check_pair("servers", self.servers, 1, 2000)?;
         check_pair("flows", self.flows, 1, MAX_FLOWS)?;

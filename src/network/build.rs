@@ -1,49 +1,208 @@
-//! From servers and flows to hops, links and ports.
+//! From servers and flows to hops, links, queues and ports.
 
-use super::check::{check, feed_forward_order};
-use super::rounding::{Scale, add_up, div_up};
-use super::{Flow, FlowId, Hop, HopId, Link, Network, PathId, Port, Server, ServerId};
+use super::check::{check, check_shapers};
+use super::order::analysis_order;
+use super::rounding::Scale;
+use super::{
+    Derived, Flow, FlowId, Hop, HopId, Link, Network, PathId, Port, Queue, RateLatency, Server,
+    ServerId, TokenBucket,
+};
 use crate::Result;
 use rustc_hash::FxHashMap;
+use std::cmp::Reverse;
+use std::ops::Range;
 
 /// A load above the rate by no more than this share is the rounding of the inputs: three flows of
 /// 0.1 fill a server of 0.3 exactly, though their `f64` values add up to more.
-const INPUT_ROUNDING: f64 = 4.0 * f64::EPSILON;
+pub(crate) const INPUT_ROUNDING: f64 = 4.0 * f64::EPSILON;
+
+/// The hops of all flows, and the ways into them.
+pub(crate) struct HopTable {
+    pub hops: Vec<Hop>,
+    pub paths: Vec<PathId>,
+    pub parents_first: Vec<HopId>,
+}
 
 impl Network {
     /// Checks and indexes a network.
     ///
     /// # Errors
-    /// A negative or non-finite number, a repeated name, an unknown server, a cycle among the
-    /// servers, or a size past the limits. An overloaded server is no error.
+    /// A negative or non-finite number, a repeated name, an unknown server, a route that crosses a
+    /// server twice, idle slopes that cannot work, or a size past the limits. An overloaded server
+    /// is no error.
     pub fn new(
         name: impl Into<String>,
-        servers: Vec<Server>,
+        mut servers: Vec<Server>,
         mut flows: Vec<Flow>,
     ) -> Result<Self> {
+        servers.iter_mut().for_each(reconcile_service);
         check(&servers, &flows)?;
-        let order = feed_forward_order(&servers, &flows)?;
-        flows.iter_mut().for_each(|flow| name_sinks(flow, &servers));
-        let (mut hops, mut paths) = hop_trees(&flows);
-        sort_hops(&mut hops, &mut paths, &order);
-        let total = |of: fn(&Flow) -> f64| hops.iter().map(|h| of(&flows[h.flow.index()])).sum();
-        let (rates, bursts) = (Scale::up_to(total(|f| f.rate)), Scale::up_to(total(|f| f.burst)));
-        let (name, ports) = (name.into(), Vec::new());
-        let mut network = Self { name, servers, flows, paths, hops, ports, order, rates, bursts };
-        network.ports = ports_of(&network);
+        for flow in &mut flows {
+            name_sinks(flow, &servers);
+            reconcile_traffic(flow);
+        }
+
+        let order = analysis_order(servers.len(), &flows);
+        let table = HopTable::of(&flows).sorted(&servers, &flows, &ranks(&order));
+        let network = Self::index(name.into(), servers, flows, table, order);
+
+        check_shapers(&network)?;
         Ok(network)
     }
+
+    /// The network of parts that are known to be sound, with hops that are already sorted.
+    pub(crate) fn index(
+        name: String,
+        servers: Vec<Server>,
+        flows: Vec<Flow>,
+        table: HopTable,
+        order: Vec<ServerId>,
+    ) -> Self {
+        let HopTable { hops, paths, parents_first } = table;
+        let total =
+            |of: fn(&Flow) -> f64| hops.iter().map(|hop| of(&flows[hop.flow.index()])).sum();
+        let rates = Scale::up_to(total(|flow| flow.rate));
+        let bursts = Scale::up_to(total(|flow| flow.burst));
+
+        let rank = ranks(&order);
+        let rank_of = |hop: &Hop| rank[hop.server.index()];
+        let goes_back = |hop: &Hop| {
+            hop.parent.is_some_and(|parent| rank_of(&hops[parent as usize]) > rank_of(hop))
+        };
+        let is_cyclic = hops.iter().any(goes_back);
+
+        let mut network = Self {
+            name,
+            servers,
+            flows,
+            paths,
+            hops,
+            parents_first,
+            ports: Vec::new(),
+            order,
+            rank,
+            is_cyclic,
+            rates,
+            bursts,
+            derived: Derived::default(),
+        };
+        network.ports = network.build_ports();
+        network
+    }
+
+    fn build_ports(&self) -> Vec<Port> {
+        let idle = |server: &Server| Port {
+            rate: server.rate,
+            latency: server.latency,
+            load: 0,
+            hops: 0..0,
+            links: Vec::new(),
+            queues: Vec::new(),
+            is_stored_next: false,
+        };
+        let mut ports: Vec<Port> = self.servers.iter().map(idle).collect();
+
+        for hops in runs(0..self.hops.len() as HopId, |hop| self.hop(hop).server) {
+            let id = self.hop(hops.start).server;
+            let port = &mut ports[id.index()];
+            for hops in runs(hops.clone(), |hop| self.class_of(hop)) {
+                self.add_queue(port, hops);
+            }
+            port.hops = hops;
+
+            let load = self.rates.value(port.load);
+            if load > port.rate && load <= port.rate * (1.0 + INPUT_ROUNDING) {
+                port.rate = load;
+            }
+        }
+
+        // The queues beyond each port's first are numbered after all servers.
+        let further = ports.iter_mut().flat_map(|port| port.queues.iter_mut().skip(1));
+        further.zip(self.servers.len() as u32..).for_each(|(queue, id)| queue.id = ServerId(id));
+
+        for (to, receiver) in self.servers.iter().enumerate() {
+            for at in 0..ports[to].links.len() {
+                let Some(from) = ports[to].links[at].from else { continue };
+                let (sender, rate) = (self.server(from), ports[from.index()].rate);
+                ports[from.index()].is_stored_next |=
+                    sender.has_frames() && !sender.cuts_through_to(receiver);
+
+                let link = &mut ports[to].links[at];
+                link.line = line_shaping(sender, rate, link.largest_frame);
+            }
+        }
+        ports
+    }
+
+    fn add_queue(&self, port: &mut Port, hops: Range<HopId>) {
+        let mut queue = Queue {
+            id: self.hop(hops.start).server,
+            class: self.class_of(hops.start),
+            hops: hops.clone(),
+            links: port.links.len()..port.links.len(),
+            load: 0,
+            largest_frame: 0.0,
+        };
+
+        for hops in runs(hops, |hop| self.sender_of(hop)) {
+            let flows = || hops.clone().map(|hop| self.flow_of(hop));
+            let load = flows().map(|flow| self.rates.count(flow.rate)).sum();
+            let largest_frame = flows().map(Flow::frame).fold(0.0, f64::max);
+            let (from, rate) = (self.sender_of(hops.start), self.rates.value(load));
+            port.links.push(Link { from, hops, rate, largest_frame, line: None, credit: None });
+
+            queue.links.end += 1;
+            queue.load += load;
+            queue.largest_frame = queue.largest_frame.max(largest_frame);
+        }
+
+        port.load += queue.load;
+        port.queues.push(queue);
+    }
+}
+
+/// What a link of capacity C delivers in a window t: C·t + L.
+///
+/// A frame arrives at one instant, with its first bit or its last, so one frame of up to L bits
+/// can lie outside the window. Only a fluid has L = 0. Le Boudec and Thiran, *Network Calculus*,
+/// section 1.7.
+fn line_shaping(sender: &Server, rate: f64, largest_frame: f64) -> Option<TokenBucket> {
+    // A link slower than its server contradicts the service curve, so it is not relied on.
+    let capacity = sender.capacity.filter(|&capacity| capacity >= sender.rate)?;
+    let burst = if sender.has_frames() { largest_frame } else { 0.0 };
+    Some(TokenBucket { rate: capacity.max(rate), burst })
+}
+
+/// The longest stretches of `hops` that have one key.
+fn runs<K: PartialEq>(
+    mut hops: Range<HopId>,
+    key: impl Fn(HopId) -> K,
+) -> impl Iterator<Item = Range<HopId>> {
+    std::iter::from_fn(move || {
+        let start = hops.next()?;
+        let first = key(start);
+        hops.start = hops.clone().find(|&hop| key(hop) != first).unwrap_or(hops.end);
+        Some(start..hops.start)
+    })
+}
+
+/// Each server's place in `order`.
+fn ranks(order: &[ServerId]) -> Vec<u32> {
+    let mut rank = vec![0; order.len()];
+    (0..).zip(order).for_each(|(place, server)| rank[server.index()] = place);
+    rank
 }
 
 /// Gives each route a sink name that no other route of the flow has.
 fn name_sinks(flow: &mut Flow, servers: &[Server]) {
-    let multicast = flow.routes.len() > 1;
+    let is_multicast = flow.routes.len() > 1;
     let mut uses = FxHashMap::<String, usize>::default();
+
     for route in &mut flow.routes {
         if let (true, Some(last)) = (route.sink.is_empty(), route.servers.last()) {
             route.sink.clone_from(&servers[last.index()].name);
         }
-        if multicast {
+        if is_multicast {
             while let Some(count) = uses.get_mut(&route.sink) {
                 *count += 1;
                 route.sink = format!("{} ({count})", route.sink);
@@ -53,89 +212,78 @@ fn name_sinks(flow: &mut Flow, servers: &[Server]) {
     }
 }
 
-fn hop_trees(flows: &[Flow]) -> (Vec<Hop>, Vec<PathId>) {
-    let (mut hops, mut paths) = (Vec::new(), Vec::new());
-    for (flow, spec) in (0..).map(FlowId).zip(flows) {
-        let mut known = FxHashMap::default();
-        for (route, way) in (0..).zip(&spec.routes) {
-            let mut parent = None;
-            for &server in &way.servers {
-                let mut add = || {
-                    hops.push(Hop { flow, server, parent });
-                    hops.len() as HopId - 1
-                };
-                parent = Some(match spec.routes.len() {
-                    1 => add(),
-                    _ => *known.entry((parent, server)).or_insert_with(add),
-                });
+/// A caller may have changed the rate or the latency of a server that was read from a file. Its
+/// other segments then no longer describe it.
+fn reconcile_service(server: &mut Server) {
+    if !server.segments.contains(&RateLatency { rate: server.rate, latency: server.latency }) {
+        server.segments.clear();
+    }
+}
+
+/// Where two descriptions of a flow's traffic disagree, the one that allows more holds.
+fn reconcile_traffic(flow: &mut Flow) {
+    if !flow.segments.contains(&flow.bucket()) {
+        flow.segments.clear();
+    }
+
+    if let Some(periodic) = flow.periodic {
+        let envelope = periodic.envelope(*flow.max_frame.get_or_insert(flow.burst));
+        flow.rate = flow.rate.max(envelope.rate);
+        flow.burst = flow.burst.max(envelope.burst);
+        flow.periodic = flow.periodic.filter(|_| flow.bucket() == envelope);
+        flow.segments.clear();
+    }
+}
+
+impl HopTable {
+    /// Flow by flow. Routes that begin alike share those hops.
+    fn of(flows: &[Flow]) -> Self {
+        let (mut hops, mut paths) = (Vec::new(), Vec::new());
+        for (id, flow) in (0..).map(FlowId).zip(flows) {
+            let mut known = FxHashMap::default();
+            for (place, route) in (0..).zip(&flow.routes) {
+                let mut parent = None;
+                for &server in &route.servers {
+                    let mut add = || {
+                        hops.push(Hop { flow: id, server, parent });
+                        hops.len() as HopId - 1
+                    };
+                    parent = Some(match flow.routes.len() {
+                        1 => add(),
+                        _ => *known.entry((parent, server)).or_insert_with(add),
+                    });
+                }
+                paths.extend(parent.map(|last| PathId { flow: id, route: place, last }));
             }
-            paths.extend(parent.map(|last| PathId { flow, route, last }));
         }
-    }
-    (hops, paths)
-}
 
-fn sort_hops(hops: &mut Vec<Hop>, paths: &mut [PathId], order: &[ServerId]) {
-    let mut rank = vec![0; order.len()];
-    (0u32..).zip(order).for_each(|(place, server)| rank[server.index()] = place);
-    let mut sorted: Vec<_> = (0u32..)
-        .zip(hops.iter())
-        .map(|(id, hop)| {
-            let from = hop.parent.map_or(0, |parent| hops[parent as usize].server.0 + 1);
-            (rank[hop.server.index()], from, id)
-        })
-        .collect();
-    sorted.sort_unstable();
-    let mut new_id = vec![0; hops.len()];
-    (0..).zip(&sorted).for_each(|(new, &(.., old))| new_id[old as usize] = new);
-    let moved = |hop: Hop| Hop { parent: hop.parent.map(|p| new_id[p as usize]), ..hop };
-    *hops = sorted.iter().map(|&(.., old)| moved(hops[old as usize])).collect();
-    paths.iter_mut().for_each(|path| path.last = new_id[path.last as usize]);
-}
+        Self { parents_first: (0..hops.len() as HopId).collect(), hops, paths }
+    }
 
-fn ports_of(network: &Network) -> Vec<Port> {
-    let idle = |s: &Server| Port {
-        rate: s.rate,
-        latency: s.latency,
-        shaper: None,
-        load: 0,
-        hops: 0..0,
-        links: Vec::new(),
-    };
-    let mut ports: Vec<Port> = network.servers.iter().map(idle).collect();
-    let mut is_stored = vec![false; ports.len()];
-    let from = |hop: &Hop| hop.parent.map(|parent| network.hop(parent).server);
-    let mut start = 0;
-    for link in network.hops.chunk_by(|a, b| a.server == b.server && from(a) == from(b)) {
-        let hops = start..start + link.len() as HopId;
-        start = hops.end;
-        let load = hops.clone().map(|h| network.rates.count(network.flow_of(h).rate)).sum();
-        let port = &mut ports[link[0].server.index()];
-        port.load += load;
-        port.hops = port.links.first().map_or(hops.start, |first| first.hops.start)..hops.end;
-        port.links.push(Link { from: from(&link[0]), hops, rate: network.rates.value(load) });
-        if let Some(server) = from(&link[0]) {
-            // A port cannot cut through from a slower link.
-            let (sender, receiver) = (network.server(server), network.server(link[0].server));
-            is_stored[server.index()] |=
-                sender.whole_frames || (sender.sends_frames && sender.rate < receiver.rate);
-        }
+    /// Renumbers the hops so that those of each port, queue and link lie together, in this network
+    /// and in the lowered one.
+    fn sorted(self, servers: &[Server], flows: &[Flow], rank: &[u32]) -> Self {
+        let class =
+            |hop: &Hop| servers[hop.server.index()].class_of(flows[hop.flow.index()].priority);
+        let mut old_ids = self.parents_first;
+        old_ids.sort_by_cached_key(|&id| {
+            let hop = &self.hops[id as usize];
+            let parent = hop.parent.map(|parent| &self.hops[parent as usize]);
+            (
+                rank[hop.server.index()],
+                Reverse(class(hop)),
+                parent.map(|parent| (parent.server, class(parent))),
+            )
+        });
+
+        let mut new_ids = vec![0; old_ids.len()];
+        (0..).zip(&old_ids).for_each(|(new, &old)| new_ids[old as usize] = new);
+        let renumbered = |old: HopId| new_ids[old as usize];
+
+        let moved = |hop: Hop| Hop { parent: hop.parent.map(renumbered), ..hop };
+        let hops = old_ids.iter().map(|&old| moved(self.hops[old as usize])).collect();
+        let paths =
+            self.paths.into_iter().map(|path| PathId { last: renumbered(path.last), ..path });
+        Self { hops, paths: paths.collect(), parents_first: new_ids }
     }
-    for ((port, server), is_stored) in ports.iter_mut().zip(&network.servers).zip(is_stored) {
-        let load = network.rates.value(port.load);
-        if load > port.rate && load <= port.rate * (1.0 + INPUT_ROUNDING) {
-            port.rate = load;
-        }
-        let mut frame = 0.0;
-        if server.whole_frames || server.sends_frames {
-            frame = port.hops.clone().map(|h| network.flow_of(h).frame()).fold(0.0, f64::max);
-        }
-        if is_stored && port.rate > 0.0 {
-            port.latency = add_up(port.latency, div_up(frame, port.rate));
-        }
-        // A link slower than its server contradicts the service curve, so it is not relied on.
-        let capacity = server.capacity.filter(|&capacity| capacity >= server.rate);
-        port.shaper = capacity.map(|capacity| (capacity.max(port.rate), frame));
-    }
-    ports
 }

@@ -1,9 +1,7 @@
-//! What a network must satisfy: sane numbers, unique names, limits on size, no cycle.
+//! What a network must satisfy: sane numbers, unique names, limits on size, shapers that can work.
 
-use super::{Flow, Server, ServerId};
-use crate::error::{Result, bail};
-use petgraph::algo::{astar, toposort};
-use petgraph::graph::{DiGraph, NodeIndex};
+use super::{CLASSES, Flow, INPUT_ROUNDING, Network, Scheduler, Server, ServerId};
+use crate::error::{At, Result, bail};
 use rustc_hash::FxHashSet;
 
 pub(crate) const MAX_SERVERS: usize = 100_000;
@@ -15,13 +13,13 @@ const MAX_HOPS: usize = 4_000_000;
 /// Refuses what is not 0 or in [1e-30, 1e30]: inside, no product of inputs leaves `f64`'s range.
 pub(crate) fn check_value(value: f64) -> Result<f64> {
     if !value.is_finite() {
-        bail!("{value} is not a finite number; give a finite one");
+        bail!(InvalidNetwork, "{value} is not a finite number; give a finite one");
     }
     if value < 0.0 {
-        bail!("{value} is negative; give 0 or more");
+        bail!(InvalidNetwork, "{value} is negative; give 0 or more");
     }
     if value != 0.0 && !(1e-30..=1e30).contains(&value) {
-        bail!("{value:e} is out of range; give 0 or a value from 1e-30 to 1e30");
+        bail!(InvalidNetwork, "{value:e} is out of range; give 0 or a value from 1e-30 to 1e30");
     }
     Ok(value.abs())
 }
@@ -29,7 +27,7 @@ pub(crate) fn check_value(value: f64) -> Result<f64> {
 fn check_values(kind: &str, name: &str, values: &[(&str, Option<f64>)]) -> Result<()> {
     for (field, value) in values {
         if let Some(Err(cause)) = value.map(check_value) {
-            bail!("{kind} \"{name}\": {field}: {cause}");
+            bail!(InvalidNetwork, "{kind} \"{name}\": {field}: {cause}");
         }
     }
     Ok(())
@@ -39,7 +37,7 @@ fn check_names<'a>(kind: &str, names: impl ExactSizeIterator<Item = &'a str>) ->
     let mut seen = FxHashSet::with_capacity_and_hasher(names.len(), Default::default());
     for name in names {
         if !seen.insert(name) {
-            bail!("two {kind}s are named \"{name}\"; give each its own name");
+            bail!(InvalidNetwork, "two {kind}s are named \"{name}\"; give each its own name");
         }
     }
     Ok(())
@@ -53,64 +51,163 @@ pub(super) fn check(servers: &[Server], flows: &[Flow]) -> Result<()> {
         ("hops on all routes", hops, MAX_HOPS),
     ] {
         if count > limit {
-            bail!("{count} {what} are more than the limit of {limit}; split the network");
+            bail!(Limit, "{count} {what} are more than the limit of {limit}; split the network");
         }
     }
-    check_names("server", servers.iter().map(|s| s.name.as_str()))?;
-    check_names("flow", flows.iter().map(|f| f.name.as_str()))?;
-    for s in servers {
-        let values =
-            [("rate", Some(s.rate)), ("latency", Some(s.latency)), ("capacity", s.capacity)];
-        check_values("server", &s.name, &values)?;
+
+    check_names("server", servers.iter().map(|server| server.name.as_str()))?;
+    check_names("flow", flows.iter().map(|flow| flow.name.as_str()))?;
+    servers.iter().try_for_each(check_server)?;
+    for flow in flows {
+        check_traffic(flow)?;
+        check_routes(flow, servers)?;
     }
-    flows.iter().try_for_each(|flow| check_flow(flow, servers.len()))
+    Ok(())
 }
 
-fn check_flow(flow: &Flow, servers: usize) -> Result<()> {
-    let name = &flow.name;
+fn check_server(server: &Server) -> Result<()> {
+    let name = &server.name;
     let values = [
+        ("rate", Some(server.rate)),
+        ("latency", Some(server.latency)),
+        ("capacity", server.capacity),
+        ("propagation", Some(server.propagation)),
+    ];
+    check_values("server", name, &values)?;
+    check_values("server", name, &server.idle_slopes.map(|slope| ("idle slope", slope)))?;
+
+    let is_shaped = server.idle_slopes.iter().any(Option::is_some);
+    if is_shaped && server.scheduler == Scheduler::Fifo {
+        bail!(
+            InvalidNetwork,
+            "server \"{name}\" has idle slopes and serves in FIFO order; let it serve by priority, or drop them"
+        );
+    }
+
+    // The credit's limits, and the time that a frame takes, follow from one exact line rate.
+    let may_be_faster =
+        !server.sends_frames && server.capacity.is_some_and(|capacity| capacity > server.rate);
+    let bends = !server.segments.is_empty();
+    if (is_shaped && (may_be_faster || bends)) || (server.sends_frames && bends) {
+        bail!(
+            Unsupported,
+            "server \"{name}\" is a physical port or has idle slopes, so it sends at one rate; give it one segment, and no capacity above its rate"
+        );
+    }
+    Ok(())
+}
+
+fn check_traffic(flow: &Flow) -> Result<()> {
+    let name = &flow.name;
+    if flow.periodic.is_some_and(|periodic| periodic.period == 0.0 || periodic.frames == 0) {
+        bail!(
+            InvalidNetwork,
+            "flow \"{name}\": its period or its number of frames is 0; give the least time between two releases, and 1 frame or more"
+        );
+    }
+
+    let values = [
+        ("period", flow.periodic.map(|periodic| periodic.period)),
+        ("jitter", flow.periodic.map(|periodic| periodic.jitter)),
         ("rate", Some(flow.rate)),
         ("burst", Some(flow.burst)),
         ("largest frame", flow.max_frame),
+        ("least frame", Some(flow.min_frame)),
         ("deadline", flow.deadline),
     ];
     check_values("flow", name, &values)?;
-    if flow.routes.is_empty() || flow.routes.iter().any(|route| route.servers.is_empty()) {
-        bail!("flow \"{name}\" has an empty route; list the servers that it crosses");
+
+    if flow.min_frame > flow.frame() {
+        bail!(
+            InvalidNetwork,
+            "flow \"{name}\": its least frame is above its largest; mend one of them"
+        );
     }
+    if usize::from(flow.priority) >= CLASSES {
+        bail!(
+            InvalidNetwork,
+            "flow \"{name}\": priority {} is out of range; give 0 to 7",
+            flow.priority
+        );
+    }
+    Ok(())
+}
+
+fn check_routes(flow: &Flow, servers: &[Server]) -> Result<()> {
+    let name = &flow.name;
+    if flow.routes.is_empty() || flow.routes.iter().any(|route| route.servers.is_empty()) {
+        bail!(
+            InvalidNetwork,
+            "flow \"{name}\" has an empty route; list the servers that it crosses"
+        );
+    }
+
     for route in &flow.routes {
-        if route.servers.len() > MAX_ROUTE {
-            let length = route.servers.len();
-            bail!("flow \"{name}\" crosses {length} servers, more than the limit of {MAX_ROUTE}");
+        let length = route.servers.len();
+        if length > MAX_ROUTE {
+            bail!(
+                Limit,
+                "flow \"{name}\" crosses {length} servers, more than the limit of {MAX_ROUTE}"
+            );
         }
-        if let Some(ServerId(id)) = route.servers.iter().find(|s| s.index() >= servers) {
-            bail!("flow \"{name}\" crosses unknown server {id}; there are {servers} servers");
+        if let Some(ServerId(id)) = route.servers.iter().find(|id| id.index() >= servers.len()) {
+            let count = servers.len();
+            bail!(
+                InvalidNetwork,
+                "flow \"{name}\" crosses unknown server {id}; there are {count} servers"
+            );
+        }
+        if let Some(at) = (1..length).find(|&at| route.servers[..at].contains(&route.servers[at])) {
+            let server = &servers[route.servers[at].index()].name;
+            bail!(
+                InvalidNetwork,
+                "flow \"{name}\" runs in a cycle, crossing server \"{server}\" twice; mend its route"
+            );
         }
         check_values("flow", name, &[("published bound", route.published)])?;
     }
     Ok(())
 }
 
-/// The servers in topological order, or an error that walks round a cycle.
-pub(super) fn feed_forward_order(servers: &[Server], flows: &[Flow]) -> Result<Vec<ServerId>> {
-    let routes = flows.iter().flat_map(|flow| &flow.routes);
-    let mut links: Vec<(u32, u32)> =
-        routes.flat_map(|route| route.servers.windows(2).map(|w| (w[0].0, w[1].0))).collect();
-    links.sort_unstable();
-    links.dedup();
-    let mut graph = DiGraph::<(), ()>::with_capacity(servers.len(), links.len());
-    servers.iter().for_each(|_| _ = graph.add_node(()));
-    graph.extend_with_edges(links);
-    let on_cycle = match toposort(&graph, None) {
-        Ok(order) => return Ok(order.iter().map(|node| ServerId(node.index() as u32)).collect()),
-        Err(cycle) => cycle.node_id(),
-    };
-    let closes = |node: NodeIndex| graph.contains_edge(node, on_cycle);
-    let cycle = astar(&graph, on_cycle, closes, |_| 1, |_| 0).map_or(vec![on_cycle], |way| way.1);
-    let names: Vec<&str> =
-        cycle.iter().chain([&on_cycle]).map(|n| &*servers[n.index()].name).collect();
-    bail!(
-        "the routes form a cycle, {}; these bounds need a feed-forward network, so reroute a flow",
-        names.join(" -> ")
-    )
+/// At each port the shaped classes are on top, each has room for its load, and together they fit.
+pub(super) fn check_shapers(network: &Network) -> Result<()> {
+    let check =
+        |id| check_shapers_at(network, id).at(format_args!("port \"{}\"", network.server(id).name));
+    network.server_ids().try_for_each(check)
+}
+
+fn check_shapers_at(network: &Network, server: ServerId) -> Result<()> {
+    let port = network.port(server);
+    let is_above = |amount: f64, limit: f64| amount > limit * (1.0 + INPUT_ROUNDING);
+
+    let mut reserved = 0.0;
+    for (class, slope) in network.server(server).idle_slopes.iter().enumerate().rev() {
+        reserved += slope.unwrap_or(0.0);
+        if is_above(reserved, port.rate) {
+            bail!(
+                InvalidNetwork,
+                "with that of class {class}, the idle slopes add up to {reserved} bit/s, more than the port's {} bit/s; lower them",
+                port.rate
+            );
+        }
+    }
+
+    let mut unshaped = None;
+    for queue in &port.queues {
+        let (class, load) = (queue.class, network.rates.value(queue.load));
+        match (network.server(server).idle_slopes[usize::from(class)], unshaped) {
+            (None, _) => unshaped = Some(class),
+            (Some(_), Some(higher)) => bail!(
+                Unsupported,
+                "class {higher} is an unshaped class above the shaped class {class}, which these bounds do not cover; give it an idle slope too, or a lower priority"
+            ),
+            (Some(slope), None) if slope == 0.0 || is_above(load, slope) => bail!(
+                InvalidNetwork,
+                "the idle slope of class {class}, {slope} bit/s, is below that class's load of {} bit/s; raise it",
+                load.ceil()
+            ),
+            (Some(_), None) => {}
+        }
+    }
+    Ok(())
 }

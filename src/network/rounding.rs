@@ -29,6 +29,17 @@ pub(crate) fn div_up(a: f64, b: f64) -> f64 {
     if quotient.mul_add(b, -a) < 0.0 { quotient.next_up() } else { quotient }
 }
 
+/// a / b for a ≥ 0 and b > 0, rounded down.
+pub(crate) fn div_down(a: f64, b: f64) -> f64 {
+    let quotient = a / b;
+    if quotient.mul_add(b, -a) > 0.0 { quotient.next_down() } else { quotient }
+}
+
+/// a + b, rounded down.
+pub(crate) fn add_down(a: f64, b: f64) -> f64 {
+    -add_up(-a, -b)
+}
+
 /// A fixed-point scale. Sums on it are exact, so they do not depend on the order of their terms.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Scale {
@@ -87,6 +98,7 @@ mod tests {
             prop_assert!(is_least_above(-sub_down(a, b), exact(b) - exact(a)));
             prop_assert!(is_least_above(mul_up(a, b), exact(a) * exact(b)));
             prop_assert!(is_least_above(div_up(a, b), exact(a) / exact(b)));
+            prop_assert!(is_least_above(-div_down(a, b), -exact(a) / exact(b)));
             let scale = Scale::up_to(a + b);
             let sum = scale.value(scale.count(a) + scale.count(b));
             prop_assert!(is_least_above(sum, exact(a) + exact(b)));

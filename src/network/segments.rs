@@ -1,83 +1,109 @@
-//! Choosing one segment of each curve that has several.
+//! Choosing one segment of each curve that has several, for the analyses that take only one.
 //!
 //! An arrival curve is the minimum of its segments and a service curve their maximum, so any
 //! choice is valid. This one starts from the most stable, and then lets each server and each flow
 //! take the segment that adds the least delay by a server-by-server estimate.
 
-use super::{Flow, Network, Server};
+use super::{Flow, Network, RateLatency, Server, ServerId, TokenBucket};
 use crate::Result;
 
-/// A curve's segments as (rate, latency) or (rate, burst).
-pub(crate) type Segments = Vec<(f64, f64)>;
-
+/// The choice settles within a few rounds.
 const ROUNDS: usize = 3;
+/// In place of an infinite delay, so that estimates can still be compared.
+const HUGE: f64 = 1e100;
 
-/// Builds the network with one segment of each of `service` and `arrival` in place of the servers'
-/// and flows' own numbers.
+/// Builds the network, with one of their `segments` as the servers' and flows' own numbers.
 pub(crate) fn choose(
     name: &str,
-    (mut servers, service): (Vec<Server>, &[Segments]),
-    (mut flows, arrival): (Vec<Flow>, &[Segments]),
+    mut servers: Vec<Server>,
+    mut flows: Vec<Flow>,
 ) -> Result<Network> {
-    for (server, segments) in servers.iter_mut().zip(service) {
-        (server.rate, server.latency) = cheapest(segments, |rate, _| -rate);
-    }
-    for (flow, segments) in flows.iter_mut().zip(arrival) {
-        (flow.rate, flow.burst) = cheapest(segments, |rate, _| rate);
-    }
+    servers.iter_mut().for_each(|server| take_service(server, |segment| -segment.rate));
+    flows.iter_mut().for_each(|flow| take_arrival(flow, |segment| segment.rate));
+
+    let has_choice = servers.iter().any(|server| !server.segments.is_empty())
+        || flows.iter().any(|flow| !flow.segments.is_empty());
     let mut network = Network::new(name, servers, flows)?;
-    if service.iter().chain(arrival).any(|segments| segments.len() > 1) {
-        for _ in 0..ROUNDS {
-            network = improve(network, service, arrival)?;
-        }
+    for _ in 0..if has_choice { ROUNDS } else { 0 } {
+        network = improve(network)?;
     }
     Ok(network)
 }
 
-fn cheapest(segments: &Segments, cost: impl Fn(f64, f64) -> f64) -> (f64, f64) {
-    let order = |a: &(f64, f64), b: &(f64, f64)| {
-        cost(a.0, a.1).total_cmp(&cost(b.0, b.1)).then(a.1.total_cmp(&b.1))
-    };
-    segments.iter().copied().min_by(order).unwrap_or_default()
+fn take_service(server: &mut Server, cost: impl Fn(&RateLatency) -> f64) {
+    let cheapest = server
+        .segments
+        .iter()
+        .min_by(|a, b| cost(a).total_cmp(&cost(b)).then(a.latency.total_cmp(&b.latency)));
+    if let Some(&RateLatency { rate, latency }) = cheapest {
+        (server.rate, server.latency) = (rate, latency);
+    }
 }
 
-fn improve(mut network: Network, service: &[Segments], arrival: &[Segments]) -> Result<Network> {
-    let mut waited = vec![0.0; network.hops.len()];
-    let mut delay = vec![0.0; network.servers.len()];
-    let mut spare = vec![0.0; network.servers.len()];
-    let mut hops_of = vec![Vec::new(); network.flows.len()];
-    for server in network.order.clone() {
-        let (port, at) = (network.port(server), server.index());
-        let mut burst = 0.0;
-        for id in port.hops.clone() {
-            let (hop, flow) = (network.hop(id), network.flow_of(id));
-            let before =
-                |parent| waited[parent as usize] + delay[network.hop(parent).server.index()];
-            waited[id as usize] = hop.parent.map_or(0.0, before);
-            burst += flow.burst + flow.rate * waited[id as usize];
-            hops_of[hop.flow.index()].push((at, waited[id as usize], port.hops.len() as f64));
-        }
-        let load = network.rates.value(port.load);
-        let cost = |rate: f64, latency: f64| match rate > 0.0 && rate >= load {
-            true => (latency + burst / rate).min(1e100),
-            false => 1e200 / (1.0 + rate),
-        };
-        let (rate, latency) = cheapest(&service[at], cost);
-        (network.servers[at].rate, network.servers[at].latency) = (rate, latency);
-        (delay[at], spare[at]) = (cost(rate, latency).min(1e100), rate - load);
-    }
-    for ((flow, segments), hops) in network.flows.iter_mut().zip(arrival).zip(hops_of) {
-        let cost = |rate: f64, burst: f64| -> f64 {
-            let added = |&(at, waited, sharing): &(usize, f64, f64)| {
-                let overloads = rate > flow.rate && rate - flow.rate > spare[at];
-                let slows = sharing * (burst + rate * waited) / network.servers[at].rate.max(1e-30);
-                if overloads { f64::INFINITY } else { slows }
-            };
-            hops.iter().map(added).sum()
-        };
-        let (rate, burst) = cheapest(segments, cost);
-        hops.iter().for_each(|&(at, ..)| spare[at] -= rate - flow.rate);
+fn take_arrival(flow: &mut Flow, cost: impl Fn(&TokenBucket) -> f64) {
+    let cheapest = flow
+        .segments
+        .iter()
+        .min_by(|a, b| cost(a).total_cmp(&cost(b)).then(a.burst.total_cmp(&b.burst)));
+    if let Some(&TokenBucket { rate, burst }) = cheapest {
         (flow.rate, flow.burst) = (rate, burst);
     }
-    Network::new(network.name, network.servers, network.flows)
+}
+
+/// A flow's passage through one server, as estimated.
+#[derive(Clone)]
+struct Crossing {
+    server: ServerId,
+    /// The delay before it.
+    waited: f64,
+}
+
+fn improve(network: Network) -> Result<Network> {
+    let (mut servers, mut flows) = (network.servers.clone(), network.flows.clone());
+    let mut waited = vec![0.0; network.hops.len()];
+    let mut delay = vec![0.0; servers.len()];
+    let mut spare = vec![0.0; servers.len()];
+    let mut crossings = vec![Vec::new(); flows.len()];
+
+    // Each server takes the segment with the least T + b/R for the bursts that reach it.
+    for &id in &network.order {
+        let (port, server) = (network.port(id), &mut servers[id.index()]);
+        let mut burst = 0.0;
+        for hop in port.hops.clone() {
+            let before =
+                |parent| waited[parent as usize] + delay[network.hop(parent).server.index()];
+            let so_far = network.hop(hop).parent.map_or(0.0, before);
+            waited[hop as usize] = so_far;
+            burst += network.flow_of(hop).burst + network.flow_of(hop).rate * so_far;
+            crossings[network.hop(hop).flow.index()].push(Crossing { server: id, waited: so_far });
+        }
+
+        let load = network.rates.value(port.load);
+        let cost = |&RateLatency { rate, latency }: &RateLatency| match rate > 0.0 && rate >= load {
+            true => (latency + burst / rate).min(HUGE),
+            false => HUGE * HUGE / (1.0 + rate),
+        };
+        take_service(server, cost);
+        delay[id.index()] =
+            cost(&RateLatency { rate: server.rate, latency: server.latency }).min(HUGE);
+        spare[id.index()] = server.rate - load;
+    }
+
+    // Each flow takes the segment that slows all that it meets the least, and overloads nothing.
+    for (flow, crossings) in flows.iter_mut().zip(crossings) {
+        let before = flow.rate;
+        let added = |segment: &TokenBucket, &Crossing { server, waited }: &Crossing| {
+            let overloads = segment.rate > before && segment.rate - before > spare[server.index()];
+            let sharing = network.port(server).hops.len() as f64;
+            let slows = sharing * (segment.burst + segment.rate * waited)
+                / servers[server.index()].rate.max(1e-30);
+            if overloads { f64::INFINITY } else { slows }
+        };
+        take_arrival(flow, |segment| {
+            crossings.iter().map(|crossing| added(segment, crossing)).sum()
+        });
+        crossings.iter().for_each(|crossing| spare[crossing.server.index()] -= flow.rate - before);
+    }
+
+    Network::new(network.name, servers, flows)
 }

@@ -54,10 +54,10 @@ impl Checkpoint {
         let damaged = "the checkpoint is cut off or damaged; use another, or train again";
         match version(bytes) {
             Some(version) if version > VERSION => {
-                bail!("the checkpoint has the later format {version}; upgrade deepfp")
+                bail!(Unsupported, "the checkpoint has the later format {version}; upgrade deepfp")
             }
             None if !MAGIC.starts_with(&bytes[..bytes.len().min(MAGIC.len())]) => {
-                bail!("not a deepfp checkpoint; give a .ckpt file or a run directory")
+                bail!(Syntax, "not a deepfp checkpoint; give a .ckpt file or a run directory")
             }
             _ => {}
         }
@@ -65,14 +65,14 @@ impl Checkpoint {
             let (length, rest) = body.split_first_chunk()?;
             rest.split_at_checked(u32::from_le_bytes(*length) as usize)
         });
-        let Some((header, arrays)) = parts else { bail!("{damaged}") };
+        let Some((header, arrays)) = parts else { bail!(Syntax, "{damaged}") };
         let Header { model, training } = serde_json::from_slice(header).at(damaged)?;
         model.check().at(damaged)?;
         let numbers: Vec<f32> =
             arrays.as_chunks().0.iter().map(|b| f32::from_le_bytes(*b)).collect();
         let size = model.parameters();
         if arrays.len() != 3 * 4 * size || !numbers.iter().all(|number| number.is_finite()) {
-            bail!("{damaged}");
+            bail!(Syntax, "{damaged}");
         }
         let [weights, first, second] = [0, 1, 2].map(|at| numbers[at * size..][..size].to_vec());
         Ok(Self { model, training, weights, moments: [first, second] })

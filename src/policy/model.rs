@@ -51,7 +51,7 @@ impl Model {
     pub fn check(&self) -> Result<()> {
         check_within("model.width", self.width, 16, 512)?;
         if !self.width.is_multiple_of(16) {
-            bail!("model.width = {} is out of range; give a multiple of 16", self.width);
+            bail!(Usage, "model.width = {} is out of range; give a multiple of 16", self.width);
         }
         check_within("model.rounds", self.rounds, 0, MAX_ROUNDS)
     }

@@ -125,6 +125,8 @@ impl<'a> Findings<'a> {
             (Status::Unbounded, _) => "UNBOUNDED",
             (Status::Timeout, _) => "TIMEOUT",
             (Status::TooLarge, _) => "TOO LARGE",
+            (Status::Failed, _) => "FAILED",
+            (Status::Unsupported, _) => "UNSUPPORTED",
             (_, Some(false)) => "MISS",
             (_, Some(true)) => "ok",
             (_, None) => "",

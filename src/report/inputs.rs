@@ -65,7 +65,11 @@ impl Inputs {
                 (std::fs::File::open(path).at("cannot open").in_file(path)?, Vec::new());
             file.take(8).read_to_end(&mut head).in_file(path)?;
             match &head[..] {
-                [] => bail!("{}: is empty; give a results file or a run directory", path.display()),
+                [] => bail!(
+                    Usage,
+                    "{}: is empty; give a results file or a run directory",
+                    path.display()
+                ),
                 b"feature," => inputs.importance.push((stem(path), read_importance(path)?)),
                 _ => inputs.read_results(path)?,
             }
@@ -79,7 +83,7 @@ impl Inputs {
             }
         }
         if inputs.columns.is_empty() && inputs.importance.is_empty() && inputs.runs.is_empty() {
-            bail!("the inputs hold no results; write some with `deepfp evaluate --results`");
+            bail!(Usage, "the inputs hold no results; write some with `deepfp evaluate --results`");
         }
         Ok(inputs)
     }
@@ -140,6 +144,7 @@ impl Column {
                     && (known.bound - bound).abs() > 1e-6 * bound =>
             {
                 bail!(
+                    Usage,
                     "flow {} of network {} has another {} bound in an earlier row or file; report them apart",
                     key[2],
                     key[1],
@@ -163,6 +168,7 @@ fn read_importance(path: &Path) -> Result<Vec<Importance>> {
 fn read_run(path: &Path, all: &[PathBuf]) -> Result<Run> {
     if !path.join(metrics::FILE).exists() {
         bail!(
+            Usage,
             "{}: has no {}; give a run directory, or the results files in it",
             path.display(),
             metrics::FILE

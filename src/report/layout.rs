@@ -1,6 +1,6 @@
 //! Where the nodes and links of a network are drawn.
 
-use crate::formats::{NetworkFile, Wiring};
+use crate::formats::{NetworkFile, WiredPort, Wiring};
 use crate::network::{Network, ServerId};
 use minijinja::Value;
 use serde::Serialize;
@@ -66,7 +66,7 @@ pub(super) fn draw(file: &NetworkFile, port: impl Fn(ServerId) -> Option<Value>)
 fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
     let nodes = &wiring.nodes;
     let mut neighbours = vec![Vec::new(); nodes.len()];
-    for &(from, to, _) in &wiring.ports {
+    for &WiredPort { from, to, .. } in &wiring.ports {
         neighbours[from].push(to);
         neighbours[to].push(from);
     }
@@ -118,7 +118,7 @@ fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
             false => Node { radius: 4.5, label: point(at, outer + 9.0), anchor, turn, ..plain },
         }
     };
-    let line = |&(from, to, server): &(usize, usize, Option<ServerId>)| {
+    let line = |&WiredPort { from, to, server }: &WiredPort| {
         let (from, to) = (place(from), place(to));
         let length = (to.0 - from.0).hypot(to.1 - from.1).max(1.0);
         let right = |(x, y): Point| {

@@ -216,7 +216,7 @@ impl Settings {
         check_within("validation.networks", self.validation.networks, 1, 100_000)?;
         check_within("validation.flows", self.validation.flows, 1, 10_000)?;
         if self.stage.is_empty() {
-            bail!("there is no stage; add a [[stage]] table");
+            bail!(Usage, "there is no stage; add a [[stage]] table");
         }
         for (at, stage) in self.stage.iter().enumerate() {
             stage.check(at + 1 == self.stage.len()).at(format_args!("stage {}", at + 1))?;

@@ -30,9 +30,9 @@ impl Default for Stage {
 impl Stage {
     pub fn check(&self, is_last: bool) -> Result<()> {
         match (is_last, self.steps > 0 || self.patience > 0) {
-            (false, false) => bail!("it never ends; give it steps or patience"),
+            (false, false) => bail!(Usage, "it never ends; give it steps or patience"),
             (true, true) => {
-                bail!("the last stage lasts to the run's end; drop its steps and patience")
+                bail!(Usage, "the last stage lasts to the run's end; drop its steps and patience")
             }
             _ => {}
         }

@@ -29,6 +29,7 @@ impl Directory {
         match lock.try_lock() {
             Err(TryLockError::WouldBlock) => {
                 bail!(
+                    Usage,
                     "{name}: another trainer is running in it; stop that one, or give another --out"
                 )
             }
@@ -37,7 +38,7 @@ impl Directory {
         }
         let parts = [CONFIG, super::metrics::FILE, LATEST, PREVIOUS, BEST];
         if !resume && parts.iter().any(|part| path.join(part).exists()) {
-            bail!("{name}: already holds a run; go on with --resume, or give another --out");
+            bail!(Usage, "{name}: already holds a run; go on with --resume, or give another --out");
         }
         Ok(Self { path: path.into(), latest_is_whole: false, _lock: lock })
     }
@@ -74,7 +75,11 @@ impl Directory {
         const MARK: &str = "# The resolved config of this run.";
         let path = self.path.join(CONFIG);
         if fs::read(&path).is_ok_and(|text| !text.starts_with(MARK.as_bytes())) {
-            bail!("{}: is not a run's own, and would be replaced; move it away", path.display());
+            bail!(
+                Usage,
+                "{}: is not a run's own, and would be replaced; move it away",
+                path.display()
+            );
         }
         let text = format!("{MARK}\n{}", toml::to_string(settings).at("the config")?);
         self.replace(CONFIG, text.as_bytes(), None)

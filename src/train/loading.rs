@@ -1,7 +1,7 @@
 //! From a TOML file and `KEY=VALUE` overrides to checked settings.
 
 use super::config::{BUILT_IN, Config, Settings, VERSION};
-use crate::error::{At, Error, Result, bail, nearest};
+use crate::error::{At, Error, ErrorKind, Result, bail, nearest};
 use crate::formats::text::read_text;
 use std::path::{Path, PathBuf};
 use toml::{Table, Value};
@@ -21,15 +21,27 @@ impl Config {
         if let Some(version) = table.get("version").and_then(Value::as_integer)
             && version > VERSION.into()
         {
-            bail!("{}: has the later format {version}; upgrade deepfp", path.display());
+            bail!(
+                Unsupported,
+                "{}: has the later format {version}; upgrade deepfp",
+                path.display()
+            );
         }
         if table.is_empty() {
-            bail!("{}: sets nothing; `deepfp init` writes a config to start from", path.display());
+            bail!(
+                Usage,
+                "{}: sets nothing; `deepfp init` writes a config to start from",
+                path.display()
+            );
         }
         anchor_paths(&mut table, path.parent().unwrap_or(Path::new("")));
         parse(&table).in_file(path)?;
         if table.contains_key("stage") && names_a_curriculum(&table) {
-            bail!("{}: has both a curriculum and [[stage]] tables; keep one", path.display());
+            bail!(
+                Usage,
+                "{}: has both a curriculum and [[stage]] tables; keep one",
+                path.display()
+            );
         }
         for assignment in overrides {
             let place = format_args!("--set {assignment}");
@@ -42,6 +54,7 @@ impl Config {
             if stages.is_empty() || stages.keys().any(|key| key != "stage") {
                 let key = stages.keys().find(|key| *key != "stage").map_or("nothing", |key| key);
                 bail!(
+                    Usage,
                     "{}: holds {key}; a curriculum is a list of [[stage]] tables",
                     file.display()
                 );
@@ -58,17 +71,18 @@ fn names_a_curriculum(table: &Table) -> bool {
 
 fn read_table(path: &Path) -> Result<Table> {
     let text = read_text(path, MAX_BYTES)?;
-    text.parse().map_err(|error: toml::de::Error| {
-        let before = &text.as_bytes()[..error.span().map_or(0, |span| span.start.min(text.len()))];
-        let line = before.iter().filter(|&&byte| byte == b'\n').count();
-        let shown: String = text.lines().nth(line).unwrap_or("").trim().chars().take(60).collect();
-        let cause = error.message().trim().replace('\n', "; ");
-        Error::new(format_args!(
-            "{}: line {} (`{shown}`): not valid TOML: {cause}",
-            path.display(),
-            line + 1
-        ))
-    })
+    text.parse()
+        .map_err(|error: toml::de::Error| {
+            let before =
+                &text.as_bytes()[..error.span().map_or(0, |span| span.start.min(text.len()))];
+            let line = before.iter().filter(|&&byte| byte == b'\n').count();
+            let shown: String =
+                text.lines().nth(line).unwrap_or("").trim().chars().take(60).collect();
+            let cause = error.message().trim().replace('\n', "; ");
+            let cause = format_args!("line {} (`{shown}`): not valid TOML: {cause}", line + 1);
+            Error::new(ErrorKind::Syntax, cause).with_line(line + 1)
+        })
+        .in_file(path)
 }
 
 fn anchor_paths(table: &mut Table, base: &Path) {
@@ -99,7 +113,7 @@ fn anchor_paths(table: &mut Table, base: &Path) {
 
 fn assign(table: &mut Table, assignment: &str) -> Result<()> {
     let Some((key, text)) = assignment.split_once('=') else {
-        bail!("write KEY=VALUE, such as steps=500");
+        bail!(Usage, "write KEY=VALUE, such as steps=500");
     };
     let value = text.trim().parse().unwrap_or_else(|_| Value::String(text.trim().into()));
     let (section, key) =
@@ -112,7 +126,9 @@ fn assign(table: &mut Table, assignment: &str) -> Result<()> {
     for (key, value) in change {
         match (table.get_mut(&key), value) {
             (Some(Value::Table(section)), Value::Table(keys)) => section.extend(keys),
-            _ if key == "stage" => bail!("stages cannot be set here; edit the curriculum's file"),
+            _ if key == "stage" => {
+                bail!(Usage, "stages cannot be set here; edit the curriculum's file")
+            }
             (_, value) => _ = table.insert(key, value),
         }
     }
@@ -147,13 +163,13 @@ fn parse(table: &Table) -> Result<Settings> {
                 (whole.min(edits(&last(&key), &last(other)) + 1), whole)
             };
             let near = known.iter().min_by_key(edits).map_or("", |near| near);
-            bail!("unknown key \"{key}\"; the nearest valid key is \"{near}\"");
+            bail!(Usage, "unknown key \"{key}\"; the nearest valid key is \"{near}\"");
         }
     }
     let settings: Settings = serde_path_to_error::deserialize(table.clone()).map_err(|error| {
         let cause = error.inner().message().replace("u64", "a whole number, 0 or more");
         let cause = cause.replace("usize", "a whole number, 0 or more").replace("f64", "a number");
-        Error::new(format_args!("{}: {cause}", error.path()))
+        Error::new(ErrorKind::Usage, format_args!("{}: {cause}", error.path()))
     })?;
     settings.check()?;
     Ok(settings)

@@ -16,7 +16,10 @@ impl DeviceName {
             Self::Wgpu => Ok(Device::wgpu(Default::default()).autodiff()),
             #[cfg(not(feature = "wgpu"))]
             Self::Wgpu => {
-                bail!("device = \"wgpu\" is not in this build; build with `--features wgpu`")
+                bail!(
+                    Unsupported,
+                    "device = \"wgpu\" is not in this build; build with `--features wgpu`"
+                )
             }
         }
     }
@@ -51,6 +54,7 @@ pub(super) fn update(state: &mut State, settings: &Settings, lesson: &Lesson) ->
     let is_finite = (lesson.loss + norm).is_finite() && weights.iter().all(|w| w.is_finite());
     let Some(AdamState { momentum }) = adam.filter(|_| is_finite) else {
         bail!(
+            Failed,
             "step {}: the loss turned NaN or infinite, and the checkpoints so far are kept; start \
              a new run with a lower optimiser.learning_rate",
             state.counters.step + 1

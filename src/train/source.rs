@@ -81,7 +81,7 @@ fn read(datasets: &[PathBuf], limit: Option<usize>) -> Result<Vec<Arc<Network>>>
     let networks: Vec<_> =
         work::networks(datasets, limit)?.map(|work| Ok(work?.network)).collect::<Result<_>>()?;
     if networks.is_empty() && !datasets.is_empty() {
-        bail!("they hold no network; give others");
+        bail!(Usage, "they hold no network; give others");
     }
     Ok(networks)
 }
@@ -145,6 +145,7 @@ impl Source {
         }
         let ([least, most], name) = (stage.difficulty, &stage.name);
         bail!(
+            Usage,
             "stage \"{name}\": none of {DRAWS} networks has a flow with something to prolong and a \
              difficulty from {least} to {most}; widen that range, or give larger networks"
         )

@@ -75,14 +75,19 @@ impl State {
             let change = changed
                 .map_or("other stages".into(), |(a, b)| format!("{} = {}, not {}", a.0, a.1, b.1));
             bail!(
+                Usage,
                 "the run has {change}; resume with the run's own config.toml, or give a new --out"
             );
         }
         if counters.curriculum.stage >= settings.stage.len() || checkpoint.model != settings.model {
-            bail!("its training state is damaged; start a new run with init_from");
+            bail!(Syntax, "its training state is damaged; start a new run with init_from");
         }
         if settings.steps < counters.step {
-            bail!("the run is at step {} already; give at least that many steps", counters.step);
+            bail!(
+                Usage,
+                "the run is at step {} already; give at least that many steps",
+                counters.step
+            );
         }
         if settings.steps != config.steps {
             tracing::warn!("steps was {}, so the learning rate follows a new line", config.steps);

@@ -206,7 +206,11 @@ impl Trainer {
                     if counters.strain > MAX_STRAIN
                         || 2 * counters.failed > settings.steps * episodes
                     {
-                        bail!("step {step}: {} episodes have failed: {cause}", counters.failed);
+                        bail!(
+                            Failed,
+                            "step {step}: {} episodes have failed: {cause}",
+                            counters.failed
+                        );
                     }
                     tracing::warn!("step {step}: an episode failed and is skipped: {cause}");
                 }
@@ -243,7 +247,7 @@ impl Trainer {
             episodes.push(Arc::new(job.result().await?));
         }
         if flows(&episodes) == 0 {
-            bail!("no flow has anything to prolong; give other networks");
+            bail!(Usage, "no flow has anything to prolong; give other networks");
         }
         Ok(episodes)
     }

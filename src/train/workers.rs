@@ -52,6 +52,6 @@ impl Workers {
 
 impl<T> Job<T> {
     pub async fn result(self) -> Result<T> {
-        self.0.await.unwrap_or_else(|_| bail!("a worker panicked"))
+        self.0.await.unwrap_or_else(|_| bail!(Failed, "a worker panicked"))
     }
 }

@@ -1,0 +1,112 @@
+//! Frames, classes and credits as FIFO servers of a fluid.
+//!
+//! Each queue of each port becomes one rate-latency server. LUDB-FF, the policy and the
+//! whole-network programs then apply unchanged, and know nothing of what was lowered.
+
+mod credits;
+mod priority;
+
+use crate::network::rounding::{add_up, div_up};
+use crate::network::{Hop, HopTable, Network, Queue, RateLatency, Server, ServerId};
+
+pub(crate) use credits::{Credit, credit_shaping};
+pub(crate) use priority::{ClassService, class_service};
+
+/// Whether the network is one of FIFO servers of a fluid as it stands.
+pub(crate) fn is_fluid_fifo(network: &Network) -> bool {
+    let is_fluid = |server: &Server| !server.has_frames() && server.propagation == 0.0;
+    network.servers().iter().all(is_fluid) && !network.has_classes()
+}
+
+/// How much later than its first bit a frame of the queue is whole: L/R.
+///
+/// A physical port sends it at the line's own rate, whatever share the class is guaranteed. Of any
+/// other server only that share is known. Le Boudec and Thiran, *Network Calculus*, theorem 1.7.1.
+pub(crate) fn frame_time(
+    network: &Network,
+    server: ServerId,
+    queue: &Queue,
+    service: RateLatency,
+) -> f64 {
+    match network.server(server).sends_frames {
+        _ if service.rate == 0.0 => 0.0,
+        true => div_up(queue.largest_frame, network.port(server).rate),
+        false => div_up(queue.largest_frame, service.rate),
+    }
+}
+
+/// The FIFO server that stands for a queue, from its arrivals to those at the next ports.
+///
+/// Before a port that cuts through, the output is "frames begun". That is no later than the fluid
+/// output, so the service curve holds as it is. Any other port waits for the last bit, which costs
+/// [`frame_time`] more.
+fn queue_as_server(network: &Network, id: ServerId, queue: &Queue, service: RateLatency) -> Server {
+    let (server, port) = (network.server(id), network.port(id));
+    let name = match port.queues.len() {
+        1 => server.name.clone(),
+        _ => format!("{}, class {}", server.name, queue.class),
+    };
+
+    let stored = if port.is_stored_next { frame_time(network, id, queue, service) } else { 0.0 };
+    Server::new(name, service.rate, add_up(add_up(service.latency, stored), server.propagation))
+}
+
+/// The network with a FIFO server for each queue, given the service that each is left with.
+/// Flows, paths and hops keep their ids.
+pub(crate) fn fifo_network(
+    network: &Network,
+    service_of: impl Fn(&Queue) -> RateLatency,
+) -> Network {
+    let idle = |server: &Server| Server::new(&server.name, server.rate, server.latency);
+    let mut servers: Vec<Server> = network.servers().iter().map(idle).collect();
+    for id in network.server_ids() {
+        for (level, queue) in network.port(id).queues.iter().enumerate() {
+            let server = queue_as_server(network, id, queue, service_of(queue));
+            match level {
+                0 => servers[id.index()] = server,
+                _ => servers.push(server),
+            }
+        }
+    }
+
+    let mut flows = network.flows().to_vec();
+    for &path in network.paths() {
+        let route = &mut flows[path.flow.index()].routes[path.route as usize].servers;
+        for (server, hop) in route.iter_mut().rev().zip(network.back_from(path.last)) {
+            *server = network.queue_of(hop).id;
+        }
+    }
+
+    let in_queue = |(id, hop): (u32, &Hop)| Hop { server: network.queue_of(id).id, ..*hop };
+    let table = HopTable {
+        hops: (0..).zip(&network.hops).map(in_queue).collect(),
+        paths: network.paths().into(),
+        parents_first: network.parents_first.clone(),
+    };
+    let queues_of = |&id: &ServerId| {
+        let further = network.port(id).queues.iter().skip(1).map(|queue| queue.id);
+        std::iter::once(id).chain(further)
+    };
+    let order = network.order.iter().flat_map(queues_of).collect();
+
+    let mut lowered = Network::index(network.name().into(), servers, flows, table, order);
+    keep_rates_and_shaping(network, &mut lowered);
+    lowered
+}
+
+/// A class's output is still shaped by the line that it shares, and by its own credit.
+fn keep_rates_and_shaping(network: &Network, lowered: &mut Network) {
+    for id in lowered.server_ids() {
+        // A derived rate is not the user's input, so it is never rounded up to its load.
+        lowered.ports[id.index()].rate = lowered.server(id).rate;
+
+        for link in &mut lowered.ports[id.index()].links {
+            let first = link.hops.start;
+            let port = network.port(network.hop(first).server);
+            let whole = &port.links[port.links.partition_point(|other| other.hops.end <= first)];
+
+            link.line = whole.line;
+            link.credit = credit_shaping(network, link.hops.clone(), link.largest_frame);
+        }
+    }
+}

@@ -1,0 +1,154 @@
+//! The bounds of one queue: TFA's closed form, and the curves wherever they know more.
+
+use super::curve::Curve;
+use super::tfa::{self, Input};
+use super::traffic::Traffic;
+use super::{Delay, PortBounds, Rule, frames};
+use crate::analysis::lower::{ClassService, class_service, credit_shaping, frame_time};
+use crate::network::rounding::add_up;
+use crate::network::{HopId, Link, Network, Port, Queue, RateLatency, ServerId};
+
+/// The releases that are counted at a queue, beside [`STEPS_PER_HOP`] for each hop. A busy period
+/// near full load holds any number, and past these the token buckets stand in.
+const STEPS: usize = 256;
+const STEPS_PER_HOP: usize = 3;
+
+/// One queue, with the bounds of all that comes before it.
+pub(super) struct QueueAnalysis<'a> {
+    network: &'a Network,
+    bounds: &'a PortBounds,
+    server: ServerId,
+    level: usize,
+    port: &'a Port,
+    queue: &'a Queue,
+    pub service: ClassService,
+    inputs: Vec<Input>,
+    /// Whether every frame arrives at one instant, and leaves as a frame.
+    gets_frames: bool,
+}
+
+impl<'a> QueueAnalysis<'a> {
+    pub fn new(
+        network: &'a Network,
+        bounds: &'a PortBounds,
+        server: ServerId,
+        level: usize,
+    ) -> Self {
+        let port = network.port(server);
+        let queue = &port.queues[level];
+
+        let arrival = |hop| bounds.arrival(network, hop);
+        let service = class_service(network, server, level, arrival, |hop| bounds.hop(hop).through);
+        let inputs = port.links_of(queue).iter().map(|link| bounds.input(network, link)).collect();
+
+        let mut senders = port.links.iter().filter_map(|link| link.from).chain([server]);
+        let gets_frames = senders.all(|id| network.server(id).has_frames());
+        Self { network, bounds, server, level, port, queue, service, inputs, gets_frames }
+    }
+
+    /// The hops of this class and of the higher ones.
+    fn competing_hops(&self) -> std::ops::Range<HopId> {
+        self.port.hops.start..self.queue.hops.end
+    }
+
+    /// Where the counting of frames ends: with the busy period that the token buckets allow,
+    /// (b + R·T)/(R − r), or with the last step that the work allows.
+    pub fn horizon(&self) -> f64 {
+        let periodic = self.competing_hops().filter_map(|hop| self.network.flow_of(hop).periodic);
+        let releases_per_second: f64 = periodic.map(|periodic| 1.0 / periodic.period).sum();
+        if self.bounds.rule != Rule::Frames || !self.gets_frames || releases_per_second == 0.0 {
+            return 0.0;
+        }
+
+        let RateLatency { rate, latency } = self.service.curve;
+        let burst: f64 = self.inputs.iter().map(|input| input.flows.burst).sum();
+        let spare = (rate - self.network.rates.value(self.queue.load)).max(0.0);
+        let busy_period = (burst + rate * latency) / spare;
+        (1.001 * busy_period).min(self.max_steps() as f64 / releases_per_second)
+    }
+
+    fn max_steps(&self) -> usize {
+        STEPS + STEPS_PER_HOP * self.competing_hops().len()
+    }
+
+    /// The queue's curves, unless the closed form already says all that they would.
+    fn traffic(&self) -> Option<Traffic<'a>> {
+        let Self { network, bounds, server, level, .. } = *self;
+        let has_segments = !network.server(server).segments.is_empty()
+            || self.competing_hops().any(|hop| !network.flow_of(hop).segments.is_empty());
+        let is_behind_credit =
+            |link: &Link| credit_shaping(network, link.hops.clone(), 0.0).is_some();
+        let knows_more = has_segments
+            || level > 0
+            || (bounds.rule == Rule::Frames && self.gets_frames)
+            || self.port.links_of(self.queue).iter().any(is_behind_credit);
+
+        let is_bounded = |hop| {
+            bounds.jitter(hop).is_finite()
+                && (self.queue.hops.contains(&hop) || bounds.hop(hop).through.is_finite())
+        };
+        if !knows_more || !self.service.keeps_up || !self.competing_hops().all(is_bounded) {
+            return None;
+        }
+
+        // A value of a curve is a sum of at most so many terms, each rounded a few times.
+        let terms = self.max_steps() + self.competing_hops().len();
+        let margin = 1.0 + 2.0 * terms as f64 * f64::EPSILON;
+        Some(Traffic { network, bounds, server, level, horizon: self.horizon(), margin })
+    }
+
+    fn frame_time(&self) -> f64 {
+        frame_time(self.network, self.server, self.queue, self.service.curve)
+    }
+
+    /// The delay of each of its hops.
+    pub fn delays(&self) -> Vec<Delay> {
+        let RateLatency { rate, latency } = self.service.curve;
+        let through = match self.service.keeps_up {
+            true => tfa::delay(self.service.curve, &self.inputs),
+            false => f64::INFINITY,
+        };
+
+        // For the explanation: what the higher classes add to the latency and take from the rate.
+        let own_rate = self.network.idle_slope(self.server, self.queue).unwrap_or(self.port.rate);
+        let blocking = self.port.blocking(self.level) / self.port.rate;
+        let higher = through - self.port.latency - blocking - (through - latency) * rate / own_rate;
+
+        let closed_form = Delay { wait: through, through, higher };
+        let mut delays = vec![closed_form; self.queue.hops.len()];
+        let counted = self.traffic().and_then(|traffic| frames::delays(&traffic, self.gets_frames));
+        for (delay, counted) in delays.iter_mut().zip(counted.into_iter().flatten()) {
+            let least = if counted.through < delay.through { counted } else { *delay };
+            *delay = Delay { wait: counted.wait.min(delay.wait), ..least };
+        }
+
+        // A port that makes frames out of a fluid holds the first bits back for the last.
+        if !self.gets_frames && self.port.is_stored_next {
+            for delay in &mut delays {
+                delay.through = add_up(delay.through, self.frame_time());
+                delay.wait = delay.through;
+            }
+        }
+        delays
+    }
+
+    /// The most that it holds, in bits. A frame counts until its last bit has left.
+    pub fn backlog(&self) -> f64 {
+        if !self.service.keeps_up {
+            return f64::INFINITY;
+        }
+        let keeps_frames =
+            self.port.is_stored_next || self.network.server(self.server).sends_frames;
+        let late = if keeps_frames { self.frame_time() } else { 0.0 };
+
+        let latency = add_up(self.service.curve.latency, late);
+        let closed_form = tfa::backlog(RateLatency { latency, ..self.service.curve }, &self.inputs);
+
+        let counted = self.traffic().map(|traffic| {
+            let links = self.port.links_of(self.queue).iter();
+            let totals: Vec<Curve> = links.map(|link| traffic.over(&[link]).total()).collect();
+            traffic.service().backlog(&Curve::sum(&totals), late * traffic.margin) * traffic.margin
+        });
+        closed_form.min(counted.unwrap_or(f64::INFINITY))
+    }
+}

@@ -1,0 +1,163 @@
+//! What reaches one queue and what is left to serve it, as curves.
+
+use super::PortBounds;
+use super::curve::{Curve, Service, Step};
+use crate::analysis::lower::{Credit, credit_shaping};
+use crate::network::{HopId, Link, Network, RateLatency, ServerId, TokenBucket};
+use std::collections::BTreeMap;
+
+/// Builds the curves of one queue.
+pub(super) struct Traffic<'a> {
+    pub network: &'a Network,
+    pub bounds: &'a PortBounds,
+    pub server: ServerId,
+    /// The queue's place at its port.
+    pub level: usize,
+    /// Frames are counted in windows shorter than this. Longer ones take the token bucket.
+    pub horizon: f64,
+    /// A little above 1. Amounts and latencies are multiplied by it and periods divided, which
+    /// covers the rounding of all that follows.
+    pub margin: f64,
+}
+
+/// What comes over one link.
+pub(super) struct LinkTraffic {
+    /// Σ n_i(t), what its flows can bring.
+    flows: Curve,
+    /// What the link can carry: C·t + L, and less behind a credit-based shaper.
+    limit: Option<Curve>,
+    pub has_credit_limit: bool,
+}
+
+impl LinkTraffic {
+    /// min(Σ n_i(t) − `of_flows`, limit(t) − `of_link`).
+    pub fn less(&self, of_flows: f64, of_link: f64) -> Curve {
+        let flows = self.flows.lowered_by(of_flows);
+        match &self.limit {
+            Some(limit) => flows.min(&limit.lowered_by(of_link)),
+            None => flows,
+        }
+    }
+
+    pub fn total(&self) -> Curve {
+        self.less(0.0, 0.0)
+    }
+
+    pub fn is_limited(&self) -> bool {
+        self.limit.is_some()
+    }
+}
+
+impl Traffic<'_> {
+    fn line(&self, bucket: TokenBucket) -> Curve {
+        Curve::line(bucket.burst * self.margin, bucket.rate * self.margin)
+    }
+
+    fn least_of(&self, buckets: impl Iterator<Item = TokenBucket>) -> Option<Curve> {
+        buckets.map(|bucket| self.line(bucket)).reduce(|least, next| least.min(&next))
+    }
+
+    /// Σ n_i(t), with each flow's jitter J_i at this port.
+    ///
+    /// ```text
+    /// periodic:      n_i(t) = L_i·(⌊(t + J_i)/P_i⌋ + 1)
+    /// token bucket:  n_i(t) = b_i + r_i·(t + J_i), the least over its segments
+    /// ```
+    fn flows(&self, hops: impl Iterator<Item = HopId>, jitter_of: impl Fn(HopId) -> f64) -> Curve {
+        let (mut counted, mut plain) = (TokenBucket::default(), TokenBucket::default());
+        let (mut steps, mut curves) = (Vec::new(), Vec::new());
+
+        for hop in hops {
+            let (flow, jitter) = (self.network.flow_of(hop), jitter_of(hop));
+            if let Some(periodic) = flow.periodic.filter(|_| self.horizon > 0.0) {
+                let period = periodic.period / self.margin;
+                let late = (periodic.jitter + jitter) * self.margin;
+                let height = flow.frame() * f64::from(periodic.frames) * self.margin;
+
+                let at_once = (late / period).floor() + 1.0;
+                steps.push(Step { date: 0.0, height: at_once * height });
+                let first = at_once * period - late;
+                let dates = (0..).map(|count| first + f64::from(count) * period);
+                steps.extend(
+                    dates.take_while(|&date| date < self.horizon).map(|date| Step { date, height }),
+                );
+                counted = counted.plus(flow.bucket().after(jitter));
+            } else if flow.segments.is_empty() {
+                plain = plain.plus(flow.bucket().after(jitter));
+            } else {
+                curves.extend(
+                    self.least_of(flow.segments.iter().map(|segment| segment.after(jitter))),
+                );
+            }
+        }
+
+        // The staircase has the margin three times: in its height, its period and its jitter.
+        let margin = self.margin.powi(4);
+        curves.push(Curve::staircase(steps).until(
+            self.horizon,
+            counted.burst * margin,
+            counted.rate * margin,
+        ));
+        curves.push(self.line(plain));
+        Curve::sum(&curves)
+    }
+
+    /// The traffic of some queues' links, which all come from one server.
+    pub fn over(&self, links: &[&Link]) -> LinkTraffic {
+        let hops = || links.iter().flat_map(|link| link.hops.clone());
+        let flows = self.flows(hops(), |hop| self.bounds.jitter(hop));
+
+        let widest = links.iter().max_by(|a, b| a.largest_frame.total_cmp(&b.largest_frame));
+        let widest = widest.filter(|_| self.bounds.rule.shapes());
+        let line = widest.and_then(|link| link.line);
+        let credit =
+            widest.and_then(|link| credit_shaping(self.network, hops(), link.largest_frame));
+
+        let limit = self.least_of(line.into_iter().chain(credit));
+        LinkTraffic { flows, limit, has_credit_limit: credit.is_some() }
+    }
+
+    /// higher(t), what the classes above the queue take from the port.
+    fn higher(&self) -> Curve {
+        let port = self.network.port(self.server);
+        let (mut curves, mut unshaped) = (Vec::new(), BTreeMap::<_, Vec<&Link>>::new());
+
+        for (level, queue) in port.queues[..self.level].iter().enumerate() {
+            match Credit::of(self.network, self.server, level) {
+                // A shaped class holds frames back, so what it sends arrived up to its delay before.
+                Some(credit) => {
+                    let delayed = |hop| self.bounds.jitter(hop) + self.bounds.hop(hop).through;
+                    let sent = self.flows(queue.hops.clone(), delayed);
+                    curves.push(sent.min(&self.line(credit.sending_curve())));
+                }
+                None => port
+                    .links_of(queue)
+                    .iter()
+                    .for_each(|link| unshaped.entry(link.from).or_default().push(link)),
+            }
+        }
+
+        curves.extend(unshaped.values().map(|links| self.over(links).total()));
+        Curve::sum(&curves)
+    }
+
+    /// What is left to the queue: the most that β(t) − blocking − higher(t) has reached.
+    ///
+    /// Le Boudec and Thiran, *Network Calculus*, corollary 6.2.1. A shaped class has its credit's
+    /// service instead.
+    pub fn service(&self) -> Service {
+        let (server, port) = (self.network.server(self.server), self.network.port(self.server));
+        let negated = |curve: &RateLatency| {
+            Curve::line(curve.rate * curve.latency * self.margin, -curve.rate)
+        };
+
+        if let Some(credit) = Credit::of(self.network, self.server, self.level) {
+            return Service::running_max(&negated(&credit.service(port.latency)).negated());
+        }
+
+        let own = negated(&RateLatency { rate: port.rate, latency: port.latency });
+        let whole = server.segments.iter().fold(own, |least, segment| least.min(&negated(segment)));
+        let left = whole.plus(&self.higher()).negated();
+        Service::running_max(&left.lowered_by(port.blocking(self.level) * self.margin))
+    }
+}

@@ -1,0 +1,156 @@
+//! For rules 2 and 3: the service that a port leaves to one of its queues.
+
+use super::exact::{Curve, Exact, Line, Service, exact};
+use super::facts::{Facts, FifoService};
+use super::format::QueueEntry;
+use crate::error::{At, Result, bail};
+
+/// The limits of a credit-based shaper's credit.
+pub(super) struct CreditLimits {
+    pub idle_slope: Exact,
+    greatest: Exact,
+    least: Exact,
+}
+
+impl CreditLimits {
+    /// I·t + c⁺ − c⁻.
+    pub fn sending_curve(&self) -> Line {
+        Line::new(&self.greatest - &self.least, self.idle_slope.clone())
+    }
+}
+
+impl Facts<'_> {
+    /// The file's idle slope, but for a load that exceeds it by the inputs' rounding.
+    fn idle_slope(&self, queue: usize) -> Result<Option<Exact>> {
+        let (server, class) = (self.queues[queue].server, self.queues[queue].class);
+        let own = self.network.port(server).queues.iter().find(|queue| queue.class == class);
+        own.and_then(|queue| self.network.idle_slope(server, queue)).map(exact).transpose()
+    }
+
+    /// The largest frame of a lower class.
+    fn blocking(&self, queue: usize) -> Result<Exact> {
+        let (_, below) = self.above_and_below(queue);
+        let hops: Vec<usize> = below.iter().flat_map(|&id| self.queues[id].hops.clone()).collect();
+        self.largest_frame(&hops)
+    }
+
+    /// c⁻_i = (I_i − R)·L_i/R and c⁺_i = I_i·(blocking − Σ c⁻_j)/(R − Σ I_j), with j over the
+    /// classes above i. Mohammadpour, Stai and Le Boudec, 2019.
+    pub fn credit(&self, queue: usize) -> Result<Option<CreditLimits>> {
+        let Some(idle_slope) = self.idle_slope(queue)? else { return Ok(None) };
+        let rate = self.port_rate(queue)?;
+        let least = |queue: usize, slope: &Exact| -> Result<Exact> {
+            Ok((slope - &rate).min(Exact::ZERO) * self.largest_frame(&self.queues[queue].hops)?
+                / &rate)
+        };
+
+        let (mut waited_for, mut rate_left) = (self.blocking(queue)?, rate.clone());
+        let (above, _) = self.above_and_below(queue);
+        for &higher in above {
+            let Some(slope) = self.idle_slope(higher)? else {
+                bail!(Rejected, "an unshaped class is above a shaped one");
+            };
+            waited_for -= least(higher, &slope)?;
+            rate_left -= slope;
+        }
+        if rate_left <= Exact::ZERO {
+            bail!(Rejected, "the higher idle slopes fill the port");
+        }
+
+        let greatest = &idle_slope * waited_for / rate_left;
+        Ok(Some(CreditLimits { least: least(queue, &idle_slope)?, greatest, idle_slope }))
+    }
+
+    /// What a shaped queue sends in a window: its sending curve, and what can have arrived up to
+    /// its delay before, if that is proved.
+    fn sent_by_shaped(&self, queue: usize, credit: &CreditLimits, horizon: &Exact) -> Curve {
+        let delayed = |&hop: &usize| {
+            self.hop_curve(hop, &self.hops[hop].delay.as_ref()?.through, horizon).ok()
+        };
+        let arrived: Option<Vec<Curve>> = self.queues[queue].hops.iter().map(delayed).collect();
+
+        let allowed = Curve::from(credit.sending_curve());
+        arrived.map_or_else(|| allowed.clone(), |curves| Curve::sum(&curves).min(&allowed))
+    }
+
+    /// β(t) − blocking − higher(t), or for a shaped class I·(t − T) − c⁺.
+    pub fn leftover(&self, queue: usize, horizon: &Exact) -> Result<Service> {
+        let server = self.server_at(queue);
+        let segment = |rate: Exact, latency: f64| -> Result<Curve> {
+            Ok(Line::new(-(&rate * exact(latency)?), rate).into())
+        };
+        if let Some(credit) = self.credit(queue)? {
+            return Service::of(
+                &segment(credit.idle_slope, server.latency)?.less(&credit.greatest),
+            );
+        }
+
+        let mut whole = segment(self.port_rate(queue)?, server.latency)?;
+        for other in &server.segments {
+            whole = whole
+                .negated()
+                .min(&segment(exact(other.rate)?, other.latency)?.negated())
+                .negated();
+        }
+
+        let (mut higher, mut unshaped) = (Vec::new(), Vec::new());
+        let (above, _) = self.above_and_below(queue);
+        for &id in above {
+            match self.credit(id)? {
+                Some(credit) => higher.push(self.sent_by_shaped(id, &credit, horizon)),
+                None => unshaped.extend(&self.queues[id].hops),
+            }
+        }
+        higher.extend(self.links(unshaped.into_iter(), horizon)?.iter().map(|link| link.total()));
+
+        Service::of(&whole.plus(&Curve::sum(&higher).negated()).less(&self.blocking(queue)?))
+    }
+
+    /// The time by which a next port that waits for the last bit gets a frame later than the first:
+    /// L/R, at the line's own rate for a physical port and at `rate` for any other.
+    pub fn frame_time(&self, queue: usize, rate: &Exact) -> Result<Exact> {
+        let server = self.server_at(queue);
+        let hops = &self.queues[queue].hops;
+        let mut children = hops.iter().flat_map(|&hop| &self.hops[hop].children);
+        let is_stored = (server.whole_frames || server.sends_frames)
+            && children.any(|&child| !self.arrives_by_first_bit(child));
+
+        let rate = if server.sends_frames { self.port_rate(queue)? } else { rate.clone() };
+        Ok(if is_stored && !rate.is_zero() {
+            self.largest_frame(hops)? / rate
+        } else {
+            Exact::ZERO
+        })
+    }
+
+    /// Gives each queue its service as a FIFO server. One that has its port to itself has the
+    /// port's. Any other has the one stated, which must lie below what is left to it.
+    pub fn prove_services(&mut self, stated: &[QueueEntry]) -> Result<()> {
+        for queue in 0..self.queues.len() {
+            let server = self.server_at(queue);
+            let is_alone = matches!(self.above_and_below(queue), ([], []))
+                && self.idle_slope(queue)?.is_none();
+
+            let (rate, latency) = match stated.get(queue) {
+                _ if is_alone => (self.port_rate(queue)?, exact(server.latency)?),
+                Some(entry) if entry.rate > 0.0 => self
+                    .prove_service(queue, entry)
+                    .at(format_args!("the service of queue {queue}"))?,
+                _ => continue,
+            };
+            let latency = latency + self.frame_time(queue, &rate)? + exact(server.propagation)?;
+            self.queues[queue].fifo = Some(FifoService { rate, latency });
+        }
+        Ok(())
+    }
+
+    /// rate·(t − latency) is below a service curve if that serves rate·t within the latency.
+    fn prove_service(&self, queue: usize, entry: &QueueEntry) -> Result<(Exact, Exact)> {
+        let (rate, latency) = (exact(entry.rate)?, exact(entry.latency)?);
+        let steady = Line::new(Exact::ZERO, rate.clone());
+        if self.leftover(queue, &Exact::ZERO)?.delay(&steady.into())? > latency {
+            bail!(Rejected, "its latency is too low");
+        }
+        Ok((rate, latency))
+    }
+}

@@ -1,0 +1,132 @@
+//! For rule 2: what can reach a queue in a window t.
+
+use super::exact::{Curve, Exact, Line, Piece, exact};
+use super::facts::Facts;
+use crate::error::{Result, bail};
+use std::collections::BTreeMap;
+
+/// The releases that a horizon may hold for each hop, beside [`MAX_STEPS`].
+const MAX_STEPS_PER_HOP: f64 = 4.0;
+const MAX_STEPS: f64 = 1_000.0;
+
+/// The hops that come from one server, or from their sources.
+pub(super) struct LinkCurves {
+    pub hops: Vec<usize>,
+    /// What its flows can bring.
+    pub flows: Curve,
+    /// What the link can carry.
+    pub limit: Option<Curve>,
+    /// The link's capacity, if that alone is its limit.
+    pub capacity: Option<Exact>,
+}
+
+impl LinkCurves {
+    pub fn total(&self) -> Curve {
+        self.limit.as_ref().map_or_else(|| self.flows.clone(), |limit| self.flows.min(limit))
+    }
+}
+
+impl Facts<'_> {
+    /// Refuses a horizon with so many releases in it that the check would not end.
+    pub fn check_horizon(&self, queue: usize, horizon: f64) -> Result<()> {
+        let (above, _) = self.above_and_below(queue);
+        let hops = || above.iter().chain([&queue]).flat_map(|&id| &self.queues[id].hops);
+        let periods = hops().filter_map(|&hop| self.flow_of(hop).periodic);
+
+        let steps: f64 = periods.map(|periodic| horizon / periodic.period).sum();
+        if steps > MAX_STEPS + MAX_STEPS_PER_HOP * hops().count() as f64 {
+            bail!(Rejected, "its horizon holds too many releases to be checked");
+        }
+        Ok(())
+    }
+
+    /// What one hop brings, with `late` more jitter than it has at its input.
+    ///
+    /// A periodic flow brings L·(⌊(t + J)/P⌋ + 1) before the horizon. From there on, and for any
+    /// other flow, it is b + r·(t + J), the least over the segments.
+    pub fn hop_curve(&self, hop: usize, late: &Exact, horizon: &Exact) -> Result<Curve> {
+        let flow = self.flow_of(hop);
+        let jitter = match self.jitter(hop) {
+            Ok(jitter) => jitter + late,
+            Err(_) if flow.rate == 0.0 => {
+                return Ok(Line::new(exact(flow.burst)?, Exact::ZERO).into());
+            }
+            Err(error) => return Err(error),
+        };
+        let bucket = |rate: f64, burst: f64| -> Result<Line> {
+            Ok(Line::new(exact(burst)? + exact(rate)? * &jitter, exact(rate)?))
+        };
+        let own = bucket(flow.rate, flow.burst)?;
+
+        let Some(periodic) = flow.periodic else {
+            let least = |least: Curve, segment: &crate::network::TokenBucket| {
+                Ok(least.min(&bucket(segment.rate, segment.burst)?.into()))
+            };
+            return flow.segments.iter().try_fold(own.into(), least);
+        };
+
+        let (period, jitter) = (exact(periodic.period)?, exact(periodic.jitter)? + &jitter);
+        let release = exact(flow.frame())? * Exact::from(periodic.frames);
+        let mut count = Exact::from((&jitter / &period).floor()) + Exact::ONE;
+        let (mut pieces, mut start) = (Vec::new(), Exact::ZERO);
+        while start < *horizon {
+            pieces.push(Piece { start, line: Line::new(&count * &release, Exact::ZERO) });
+            start = &count * &period - &jitter;
+            count += Exact::ONE;
+        }
+        pieces.push(Piece { start: horizon.clone(), line: own });
+        Ok(Curve(pieces))
+    }
+
+    /// C·t + L for hops of one link, if it shapes. L is their largest frame, or 0 for a fluid.
+    pub fn line_limit(&self, hops: &[usize]) -> Result<Option<Line>> {
+        let Some(parent) = self.hops[hops[0]].parent else { return Ok(None) };
+        let sender = self.server_of(parent);
+        let Some(capacity) = sender.capacity.filter(|&capacity| capacity >= sender.rate) else {
+            return Ok(None);
+        };
+
+        let has_frames = sender.whole_frames || sender.sends_frames;
+        let frame = if has_frames { self.largest_frame(hops)? } else { Exact::ZERO };
+        Ok(Some(Line::new(frame, exact(capacity)?.max(self.port_rate(self.hops[parent].queue)?))))
+    }
+
+    /// The sending curve and one more frame, for hops that all left one shaped queue.
+    pub fn credit_limit(&self, hops: &[usize]) -> Result<Option<Line>> {
+        let sender = |&hop: &usize| self.hops[hop].parent.map(|parent| self.hops[parent].queue);
+        let Some(queue) =
+            sender(&hops[0]).filter(|&queue| hops.iter().all(|hop| sender(hop) == Some(queue)))
+        else {
+            return Ok(None);
+        };
+
+        let frame = Line::new(self.largest_frame(hops)?, Exact::ZERO);
+        Ok(self.credit(queue)?.map(|credit| credit.sending_curve().plus(&frame)))
+    }
+
+    /// Real hops of one port, by the link that they come over.
+    pub fn links(
+        &self,
+        hops: impl Iterator<Item = usize>,
+        horizon: &Exact,
+    ) -> Result<Vec<LinkCurves>> {
+        let mut by_sender = BTreeMap::<_, Vec<usize>>::new();
+        for hop in hops {
+            let sender =
+                self.hops[hop].parent.map(|parent| self.queues[self.hops[parent].queue].server);
+            by_sender.entry(sender).or_default().push(hop);
+        }
+
+        let link = |hops: Vec<usize>| {
+            let curves = hops.iter().map(|&hop| self.hop_curve(hop, &Exact::ZERO, horizon));
+            let flows = Curve::sum(&curves.collect::<Result<Vec<_>>>()?);
+
+            let (line, credit) = (self.line_limit(&hops)?, self.credit_limit(&hops)?);
+            let capacity =
+                line.as_ref().filter(|_| credit.is_none()).map(|line| line.slope.clone());
+            let limit = line.into_iter().chain(credit).map(Curve::from).reduce(|a, b| a.min(&b));
+            Ok(LinkCurves { hops, flows, limit, capacity })
+        };
+        by_sender.into_values().map(link).collect()
+    }
+}

@@ -1,0 +1,92 @@
+//! Writing output-port JSON.
+
+use crate::network::{Flow, Network, RateLatency, Route, Scheduler, Server};
+use serde_json::{Map, Value, json};
+
+/// A network as one line of output-port JSON, in seconds and bits. Sinks take their last server's
+/// name; everything that a bound depends on reads back unchanged.
+pub fn to_json(network: &Network) -> String {
+    let packetizer = network.servers().iter().all(|server| server.whole_frames);
+    let shapes = network.servers().iter().any(|server| server.capacity.is_some());
+    let has_priorities = network.flows().iter().any(|flow| flow.priority > 0);
+
+    // A release that knows only format 1 would ignore the newer keys, so it must refuse the file.
+    let is_newer = |server: &Server| {
+        server.sends_frames || server.propagation > 0.0 || server.scheduler != Scheduler::Fifo
+    };
+    let needs_format_2 = network.servers().iter().any(is_newer)
+        || network.flows().iter().any(|flow| flow.periodic.is_some());
+
+    let header = without_nulls(json!({
+        "name": network.name(),
+        "format_version": if needs_format_2 { super::VERSION } else { 1 },
+        "multiplexing": "FIFO",
+        "packetizer": packetizer,
+        "analysis_option": if shapes { &["IS"][..] } else { &[] },
+        "scheduler": has_priorities.then_some("FIFO"),
+        "time_unit": "s",
+        "data_unit": "b",
+        "rate_unit": "bps",
+    }));
+    let servers: Value = network.servers().iter().map(|each| server(each, packetizer)).collect();
+    let flows: Value = network.flows().iter().map(|each| flow(network, each)).collect();
+    format!(r#"{{"network":{header},"servers":{servers},"flows":{flows}}}"#)
+}
+
+fn server(server: &Server, packetizer: bool) -> Value {
+    let own = [RateLatency { rate: server.rate, latency: server.latency }];
+    let segments = if server.segments.is_empty() { &own[..] } else { &server.segments };
+    let (latencies, rates): (Vec<f64>, Vec<f64>) =
+        segments.iter().map(|segment| (segment.latency, segment.rate)).unzip();
+
+    let slope = |(class, slope): (usize, &Option<f64>)| Some((class.to_string(), json!((*slope)?)));
+    let idle_slopes: Map<String, Value> =
+        server.idle_slopes.iter().enumerate().filter_map(slope).collect();
+    let switching = if server.whole_frames { "store-and-forward" } else { "cut-through" };
+
+    without_nulls(json!({
+        "name": server.name,
+        "service_curve": {"latencies": latencies, "rates": rates},
+        "capacity": server.capacity,
+        "packetizer": (server.whole_frames != packetizer).then_some(server.whole_frames),
+        "switching": server.sends_frames.then_some(switching),
+        "propagation": (server.propagation > 0.0).then_some(server.propagation),
+        "scheduler": (server.scheduler == Scheduler::Priority).then_some("priority"),
+        "idle_slopes": (!idle_slopes.is_empty()).then_some(idle_slopes),
+    }))
+}
+
+fn flow(network: &Network, flow: &Flow) -> Value {
+    let path = |route: &Route| -> Vec<&str> {
+        route.servers.iter().map(|&id| network.server(id).name.as_str()).collect()
+    };
+    let branch = |(place, route)| json!({"name": format!("p{place}"), "path": path(route)});
+    let branches: Vec<Value> = flow.routes.iter().enumerate().skip(1).map(branch).collect();
+
+    let own = [flow.bucket()];
+    let segments = if flow.segments.is_empty() { &own[..] } else { &flow.segments };
+    let (bursts, rates): (Vec<f64>, Vec<f64>) =
+        segments.iter().map(|segment| (segment.burst, segment.rate)).unzip();
+    let periodic = flow
+        .periodic
+        .map(|each| json!({"period": each.period, "jitter": each.jitter, "frames": each.frames}));
+
+    without_nulls(json!({
+        "name": flow.name,
+        "path": path(&flow.routes[0]),
+        "multicast": (!branches.is_empty()).then_some(branches),
+        "arrival_curve": periodic.is_none().then(|| json!({"bursts": bursts, "rates": rates})),
+        "periodic": periodic,
+        "max_packet_length": flow.max_frame,
+        "min_packet_length": (flow.min_frame > 0.0).then_some(flow.min_frame),
+        "priority": (flow.priority > 0).then_some(flow.priority),
+        "deadline": flow.deadline,
+    }))
+}
+
+fn without_nulls(mut object: Value) -> Value {
+    if let Some(fields) = object.as_object_mut() {
+        fields.retain(|_, value| !value.is_null());
+    }
+    object
+}

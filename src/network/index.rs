@@ -1,0 +1,76 @@
+//! The tables that a network is indexed by: hops, the links that they come over, queues and ports.
+
+use super::{FlowId, ServerId, TokenBucket};
+use std::ops::Range;
+
+/// A hop's place in the network's table of hops.
+pub(crate) type HopId = u32;
+
+/// One flow at one server. A multicast flow is a tree of hops.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Hop {
+    pub flow: FlowId,
+    pub server: ServerId,
+    /// The same flow at the server before; none at its source.
+    pub parent: Option<HopId>,
+}
+
+/// The hops of one queue that come from one other server, or from their sources.
+#[derive(Debug, Clone)]
+pub(crate) struct Link {
+    pub from: Option<ServerId>,
+    pub hops: Range<HopId>,
+    /// The hops' rates together, rounded up.
+    pub rate: f64,
+    pub largest_frame: f64,
+    /// C·t + L, if the link shapes. L is the largest frame, or 0 for a fluid.
+    pub line: Option<TokenBucket>,
+    /// In a lowered network, what a credit-based shaper lets onto the link.
+    pub credit: Option<TokenBucket>,
+}
+
+/// The hops of one class at a port. They are served in FIFO order.
+#[derive(Debug, Clone)]
+pub(crate) struct Queue {
+    /// Its server in the lowered network. A port's first queue has the port's own id.
+    pub id: ServerId,
+    pub class: u8,
+    pub hops: Range<HopId>,
+    /// Its part of the port's links.
+    pub links: Range<usize>,
+    /// The hops' rates together, on the network's rate scale.
+    pub load: u128,
+    pub largest_frame: f64,
+}
+
+/// A server with the traffic that crosses it.
+#[derive(Debug, Clone)]
+pub(crate) struct Port {
+    /// The server's rate, or its load where that is higher by the inputs' rounding alone.
+    pub rate: f64,
+    pub latency: f64,
+    /// The flows' rates together, on the network's rate scale.
+    pub load: u128,
+    pub hops: Range<HopId>,
+    pub links: Vec<Link>,
+    /// Those that have traffic, the highest class first.
+    pub queues: Vec<Queue>,
+    /// Whether some next server waits for the last bit of a frame from here.
+    pub is_stored_next: bool,
+}
+
+impl Port {
+    pub fn links_of(&self, queue: &Queue) -> &[Link] {
+        &self.links[queue.links.clone()]
+    }
+
+    /// The place among the queues of the one that holds `hop`.
+    pub fn level_of(&self, hop: HopId) -> usize {
+        self.queues.partition_point(|queue| queue.hops.end <= hop)
+    }
+
+    /// The largest frame of the classes below the queue at `level`. One may have just begun.
+    pub fn blocking(&self, level: usize) -> f64 {
+        self.queues[level + 1..].iter().map(|queue| queue.largest_frame).fold(0.0, f64::max)
+    }
+}

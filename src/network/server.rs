@@ -1,0 +1,101 @@
+//! An output port, as the user describes it.
+
+use super::RateLatency;
+
+/// The number of traffic classes. They are numbered from 0, and the highest is served first.
+pub const CLASSES: usize = 8;
+
+/// A server's place in [`Network::servers`](super::Network::servers).
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct ServerId(pub u32);
+
+impl ServerId {
+    /// The id as an index.
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// The order in which a port serves.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scheduler {
+    /// One queue, whatever the flows' priorities.
+    #[default]
+    Fifo,
+    /// A FIFO queue for each class. The highest goes first, and no frame is interrupted.
+    Priority,
+}
+
+/// An output port with the service curve `rate`·(t − `latency`)⁺.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Server {
+    /// Unique in its network.
+    pub name: String,
+    /// The guaranteed rate R.
+    pub rate: f64,
+    /// The latency T. It is an upper limit: data may be served sooner.
+    pub latency: f64,
+    /// The rate that the outgoing link never exceeds, if the link is known to shape.
+    pub capacity: Option<f64>,
+    /// Whether the next server takes a frame only once all of it has arrived.
+    pub whole_frames: bool,
+    /// Whether this is a physical port, which sends one frame at a time at exactly `rate`. Unless
+    /// `whole_frames` is set, the switch at the other end of its link cuts through.
+    pub sends_frames: bool,
+    /// The constant time that data spends on the outgoing link.
+    pub propagation: f64,
+    /// The order in which it serves.
+    pub scheduler: Scheduler,
+    /// For each class with a credit-based shaper (IEEE 802.1Qav), its idle slope.
+    pub idle_slopes: [Option<f64>; CLASSES],
+    /// If the service curve is the maximum of several segments, all of them.
+    pub(crate) segments: Vec<RateLatency>,
+    /// Whether `capacity` is the file's default. Digests of format 1 leave such a one out.
+    pub(crate) inherits_capacity: bool,
+}
+
+impl Server {
+    /// A FIFO server of a fluid, whose link does not shape.
+    pub fn new(name: impl Into<String>, rate: f64, latency: f64) -> Self {
+        Self {
+            name: name.into(),
+            rate,
+            latency,
+            capacity: None,
+            whole_frames: false,
+            sends_frames: false,
+            propagation: 0.0,
+            scheduler: Scheduler::Fifo,
+            idle_slopes: [None; CLASSES],
+            segments: Vec::new(),
+            inherits_capacity: false,
+        }
+    }
+
+    /// A FIFO Ethernet port, whose link leads to a station or a store-and-forward switch.
+    pub fn ethernet(name: impl Into<String>, rate: f64, latency: f64) -> Self {
+        let fluid = Self::new(name, rate, latency);
+        Self { capacity: Some(rate), whole_frames: true, sends_frames: true, ..fluid }
+    }
+
+    /// Whether its output is frames, and not a fluid.
+    pub(crate) fn has_frames(&self) -> bool {
+        self.whole_frames || self.sends_frames
+    }
+
+    /// Whether a frame from here reaches `next` with its first bit, and not with its last. A port
+    /// cannot cut through from a slower link, as it would run out of bits.
+    pub(crate) fn cuts_through_to(&self, next: &Self) -> bool {
+        self.sends_frames && !self.whole_frames && next.sends_frames && self.rate >= next.rate
+    }
+
+    /// The queue that a flow of this priority joins. A FIFO port has only queue 0.
+    pub(crate) fn class_of(&self, priority: u8) -> u8 {
+        match self.scheduler {
+            Scheduler::Fifo => 0,
+            Scheduler::Priority => priority,
+        }
+    }
+}

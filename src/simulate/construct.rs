@@ -1,0 +1,295 @@
+//! Building a bad schedule port by port.
+//!
+//! At each port of the path, every other link delivers a *train*: the frames of its flows back to
+//! back, the last just before the watched frame. Then a lower-class frame is made to start just
+//! before they do.
+
+use super::contract::{burst_of, largest_frame};
+use super::engine::{Fault, Frame};
+use super::search::{Attacker, Draft};
+use rand::RngExt;
+use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
+
+/// The most frames of one flow's burst.
+const MAX_BURST: usize = 256;
+/// The ties that are cleared by dropping a frame, before a port's trains are given up.
+const MAX_TIES: usize = 12;
+
+/// The choices that make one construction differ from another.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Style {
+    /// Whether a train's largest frame goes where its length takes no time on the link: first if
+    /// frames arrive with their last bit, and last if with their first.
+    hides_largest: bool,
+    /// Whether frames of a higher class come while the watched one waits, and not before it.
+    higher_come_late: bool,
+    /// Whether, of frames that stay equally long, the larger come first.
+    large_first: bool,
+    /// How far the order of a train is shuffled, in ports stayed.
+    noise: f64,
+}
+
+/// A frame of a train.
+#[derive(Debug, Clone, Copy)]
+struct Wagon {
+    stop: usize,
+    bits: f64,
+    is_higher: bool,
+    /// Ascending along the train.
+    rank: f64,
+}
+
+/// From when each upstream port, and each credit there, is taken by frames that are placed already.
+type Reservations = FxHashMap<(usize, Option<usize>), f64>;
+
+impl Attacker<'_> {
+    /// The best of the constructions with no noise.
+    pub fn build_best(&mut self, alone: &Draft) -> Draft {
+        let has_classes = self.simulator.network.has_classes();
+        let styles = (0..if has_classes { 8 } else { 4 }).map(|bits| Style {
+            hides_largest: bits & 1 == 0,
+            large_first: bits & 2 == 0,
+            higher_come_late: bits & 4 != 0,
+            noise: 0.0,
+        });
+
+        let build = |style| {
+            let mut draft = alone.clone();
+            (0..alone.arrivals.len())
+                .for_each(|position| self.build_at(&mut draft, position, style));
+            draft
+        };
+        styles
+            .map(build)
+            .fold(alone.clone(), |best, draft| if draft.delay > best.delay { draft } else { best })
+    }
+
+    pub fn random_style(&mut self) -> Style {
+        let [hides_largest, higher_come_late, large_first, is_noisy] = self.rng.random();
+        let noise = if is_noisy { self.rng.random_range(0.0..1.5) } else { 0.0 };
+        Style { hides_largest, higher_come_late, large_first, noise }
+    }
+
+    /// Adds the trains and the blocking frame of one position. The draft's arrivals must be known.
+    pub fn build_at(&mut self, draft: &mut Draft, position: usize, style: Style) {
+        let (mut built, mut reserved) = (draft.clone(), Reservations::default());
+        for train in self.trains(draft, position, style).into_values() {
+            self.place_train(&mut built, position, &train, style, &mut reserved);
+        }
+
+        if built.frames.len() > draft.frames.len()
+            && self.clear_ties(&mut built, draft.frames.len())
+        {
+            *draft = built;
+        }
+        self.add_blocking(draft, position);
+    }
+
+    /// Runs a draft, dropping frames from `first` on that cause a tie. Returns whether it holds.
+    fn clear_ties(&mut self, draft: &mut Draft, first: usize) -> bool {
+        for _ in 0..MAX_TIES {
+            match self.run(draft) {
+                Ok(()) => return self.keeps_contracts(draft),
+                Err(Fault::Tie { frame, .. }) if draft.frames.len() > first => {
+                    let dropped = if frame >= first {
+                        frame
+                    } else {
+                        self.rng.random_range(first..draft.frames.len())
+                    };
+                    draft.retain(|place, _| place != dropped);
+                }
+                Err(_) => break,
+            }
+        }
+        false
+    }
+
+    /// The further ports of the path that a stop's frames go on to.
+    fn stays(&self, mut stop: usize, position: usize) -> usize {
+        let stops = &self.simulator.stops;
+        let follows = |&position: &usize| {
+            let next =
+                stops[stop].next.iter().find(|&&next| stops[next].port == self.port_at(position));
+            next.map(|&next| stop = next).is_some()
+        };
+        (position + 1..self.target.stops.len()).take_while(follows).count()
+    }
+
+    /// For each link but the watched frame's, the bursts of its unused flows that the watched frame
+    /// would wait for, in the order of their arrival.
+    fn trains(
+        &mut self,
+        draft: &Draft,
+        position: usize,
+        style: Style,
+    ) -> BTreeMap<Option<usize>, Vec<Wagon>> {
+        let (stops, flows) = (&self.simulator.stops, self.simulator.network.flows());
+        let own = &stops[self.target.stops[position]];
+        let link_of = |stop: usize| stops[stop].before.map(|before| stops[before].port);
+        let mut used: rustc_hash::FxHashSet<usize> =
+            draft.frames.iter().map(|frame| frame.flow).collect();
+
+        let mut trains = BTreeMap::<_, Vec<Wagon>>::new();
+        for &id in &self.simulator.stops_at[own.port] {
+            let stop = &stops[id];
+            let is_own_source = position == 0 && id == self.target.stops[0];
+            let is_own_link = position > 0 && link_of(id) == link_of(self.target.stops[position]);
+            if stop.class < own.class || is_own_link || !(used.insert(stop.flow) || is_own_source) {
+                continue;
+            }
+
+            let burst = burst_of(&flows[stop.flow], MAX_BURST);
+            for &bits in burst.iter().skip(is_own_source.into()) {
+                let rank = self.stays(id, position) as f64 + style.noise * self.rng.random::<f64>();
+                trains.entry(link_of(id)).or_default().push(Wagon {
+                    stop: id,
+                    bits,
+                    is_higher: stop.class > own.class,
+                    rank,
+                });
+            }
+        }
+
+        for (link, train) in &mut trains {
+            let size = |wagon: &Wagon| if style.large_first { -wagon.bits } else { wagon.bits };
+            train.sort_by(|a, b| {
+                a.is_higher
+                    .cmp(&b.is_higher)
+                    .then(a.rank.total_cmp(&b.rank))
+                    .then(size(a).total_cmp(&size(b)))
+            });
+
+            let early = train
+                .iter()
+                .take_while(|wagon| !(style.higher_come_late && wagon.is_higher))
+                .count();
+            let largest = train[..early].iter().map(|wagon| wagon.bits).fold(0.0, f64::max);
+            let is_largest = |wagon: &Wagon| wagon.bits == largest;
+            match (style.hides_largest && link.is_some(), stops[train[0].stop].by_first_bit) {
+                (true, true) => train[..early]
+                    .iter()
+                    .rposition(is_largest)
+                    .map(|at| train[at..early].rotate_left(1)),
+                (true, false) => train[..early]
+                    .iter()
+                    .position(is_largest)
+                    .map(|at| train[..=at].rotate_right(1)),
+                (false, _) => None,
+            };
+        }
+        trains
+    }
+
+    /// Times a train from its end backwards.
+    fn place_train(
+        &mut self,
+        draft: &mut Draft,
+        position: usize,
+        train: &[Wagon],
+        style: Style,
+        reserved: &mut Reservations,
+    ) {
+        let stops = &self.simulator.stops;
+        let link_rate = stops[train[0].stop]
+            .before
+            .map_or(f64::INFINITY, |before| self.simulator.server(stops[before].port).rate);
+        let mut due = draft.arrivals[position];
+
+        // Frames of a higher class still overtake if they follow on directly.
+        if style.higher_come_late {
+            let first_higher =
+                train.iter().position(|wagon| wagon.is_higher).unwrap_or(train.len());
+            let gap = |pair: &[Wagon]| {
+                pair[usize::from(!stops[pair[0].stop].by_first_bit)].bits / link_rate
+            };
+            due += train[first_higher.max(1) - 1..].windows(2).map(gap).sum::<f64>();
+        }
+
+        for wagon in train.iter().rev() {
+            due -= self.small_gap();
+            let time = self.release_for(wagon.stop, wagon.bits, due, reserved);
+            draft.add(Frame { flow: stops[wagon.stop].flow, time, bits: wagon.bits }, position);
+        }
+    }
+
+    /// About one nudge, and never twice the same.
+    pub fn small_gap(&mut self) -> f64 {
+        self.nudge * self.rng.random_range(1.0..2.0)
+    }
+
+    /// The latest release with which a frame reaches `stop` by `due` and waits nowhere. It keeps
+    /// clear of the ports' reservations, and adds its own.
+    pub fn release_for(
+        &mut self,
+        mut stop: usize,
+        bits: f64,
+        mut due: f64,
+        reserved: &mut Reservations,
+    ) -> f64 {
+        let stops = &self.simulator.stops;
+        while let Some(before) = stops[stop].before {
+            let (port, class) = (stops[before].port, stops[before].class);
+            let server = self.simulator.server(port);
+            let mut start = due
+                - server.propagation
+                - if stops[stop].by_first_bit { 0.0 } else { bits / server.rate };
+
+            // The line is taken for bits/R, and a credit for bits/I.
+            let credit = server.idle_slopes[class].map(|slope| (Some(class), slope));
+            let resources = || [(None, server.rate)].into_iter().chain(credit);
+            for (resource, rate) in resources() {
+                if let Some(taken) = reserved.get(&(port, resource)) {
+                    start = start.min(taken - bits / rate - self.small_gap());
+                }
+            }
+            resources().for_each(|(resource, _)| _ = reserved.insert((port, resource), start));
+
+            (stop, due) = (before, start - server.latency);
+        }
+        due
+    }
+
+    /// Tries the largest unused lower-class frame of each link just before the watched frame, and
+    /// just before the first that it waits for. Keeps the worst.
+    fn add_blocking(&mut self, draft: &mut Draft, position: usize) {
+        let (stops, flows) = (&self.simulator.stops, self.simulator.network.flows());
+        let own = &stops[self.target.stops[position]];
+        let size = |stop: usize| largest_frame(&flows[stops[stop].flow]);
+
+        let mut largest = BTreeMap::<Option<usize>, usize>::new();
+        for &stop in
+            self.simulator.stops_at[own.port].iter().filter(|&&stop| stops[stop].class < own.class)
+        {
+            if size(stop) > 0.0 && draft.frames.iter().all(|frame| frame.flow != stops[stop].flow) {
+                let known = largest
+                    .entry(stops[stop].before.map(|before| stops[before].port))
+                    .or_insert(stop);
+                *known = if size(stop) > size(*known) { stop } else { *known };
+            }
+        }
+        if largest.is_empty() || self.run(draft).is_err() {
+            return;
+        }
+
+        let mut blockers: Vec<usize> = largest.into_values().collect();
+        blockers.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
+        let arrivals = self.engine.visits.iter().filter(|visit| {
+            stops[visit.stop].port == own.port && stops[visit.stop].class >= own.class
+        });
+        let first = arrivals.map(|visit| visit.arrives).fold(f64::MAX, f64::min);
+
+        let without = draft.clone();
+        for &stop in blockers.iter().take(3) {
+            for date in [first, without.arrivals[position]] {
+                let due = date - self.small_gap();
+                let time = self.release_for(stop, size(stop), due, &mut Reservations::default());
+                let mut blocked = without.clone();
+                blocked.add(Frame { flow: stops[stop].flow, time, bits: size(stop) }, position);
+                if self.run(&mut blocked).is_ok() && blocked.delay > draft.delay {
+                    *draft = blocked;
+                }
+            }
+        }
+    }
+}

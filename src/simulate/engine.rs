@@ -1,0 +1,350 @@
+//! The discrete-event simulator: a heap of events, and at each port a queue for each class.
+
+use super::number::Number;
+use super::topology::{Simulator, Target};
+use crate::network::CLASSES;
+use std::cmp::Ordering;
+use std::collections::{BinaryHeap, VecDeque};
+
+/// One frame at its source.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Frame {
+    pub flow: usize,
+    pub time: f64,
+    pub bits: f64,
+}
+
+/// One frame at one port.
+#[derive(Debug, Clone)]
+pub(super) struct Visit<N> {
+    pub frame: usize,
+    pub stop: usize,
+    pub arrives: N,
+    /// When its first and its last bit are sent, if that was before the run ended.
+    pub sent: Option<(N, N)>,
+}
+
+/// Why a run gives no delay.
+#[derive(Debug, Clone, Copy)]
+pub(super) enum Fault {
+    /// The outcome would depend on which of two simultaneous events comes first.
+    Tie { frame: usize, port: usize },
+    /// A port of rate 0 holds the watched frame for ever.
+    NeverSent,
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Happening {
+    /// The port's latency is over for this visit.
+    Queued(usize),
+    Sent(usize),
+    /// A credit of this port may be back at zero.
+    CreditDue(usize),
+}
+
+struct Event<N>(N, Happening);
+
+impl<N: Number> Ord for Event<N> {
+    /// The earliest is the greatest.
+    fn cmp(&self, other: &Self) -> Ordering {
+        other.0.partial_cmp(&self.0).unwrap_or(Ordering::Equal)
+    }
+}
+
+impl<N: Number> PartialOrd for Event<N> {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl<N: Number> PartialEq for Event<N> {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
+
+impl<N: Number> Eq for Event<N> {}
+
+#[derive(Default)]
+struct ClassState<N> {
+    /// Visits, each with the date when it was queued.
+    queue: VecDeque<(usize, N)>,
+    last_queued: Option<N>,
+    idle_slope: Option<N>,
+    credit: N,
+    /// When a positive credit was last given up.
+    last_reset: Option<N>,
+}
+
+#[derive(Default)]
+struct PortState<N> {
+    rate: N,
+    latency: N,
+    propagation: N,
+    /// Up to the highest class that crosses it.
+    classes: Vec<ClassState<N>>,
+    is_shaped: bool,
+    /// The class being sent, and since when.
+    sending: Option<(usize, N)>,
+    credits_at: N,
+    is_used: bool,
+}
+
+/// Runs schedules for one target, and keeps the last run's visits.
+pub(super) struct Engine<'a, N> {
+    simulator: &'a Simulator<'a>,
+    target: &'a Target<'a>,
+    /// Dates this close count as simultaneous. It is 0 in exact arithmetic.
+    tolerance: N,
+    ports: Vec<Option<Box<PortState<N>>>>,
+    used_ports: Vec<usize>,
+    events: BinaryHeap<Event<N>>,
+    pub visits: Vec<Visit<N>>,
+    /// The watched frame's visit at each port of its path.
+    pub watched: Vec<usize>,
+    watched_frame: usize,
+    /// The visits of all runs so far.
+    pub work: u64,
+}
+
+impl<'a, N: Number> Engine<'a, N> {
+    pub fn new(simulator: &'a Simulator<'a>, target: &'a Target<'a>, tolerance: N) -> Self {
+        let ports = target.matters.iter().map(|_| None).collect();
+        let (used_ports, events, visits, watched) = Default::default();
+        Self {
+            simulator,
+            target,
+            tolerance,
+            ports,
+            used_ports,
+            events,
+            visits,
+            watched,
+            watched_frame: 0,
+            work: 0,
+        }
+    }
+
+    /// The time from the watched frame's release until its last bit reaches the sink.
+    pub fn run(&mut self, frames: &[Frame], watched: usize) -> Result<N, Fault> {
+        self.reset(watched);
+        for (frame, &Frame { flow, time, .. }) in frames.iter().enumerate() {
+            for &stop in &self.simulator.sources[flow] {
+                self.arrive(frame, stop, N::of(time));
+            }
+        }
+
+        // Once the watched frame is under way on its last link, only a tie can still matter.
+        while let Some(Event(now, happening)) = self.events.pop() {
+            if self.last_sent().is_some_and(|(start, _)| !self.is_same(start, &now)) {
+                break;
+            }
+            let port = match happening {
+                Happening::Queued(visit) => self.enqueue(visit, &now)?,
+                Happening::Sent(port) => self.finish(port, &now),
+                Happening::CreditDue(port) => port,
+            };
+            self.serve(port, &now, frames)?;
+        }
+
+        self.work += self.visits.len() as u64;
+        let (_, end) = self.last_sent().ok_or(Fault::NeverSent)?;
+        let last = &self.simulator.stops[self.target.stops[self.target.stops.len() - 1]];
+        Ok(end.clone() + N::of(self.simulator.server(last.port).propagation)
+            - N::of(frames[watched].time))
+    }
+
+    fn last_sent(&self) -> Option<&(N, N)> {
+        self.visits[*self.watched.get(self.target.stops.len() - 1)?].sent.as_ref()
+    }
+
+    fn is_same(&self, earlier: &N, later: &N) -> bool {
+        later.clone() - earlier.clone() <= self.tolerance
+    }
+
+    fn reset(&mut self, watched_frame: usize) {
+        for port in std::mem::take(&mut self.used_ports) {
+            let state = self.port(port);
+            (state.sending, state.is_used) = (None, false);
+            for class in &mut state.classes {
+                class.queue.clear();
+                (class.last_queued, class.credit, class.last_reset) = (None, N::default(), None);
+            }
+        }
+
+        self.events.clear();
+        self.visits.clear();
+        self.watched.clear();
+        self.watched_frame = watched_frame;
+    }
+
+    fn port(&mut self, port: usize) -> &mut PortState<N> {
+        let simulator = self.simulator;
+        self.ports[port].get_or_insert_with(|| {
+            let server = simulator.server(port);
+            let highest =
+                simulator.stops_at[port].iter().map(|&stop| simulator.stops[stop].class).max();
+            let class = |class: usize| ClassState {
+                idle_slope: server.idle_slopes[class].map(N::of),
+                ..ClassState::default()
+            };
+
+            Box::new(PortState {
+                rate: N::of(server.rate),
+                latency: N::of(server.latency),
+                propagation: N::of(server.propagation),
+                classes: (0..highest.map_or(CLASSES, |class| class + 1)).map(class).collect(),
+                is_shaped: server.idle_slopes.iter().any(Option::is_some),
+                ..PortState::default()
+            })
+        })
+    }
+
+    fn arrive(&mut self, frame: usize, stop: usize, date: N) {
+        let port = self.simulator.stops[stop].port;
+        if !self.target.matters[port] {
+            return;
+        }
+        if frame == self.watched_frame && self.target.stops.get(self.watched.len()) == Some(&stop) {
+            self.watched.push(self.visits.len());
+        }
+
+        let queued = date.clone() + self.port(port).latency.clone();
+        self.events.push(Event(queued, Happening::Queued(self.visits.len())));
+        self.visits.push(Visit { frame, stop, arrives: date, sent: None });
+    }
+
+    /// Returns the visit's port.
+    fn enqueue(&mut self, visit: usize, now: &N) -> Result<usize, Fault> {
+        let stop = &self.simulator.stops[self.visits[visit].stop];
+        let (tie, tolerance) = (
+            Fault::Tie { frame: self.visits[visit].frame, port: stop.port },
+            self.tolerance.clone(),
+        );
+        let is_now = |date: &N| now.clone() - date.clone() <= tolerance;
+
+        if !std::mem::replace(&mut self.port(stop.port).is_used, true) {
+            self.used_ports.push(stop.port);
+        }
+        let state = self.port(stop.port);
+        state.update_credits(now);
+
+        // Had it come an instant sooner, it would have gone before another, or kept a credit.
+        let class = &mut state.classes[stop.class];
+        let could_go = class.queue.is_empty() && class.can_send(&tolerance);
+        let was_passed = state
+            .sending
+            .as_ref()
+            .is_some_and(|(lower, since)| *lower < stop.class && could_go && is_now(since));
+        let was_reset = class.last_reset.as_ref().is_some_and(is_now);
+        if was_passed || was_reset || class.last_queued.as_ref().is_some_and(is_now) {
+            return Err(tie);
+        }
+
+        class.queue.push_back((visit, now.clone()));
+        class.last_queued = Some(now.clone());
+        Ok(stop.port)
+    }
+
+    fn finish(&mut self, port: usize, now: &N) -> usize {
+        let state = self.port(port);
+        state.update_credits(now);
+
+        if let Some((class, _)) = state.sending.take() {
+            let class = &mut state.classes[class];
+            if class.queue.is_empty() && class.credit > N::default() {
+                (class.credit, class.last_reset) = (N::default(), Some(now.clone()));
+            }
+        }
+        port
+    }
+
+    /// An idle port starts the first frame of the highest class that may send.
+    fn serve(&mut self, port: usize, now: &N, frames: &[Frame]) -> Result<(), Fault> {
+        let tolerance = self.tolerance.clone();
+        let state = self.port(port);
+        if state.sending.is_some() || state.rate == N::default() {
+            return Ok(());
+        }
+        state.update_credits(now);
+
+        let is_ready =
+            |class: &ClassState<N>| !class.queue.is_empty() && class.can_send(&tolerance);
+        let Some(class) = state.classes.iter().rposition(is_ready) else {
+            let due = state
+                .classes
+                .iter()
+                .filter_map(ClassState::time_to_credit)
+                .reduce(|a, b| if b < a { b } else { a });
+            self.events
+                .extend(due.map(|wait| Event(now.clone() + wait, Happening::CreditDue(port))));
+            return Ok(());
+        };
+        let has_rival = state.classes[..class].iter().any(is_ready);
+        let (visit, queued) =
+            state.classes[class].queue.pop_front().expect("a ready class has a frame");
+
+        // Had it come an instant later, a lower class would have gone first, or its credit been lost.
+        let rests_on_credit = state.classes[class].credit > N::default();
+        if (has_rival || rests_on_credit) && self.is_same(&queued, now) {
+            return Err(Fault::Tie { frame: self.visits[visit].frame, port });
+        }
+
+        self.port(port).sending = Some((class, now.clone()));
+        self.send(visit, port, now, frames);
+        Ok(())
+    }
+
+    fn send(&mut self, visit: usize, port: usize, start: &N, frames: &[Frame]) {
+        let Visit { frame, stop, .. } = self.visits[visit];
+        let state = self.port(port);
+        let end = start.clone() + N::of(frames[frame].bits) / state.rate.clone();
+        let propagation = state.propagation.clone();
+
+        let simulator = self.simulator;
+        for &next in &simulator.stops[stop].next {
+            let leaves = if simulator.stops[next].by_first_bit { start } else { &end };
+            self.arrive(frame, next, leaves.clone() + propagation.clone());
+        }
+        self.events.push(Event(end.clone(), Happening::Sent(port)));
+        self.visits[visit].sent = Some((start.clone(), end));
+    }
+}
+
+impl<N: Number> ClassState<N> {
+    fn can_send(&self, tolerance: &N) -> bool {
+        self.idle_slope.as_ref().is_none_or(|slope| {
+            self.credit.clone() + slope.clone() * tolerance.clone() >= N::default()
+        })
+    }
+
+    /// How long its first frame has to wait for the credit.
+    fn time_to_credit(&self) -> Option<N> {
+        let slope = self.idle_slope.clone().filter(|_| !self.queue.is_empty())?;
+        Some((N::default() - self.credit.clone()) / slope)
+    }
+}
+
+impl<N: Number> PortState<N> {
+    /// IEEE 802.1Q, clause 8.6.8.2: a credit falls at R − I while its class sends. It rises at I
+    /// while the class has a frame waiting, and else only up to zero.
+    fn update_credits(&mut self, now: &N) {
+        if !self.is_shaped {
+            return;
+        }
+        let passed = (now.clone() - std::mem::replace(&mut self.credits_at, now.clone()))
+            .larger(N::default());
+
+        for (number, class) in self.classes.iter_mut().enumerate() {
+            let Some(slope) = &class.idle_slope else { continue };
+            let credit = class.credit.clone() + slope.clone() * passed.clone();
+            class.credit = match &self.sending {
+                Some((sending, _)) if *sending == number => {
+                    credit - self.rate.clone() * passed.clone()
+                }
+                _ if class.queue.is_empty() && credit > N::default() => N::default(),
+                _ => credit,
+            };
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! Frames in flight: replaying a schedule, and searching for a bad one.
+//!
+//! A [`Schedule`] lists when each source releases a frame. If it keeps to the flows' contracts, the
+//! delay that it causes really happens, so it is a lower bound on the worst case: a *witness*.
+//! Nothing here uses the analyses, whose bounds it is meant to test.
+
+mod climb;
+mod construct;
+mod contract;
+mod engine;
+mod number;
+mod replay;
+mod schedule;
+mod search;
+mod topology;
+
+pub use replay::{Replay, Transmission};
+pub use schedule::{Release, Schedule, Schedules};
+pub use search::{Search, Witness};
+pub use topology::Simulator;

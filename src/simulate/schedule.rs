@@ -1,0 +1,114 @@
+//! The stored form of schedules.
+
+use crate::error::{At, Result, bail};
+use crate::formats::text::read_text;
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize};
+use std::path::Path;
+
+const VERSION: u32 = 1;
+const MAX_BYTES: u64 = 1 << 30;
+
+/// A frame that a source hands to its port.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Release {
+    /// The flow's name.
+    pub flow: String,
+    /// When the frame reaches its source's port, in seconds.
+    pub time: f64,
+    /// Its size, with the overhead.
+    pub bits: f64,
+}
+
+impl Release {
+    /// A frame of `flow`.
+    pub fn new(flow: impl Into<String>, time: f64, bits: f64) -> Self {
+        Self { flow: flow.into(), time, bits }
+    }
+}
+
+/// Releases that delay one frame on its way to one sink.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Schedule {
+    /// The watched frame's flow.
+    pub flow: String,
+    /// The sink that it is watched to.
+    pub sink: String,
+    /// The least that it is claimed to take, in seconds.
+    pub delay: f64,
+    /// Its place in `releases`.
+    pub frame: usize,
+    /// All frames that are sent.
+    pub releases: Vec<Release>,
+}
+
+impl Schedule {
+    /// A schedule that watches the first of `releases`, and claims no delay.
+    pub fn new(sink: impl Into<String>, releases: Vec<Release>) -> Self {
+        let flow = releases.first().map(|release| release.flow.clone()).unwrap_or_default();
+        Self { flow, sink: sink.into(), delay: 0.0, frame: 0, releases }
+    }
+}
+
+/// The file of `deepfp analyze --witness`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Schedules {
+    #[serde(deserialize_with = "known_version")]
+    version: u32,
+    /// One for each path that was searched.
+    pub schedules: Vec<Schedule>,
+}
+
+fn known_version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u32, D::Error> {
+    match u32::deserialize(deserializer)? {
+        VERSION => Ok(VERSION),
+        version => Err(D::Error::custom(format!("this release cannot read format {version}"))),
+    }
+}
+
+impl Schedules {
+    /// A file of these schedules.
+    pub fn new(schedules: Vec<Schedule>) -> Self {
+        Self { version: VERSION, schedules }
+    }
+
+    /// Reads a file of schedules.
+    ///
+    /// # Errors
+    /// The file is not whole, or is of a later format.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Self::parse(&read_text(path, MAX_BYTES)?).in_file(path)
+    }
+
+    /// Reads schedules from JSON text.
+    ///
+    /// # Errors
+    /// As [`Schedules::read`].
+    pub fn parse(text: &str) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Header {
+            version: u32,
+        }
+
+        let cure = "not a whole file of schedules; write one with `deepfp analyze --witness`";
+        let Header { version } = serde_json::from_str(text).at(cure)?;
+        if version > VERSION {
+            bail!(Unsupported, "the schedules have the later format {version}; upgrade deepfp");
+        }
+        serde_json::from_str(text).at(cure)
+    }
+
+    /// The file as JSON text, with each schedule on a line of its own.
+    pub fn to_json(&self) -> String {
+        let line =
+            |schedule| serde_json::to_string(schedule).expect("a schedule has only text keys");
+        let lines: Vec<String> = self.schedules.iter().map(line).collect();
+        format!("{{\"version\":{},\"schedules\":[\n{}\n]}}", self.version, lines.join(",\n"))
+    }
+}

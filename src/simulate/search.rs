@@ -1,0 +1,193 @@
+//! The search for the releases that delay one frame most: build, climb, and drop what adds nothing.
+//!
+//! Random releases come nowhere near the worst case. So the search builds trains of frames that
+//! meet the watched one at each port, and only then changes them at random.
+
+use super::contract::{self, largest_frame};
+use super::engine::{Engine, Fault, Frame};
+use super::topology::{Simulator, Target};
+use super::{Release, Replay, Schedule};
+use crate::generate::Stream;
+use crate::network::PathId;
+use rand::rngs::ChaCha8Rng;
+
+/// The visits of frames to ports that one unit of effort simulates for a path.
+const WORK: u64 = 220_000;
+/// The moves in a row with no gain after which one unit of effort gives up.
+const PATIENCE: u64 = 1_500;
+/// The visits that dropping releases may simulate.
+const PRUNING_WORK: u64 = 400_000;
+/// Events that must come in order are this share of the watched frame's sending time apart.
+const NUDGE: f64 = 2e-5;
+
+/// How to search.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Search {
+    /// Multiplies the work, which is counted and not timed.
+    pub effort: u32,
+    /// The same seed gives the same schedules.
+    pub seed: u64,
+}
+
+impl Default for Search {
+    fn default() -> Self {
+        Self { effort: 1, seed: 0 }
+    }
+}
+
+/// A delay that happens.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Witness {
+    /// The releases, with the delay that they cause.
+    pub schedule: Schedule,
+    /// What happens under them.
+    pub replay: Replay,
+}
+
+/// A schedule being improved. Its first frame is the watched one, released at 0.
+#[derive(Debug, Clone)]
+pub(super) struct Draft {
+    pub frames: Vec<Frame>,
+    /// For each frame, the position on the path where it is meant to meet the watched one.
+    pub meetings: Vec<usize>,
+    /// The watched frame's arrival at each position, for which those frames are timed.
+    pub arrivals: Vec<f64>,
+    pub delay: f64,
+}
+
+impl Draft {
+    pub fn add(&mut self, frame: Frame, meeting: usize) {
+        self.frames.push(frame);
+        self.meetings.push(meeting);
+    }
+
+    /// Keeps the watched frame, and the others that pass the test of their place and meeting.
+    pub fn retain(&mut self, keep: impl Fn(usize, usize) -> bool) {
+        let kept =
+            (0..self.frames.len()).filter(|&place| place == 0 || keep(place, self.meetings[place]));
+        (self.frames, self.meetings) =
+            kept.map(|place| (self.frames[place], self.meetings[place])).unzip();
+    }
+}
+
+/// The search for one path.
+pub(super) struct Attacker<'a> {
+    pub simulator: &'a Simulator<'a>,
+    pub target: &'a Target<'a>,
+    pub engine: Engine<'a, f64>,
+    pub rng: ChaCha8Rng,
+    /// The time between events that must come in order.
+    pub nudge: f64,
+}
+
+impl Simulator<'_> {
+    /// The worst schedule that a search finds for a path, checked by [`Simulator::replay`]. `None` if
+    /// the flow can release no frame, or a port on the path has rate 0.
+    pub fn search(&self, path: PathId, search: &Search) -> Option<Witness> {
+        let target = self.target(path);
+        let flow = self.stops[target.stops[0]].flow;
+        let bits = largest_frame(&self.network.flows()[flow]);
+        let slowest = target
+            .stops
+            .iter()
+            .map(|&stop| self.server(self.stops[stop].port).rate)
+            .fold(f64::MAX, f64::min);
+
+        let nudge = Some(NUDGE * bits / slowest).filter(|nudge| nudge.is_normal())?;
+        let rng = Stream::Witness
+            .rng(search.seed, (flow as u64, target.stops[target.stops.len() - 1] as u64));
+        let engine = Engine::new(self, &target, 1e-3 * nudge);
+        let mut attacker = Attacker { simulator: self, target: &target, engine, rng, nudge };
+
+        let mut alone = Draft {
+            frames: vec![Frame { flow, time: 0.0, bits }],
+            meetings: vec![0],
+            arrivals: Vec::new(),
+            delay: 0.0,
+        };
+        attacker.run(&mut alone).ok()?;
+        let effort = u64::from(search.effort);
+        let built = attacker.build_best(&alone);
+        let climbed = attacker.climb(built.clone(), effort * WORK, effort * PATIENCE);
+
+        // Rounding can fool the search, and not the replay.
+        [climbed, built, alone].into_iter().find_map(|draft| {
+            let mut schedule = self.schedule_of(path, attacker.prune(draft));
+            let replay = self.replay(&schedule).ok()?;
+            schedule.delay = replay.delay;
+            Some(Witness { schedule, replay })
+        })
+    }
+
+    /// The draft's releases in time order, from 0.
+    fn schedule_of(&self, path: PathId, Draft { mut frames, .. }: Draft) -> Schedule {
+        let watched = frames[0];
+        frames.sort_by(|a, b| a.time.total_cmp(&b.time));
+
+        let release = |frame: &Frame| {
+            Release::new(
+                &self.network.flows()[frame.flow].name,
+                frame.time - frames[0].time,
+                frame.bits,
+            )
+        };
+        Schedule {
+            flow: self.network.flow(path).name.clone(),
+            sink: self.network.route(path).sink.clone(),
+            delay: 0.0,
+            frame: frames
+                .iter()
+                .position(|frame| frame.flow == watched.flow && frame.time == watched.time)
+                .unwrap_or(0),
+            releases: frames.iter().map(release).collect(),
+        }
+    }
+}
+
+impl Attacker<'_> {
+    /// The port at a position of the path.
+    pub fn port_at(&self, position: usize) -> usize {
+        self.simulator.stops[self.target.stops[position]].port
+    }
+
+    pub fn keeps_contracts(&self, draft: &Draft) -> bool {
+        contract::check::<f64>(self.simulator.network.flows(), &draft.frames, 1e-3 * self.nudge)
+            .is_none()
+    }
+
+    /// Simulates a draft, and notes its delay and the watched frame's arrivals.
+    pub fn run(&mut self, draft: &mut Draft) -> Result<(), Fault> {
+        draft.delay = self.engine.run(&draft.frames, 0)?;
+        draft.arrivals.clear();
+        draft
+            .arrivals
+            .extend(self.engine.watched.iter().map(|&visit| self.engine.visits[visit].arrives));
+        Ok(())
+    }
+
+    /// Drops each release that adds nothing: first in blocks, as most may be such, then one by one.
+    fn prune(&mut self, mut draft: Draft) -> Draft {
+        let (until, enough) = (self.engine.work + PRUNING_WORK, draft.delay - 20.0 * self.nudge);
+        let mut block = (draft.frames.len() / 16).max(1);
+
+        loop {
+            let before = draft.frames.len();
+            let mut start = 1;
+            while start < draft.frames.len() && self.engine.work < until {
+                let mut fewer = draft.clone();
+                fewer.retain(|place, _| !(start..start + block).contains(&place));
+                match self.run(&mut fewer) {
+                    Ok(()) if fewer.delay >= enough => draft = fewer,
+                    _ => start += block,
+                }
+            }
+
+            if block == 1 && draft.frames.len() == before {
+                return draft;
+            }
+            block = (block / 4).max(1);
+        }
+    }
+}
