@@ -20,6 +20,7 @@ struct Details {
     file: Option<PathBuf>,
     line: Option<usize>,
     source: Option<Arc<io::Error>>,
+    schedules: Option<String>,
 }
 
 /// What sort of thing went wrong.
@@ -44,6 +45,8 @@ pub enum ErrorKind {
     Failed,
     /// The caller asked for the work to stop.
     Interrupted,
+    /// A delay that happens is above its bound, so deepfp is wrong; [`Error::schedules`] has the proof.
+    Unsound,
 }
 
 /// A result whose error is [`Error`].
@@ -52,7 +55,14 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 impl Error {
     pub(crate) fn new(kind: ErrorKind, cause: impl Display) -> Self {
         let message = printable(&cause.to_string());
-        Self(Box::new(Details { kind, message, file: None, line: None, source: None }))
+        Self(Box::new(Details {
+            kind,
+            message,
+            file: None,
+            line: None,
+            source: None,
+            schedules: None,
+        }))
     }
 
     /// A fault on a line of a text, counted from 1.
@@ -63,6 +73,11 @@ impl Error {
     /// Notes the line for programs, where the cause already names it for people.
     pub(crate) fn with_line(mut self, line: usize) -> Self {
         self.0.line = Some(line);
+        self
+    }
+
+    pub(crate) fn with_schedules(mut self, json: String) -> Self {
+        self.0.schedules = Some(json);
         self
     }
 
@@ -103,6 +118,11 @@ impl Error {
     /// The line at fault, from 1.
     pub fn line(&self) -> Option<usize> {
         self.0.line
+    }
+
+    /// The schedules behind an error of the kind [`ErrorKind::Unsound`], as a file's text.
+    pub fn schedules(&self) -> Option<&str> {
+        self.0.schedules.as_deref()
     }
 
     /// The system's own error, behind one of the kind [`ErrorKind::Io`].

@@ -19,24 +19,33 @@
 //! # Ok::<(), deepfp::Error>(())
 //! ```
 //!
-//! To try prolongations of your own, implement [`analysis::Strategy`].
+//! To try prolongations of your own, implement [`analysis::Strategy`]. To train a model of your own,
+//! see [`task`]. With `default-features = false`, all but the trainer and the command is built.
 
 #![deny(missing_docs)]
 
 pub mod analysis;
 pub mod certificate;
+#[cfg(feature = "cli")]
 mod cli;
 mod error;
 pub mod evaluate;
 pub mod formats;
 pub mod generate;
 mod lp;
+mod methods;
 pub mod network;
 pub mod policy;
+mod pool;
+#[cfg(feature = "cli")]
 mod report;
 pub mod simulate;
+mod storage;
+pub mod task;
+#[cfg(feature = "train")]
 pub mod train;
 
+#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use cli::main;
 pub use error::{Error, ErrorKind, Result};

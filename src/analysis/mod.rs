@@ -1,32 +1,22 @@
-//! Delay and output bounds: LUDB-FF with flow prolongation, TFA, and whole-network programs.
+//! Delay and output bounds.
 //!
-//! An [`Analyzer`] asks a [`Strategy`] which prolongations to try on a [`Tandem`]. A strategy can
+//! A network is first *lowered* to FIFO servers. Three families of analysis then apply: port by
+//! port, LUDB-FF with flow prolongation, and whole-network linear programs.
+//!
+//! An [`Analyzer`] asks a [`Strategy`] which alternatives to try on a [`Tandem`]. A strategy can
 //! make a bound loose, never wrong.
 
-mod analyzer;
-mod arrival;
-mod cuts;
-mod dates;
-mod enumerate;
-mod hops;
+mod bound;
+pub(crate) mod budget;
 mod lower;
-mod lpa;
-mod nesting;
+pub(crate) mod ludb;
 pub(crate) mod ports;
 pub(crate) mod prepared;
+pub(crate) mod programs;
 pub(crate) mod record;
-pub(crate) mod search;
-mod solve;
-mod strategy;
-mod tandem;
-mod trajectory;
-mod tree;
-mod tree_lp;
+pub(crate) mod strategy;
 
-pub(crate) use analyzer::Memo;
-pub use analyzer::{Analyzer, Bound, Stop};
-pub(crate) use enumerate::{Exhaustive, Random, Space};
-pub use search::LocalSearch;
-pub use strategy::{Granularity, NoProlongation, Strategy, Trial};
-pub(crate) use tandem::crosses;
-pub use tandem::{Group, Tandem};
+pub use bound::{Bound, Stop};
+pub use budget::Interrupt;
+pub use ludb::{Analyzer, Granularity, Group, NoProlongation, Strategy, Tandem, Trial};
+pub use strategy::LocalSearch;

@@ -2,6 +2,7 @@
 
 use super::lower::{fifo_network, is_fluid_fifo};
 use super::ports::{PortBounds, Rule};
+use super::programs::Tightened;
 use crate::network::Network;
 use std::sync::OnceLock;
 
@@ -11,6 +12,8 @@ pub(crate) struct Prepared {
     lowered: Option<Network>,
     /// LUDB-FF on a fluid seldom asks for these, so they are computed when it does.
     ports: OnceLock<PortBounds>,
+    /// What `tight` rests on in their place, on a network with cycles.
+    tightened: OnceLock<Option<Box<Tightened>>>,
 }
 
 impl Prepared {
@@ -25,11 +28,25 @@ impl Prepared {
     /// The lower classes' service follows from the higher classes' jitter in `ports`.
     pub fn with(network: &Network, ports: PortBounds) -> Self {
         let lower = || fifo_network(network, |queue| ports.queue(queue.id).service.curve);
-        Self { lowered: (!is_fluid_fifo(network)).then(lower), ports: ports.into() }
+        Self {
+            lowered: (!is_fluid_fifo(network)).then(lower),
+            ports: ports.into(),
+            tightened: OnceLock::new(),
+        }
     }
 
     pub fn lowered<'n>(&'n self, network: &'n Network) -> &'n Network {
         self.lowered.as_ref().unwrap_or(network)
+    }
+
+    pub fn tightened(&self, network: &Network, extra_nodes: usize) -> Option<&Tightened> {
+        let find = || {
+            network
+                .is_cyclic()
+                .then(|| Tightened::find(network, self.ports(network), extra_nodes))?
+                .map(Box::new)
+        };
+        self.tightened.get_or_init(find).as_deref()
     }
 
     pub fn ports(&self, network: &Network) -> &PortBounds {

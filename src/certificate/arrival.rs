@@ -28,7 +28,7 @@ impl Facts<'_> {
         if burst < derived {
             bail!(Rejected, "its burst is lower than its derivation gives");
         }
-        self.arrivals.push(CheckedArrival { hops, burst });
+        self.arrivals.push(CheckedArrival { hops, burst, rate: Default::default() });
         Ok(())
     }
 

@@ -97,6 +97,7 @@ impl Facts<'_> {
         match proof {
             Proof::NotCovered => Ok(None),
             Proof::Ports => self.elapsed_after(last, next).map(Some),
+            Proof::Tree(tree) => self.prove_tree(tree, last).map(Some),
             Proof::Tandem(tandem) => {
                 let crossing = self.prove_tandem(tandem, vec![last], &self.hops[last].burst)?;
                 if self.hops[crossing.entering[0]].parent.is_some() {

@@ -1,8 +1,9 @@
 //! What the checker knows: the network's traffic, and the steps proved so far.
 
-use super::exact::{Exact, exact, sum};
+use super::exact::{Exact, Line, exact, sum};
 use crate::error::{Result, bail};
 use crate::network::{Flow, Network, PathId, Server, ServerId};
+use std::cell::OnceCell;
 use std::collections::HashMap;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -52,6 +53,8 @@ pub(super) struct CheckedQueue {
     pub fifo: Option<FifoService>,
     /// The longest proved time of its hops to the next port.
     pub delay: Option<Exact>,
+    /// Its hops together, once a tree has asked.
+    pub traffic: OnceCell<Line>,
 }
 
 /// A proved joint burst.
@@ -60,6 +63,8 @@ pub(super) struct CheckedArrival {
     /// Ascending.
     pub hops: Vec<usize>,
     pub burst: Exact,
+    /// Once a tree has asked.
+    pub rate: OnceCell<Exact>,
 }
 
 pub(super) struct Facts<'n> {

@@ -49,6 +49,7 @@ impl<'n> Facts<'n> {
             class,
             hops: Vec::new(),
             fifo: None,
+            traffic: Default::default(),
             delay: None,
         });
         Ok(())

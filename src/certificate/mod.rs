@@ -13,6 +13,8 @@ mod ports;
 mod service;
 mod tandem;
 mod traffic;
+mod tree;
+mod tree_rows;
 
 use crate::error::{At, Result, bail};
 use crate::formats::text::read_text;

@@ -1,20 +1,20 @@
 //! `deepfp analyze`.
 
 use super::files::{keep_apart, write};
-use super::options::MethodFlags;
+use super::options::{MethodFlags, ReadFlags, methods_help};
 use super::{NO, terminal};
-use crate::error::{At, Result, bail, suggestion};
-use crate::evaluate::{Request, Status};
-use crate::formats::read_network;
-use crate::network::{Network, PathId};
+use crate::error::{At, Result, bail};
+use crate::evaluate::{Analysis, Progress, Request, Status};
 use crate::report::{Findings, Format, count, network_page};
+use crate::simulate::Search;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
+#[command(after_help = methods_help())]
 pub(super) struct Analyze {
-    /// An output-port JSON or physical-network XML file
+    /// An output-port JSON file, a physical-network XML file or a CSV stream table
     network: PathBuf,
-    /// best, tight[:B], ludb-ff, deepfp[:K], tfa, tfa-shaped, lpa, milpa, or another of `evaluate`
+    /// One of the methods below
     #[arg(short, long, value_name = "M", default_value = "best")]
     method: String,
     /// Analyse only this flow, and say why it has its bound
@@ -23,7 +23,13 @@ pub(super) struct Analyze {
     /// Write the bounds' derivations, for `deepfp verify`
     #[arg(long, value_name = "FILE")]
     certificate: Option<PathBuf>,
-    /// Write a page with the topology coloured by load and the paths by slack
+    /// Search for the schedules that delay each path most, and write them for `deepfp verify`
+    #[arg(long, value_name = "FILE")]
+    witness: Option<PathBuf>,
+    /// Multiply the work of that search
+    #[arg(long, value_name = "N", default_value_t = 1, requires = "witness", value_parser = clap::value_parser!(u32).range(1..=10_000))]
+    effort: u32,
+    /// Write a page with the topology, the paths by slack, and the witnesses' timelines
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
     /// Report a deadline that `best` misses without trying `tight` first
@@ -33,59 +39,64 @@ pub(super) struct Analyze {
     flags: MethodFlags,
     #[arg(long, value_enum, default_value_t)]
     format: Format,
+    #[command(flatten)]
+    read: ReadFlags,
 }
 
 impl Analyze {
     pub fn run(self) -> Result<u8> {
         let (method, options) = (self.method.parse()?, self.flags.options()?);
-        for output in self.certificate.iter().chain(&self.html) {
-            keep_apart(output, std::slice::from_ref(&self.network))?;
+        self.check_outputs()?;
+        let file = self.read.network(&self.network)?;
+        if file.network.flows().is_empty() {
+            bail!(
+                Usage,
+                "{}: has no flow, so there is nothing to bound; check that it is the right file",
+                self.network.display()
+            );
         }
-        if self.html.is_some() && self.html == self.certificate {
-            bail!(Usage, "--html and --certificate name one file; give each its own");
-        }
-        let file = read_network(&self.network)?;
-        for warning in &file.warnings {
-            tracing::warn!("{}: {warning}", self.network.display());
-        }
-        let network = &file.network;
-        let paths = self.paths(network).in_file(&self.network)?;
-        let (certificate, explain, retry) =
-            (self.certificate.is_some(), !self.flow.is_empty(), !self.no_tight);
+
         let request = Request {
-            network,
-            paths: &paths,
-            method: &method,
-            options: &options,
-            certificate,
-            explain,
-            retry,
+            flows: self.flow.clone(),
+            certificate: self.certificate.is_some(),
+            explain: !self.flow.is_empty(),
+            retry_with_tight: !self.no_tight,
+            witness: self
+                .witness
+                .as_ref()
+                .map(|_| Search { effort: self.effort, seed: options.seed }),
         };
-        let bar =
-            terminal::bar(Some(paths.len() as u64), "[{bar:20}] {pos}/{len} paths, {eta} left");
-        let analysis = request.run(|done| bar.set_position(done as u64))?;
+        let bar = terminal::bar(Some(0), "{spinner} [{bar:20}] {pos}/{len} {msg}, {elapsed}");
+        let analysis = request.run(
+            &file.network,
+            &method,
+            &options,
+            |Progress { paths, bounded, searched }| {
+                bar.set_length(paths as u64);
+                bar.set_position(if searched > 0 { searched } else { bounded } as u64);
+                bar.set_message(if searched > 0 { "witnesses" } else { "bounds" });
+            },
+        );
         bar.finish_and_clear();
-        let findings = Findings::new(network, &analysis);
-        if let (Some(path), Some(certificate)) = (&self.certificate, &analysis.certificate) {
-            write(path, [Ok(certificate.to_json() + "\n")])?;
-            let left_out = analysis.paths.iter().filter(|path| !path.certifiable).count();
-            if left_out > 0 {
-                tracing::warn!(
-                    "{}: does not cover {}, which `deepfp verify` will report as not checked: a \
-                     certificate holds no infinite bound, and none of tight, lpa or milpa (with \
-                     --method best --no-tight it covers every finite bound)",
-                    path.display(),
-                    count(left_out, "bound")
-                );
+
+        // A witness above its bound is an error, and its schedule is the evidence.
+        if let Some((path, schedules)) =
+            self.witness.as_ref().zip(analysis.as_ref().err().and_then(|error| error.schedules()))
+        {
+            match write(path, [Ok(format!("{schedules}\n"))]) {
+                Ok(()) => terminal::say(&format!("the schedule is kept in {}", path.display())),
+                Err(_) => terminal::say(schedules),
             }
         }
-        if let Some(path) = &self.html {
-            write(path, [network_page(&file, &findings)])?;
-        }
+        let analysis = analysis.in_file(&self.network)?;
+
+        let findings = Findings::new(&file, &analysis);
+        self.write_files(&analysis, &findings)?;
         if self.format != Format::Table {
             findings.notes().iter().for_each(|note| tracing::warn!("{note}"));
         }
         terminal::print(&findings.print(self.format))?;
+
         let is_fine = analysis
             .paths
             .iter()
@@ -93,23 +104,41 @@ impl Analyze {
         Ok(if is_fine { 0 } else { NO })
     }
 
-    fn paths(&self, network: &Network) -> Result<Vec<PathId>> {
-        if network.flows().is_empty() {
-            bail!(
-                Usage,
-                "has no flow, so there is nothing to bound; check that it is the right file"
-            );
+    fn check_outputs(&self) -> Result<()> {
+        let named = [
+            ("--html", &self.html),
+            ("--certificate", &self.certificate),
+            ("--witness", &self.witness),
+        ];
+        let outputs: Vec<(&str, &PathBuf)> =
+            named.into_iter().filter_map(|(flag, path)| Some((flag, path.as_ref()?))).collect();
+
+        for (at, (flag, path)) in outputs.iter().enumerate() {
+            keep_apart(path, std::slice::from_ref(&self.network))?;
+            if let Some((other, _)) = outputs[..at].iter().find(|(_, other)| other == path) {
+                bail!(Usage, "{other} and {flag} name one file; give each its own");
+            }
         }
-        let names = || network.flows().iter().map(|flow| flow.name.as_str());
-        if let Some(name) = self.flow.iter().find(|wanted| names().all(|name| name != *wanted)) {
-            bail!(
-                Usage,
-                "has no flow \"{name}\"; without --flow, all are listed{}",
-                suggestion(name, names())
-            );
+        Ok(())
+    }
+
+    fn write_files(&self, analysis: &Analysis, findings: &Findings) -> Result<()> {
+        if let (Some(path), Some(certificate)) = (&self.certificate, &analysis.certificate) {
+            write(path, [Ok(certificate.to_json() + "\n")])?;
+            let left_out = analysis.paths.iter().filter(|path| !path.certifiable).count();
+            if left_out > 0 {
+                tracing::warn!(
+                    "{}: does not cover {}, which `deepfp verify` will report as not checked: a \
+                     certificate holds no infinite bound, and none of lpa or milpa",
+                    path.display(),
+                    count(left_out, "bound")
+                );
+            }
         }
-        let is_wanted =
-            |&path: &PathId| self.flow.is_empty() || self.flow.contains(&network.flow(path).name);
-        Ok(network.paths().iter().copied().filter(is_wanted).collect())
+
+        if let Some(path) = &self.witness {
+            write(path, [Ok(analysis.schedules().to_json() + "\n")])?;
+        }
+        self.html.iter().try_for_each(|path| write(path, [network_page(findings)]))
     }
 }

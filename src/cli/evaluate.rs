@@ -1,20 +1,19 @@
 //! `deepfp evaluate` and `deepfp importance`.
 
-use super::options::{MethodFlags, PolicyFlags, positive};
+use super::options::{MethodFlags, PolicyFlags, ReadFlags, methods_help, positive};
 use super::{NO, terminal};
 use crate::error::Result;
 use crate::evaluate::Evaluation;
-use crate::evaluate::importance::importance;
 use crate::report::{Format, table};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
+#[command(after_help = methods_help())]
 pub(super) struct Evaluate {
     /// A .pbz or .jsonl file, one network file, or a directory of these
     #[arg(value_name = "DATASET", required = true)]
     datasets: Vec<PathBuf>,
-    /// ludb-ff, deepfp[:K], deepfp-search, local-search, exhaustive, micro, random:K,
-    /// micro-random:K, tfa, tfa-shaped, best, tight[:B], lpa or milpa; give several to compare them
+    /// One of the methods below; give several to compare them
     #[arg(short, long, value_name = "M", default_value = "deepfp", value_delimiter = ',')]
     method: Vec<String>,
     /// Write a row for each flow and method; a rerun goes on from the rows there
@@ -30,6 +29,8 @@ pub(super) struct Evaluate {
     flags: MethodFlags,
     #[arg(long, value_enum, default_value_t)]
     format: Format,
+    #[command(flatten)]
+    read: ReadFlags,
 }
 
 fn shard(text: &str) -> Result<(usize, usize), &'static str> {
@@ -43,8 +44,16 @@ impl Evaluate {
     pub fn run(self) -> Result<u8> {
         let Self { datasets, results, limit, shard, .. } = self;
         let methods = self.method.iter().map(|name| name.parse()).collect::<Result<_>>()?;
-        let evaluation =
-            Evaluation { datasets, methods, options: self.flags.options()?, limit, shard, results };
+        let evaluation = Evaluation {
+            datasets,
+            methods,
+            options: self.flags.options()?,
+            limit,
+            shard,
+            results,
+            read: self.read.options()?,
+        };
+
         let bar = terminal::bar(None, "{spinner} {human_pos} flows in {elapsed}");
         let summaries = evaluation.run(|flows| bar.set_position(flows as u64))?;
         bar.finish_and_clear();
@@ -69,13 +78,23 @@ pub(super) struct Importance {
     /// Saved to a file, csv is an input of `deepfp report`
     #[arg(long, value_enum, default_value_t)]
     format: Format,
+    #[command(flatten)]
+    read: ReadFlags,
 }
 
 impl Importance {
     pub fn run(self) -> Result<()> {
         let bar = terminal::bar(Some(1000), "[{bar:20}] {percent} % of the features, {eta} left");
         let progress = |share: f64| bar.set_position((1000.0 * share) as u64);
-        let rows = importance(&self.datasets, self.limit, &self.flags.options()?, progress)?;
+        let (options, read) = (self.flags.options()?, self.read.options()?);
+        let evaluation = Evaluation {
+            datasets: self.datasets,
+            limit: self.limit,
+            options,
+            read,
+            ..Evaluation::default()
+        };
+        let rows = evaluation.importance(progress)?;
         bar.finish_and_clear();
         terminal::print(&table::importance(&rows, self.format))
     }

@@ -4,6 +4,7 @@ use super::options::positive;
 use crate::error::{At, Result, bail};
 use crate::formats::to_json;
 use crate::generate::{Ranges, Topology, generate};
+use crate::storage::Draft;
 use std::fs::{self, File};
 use std::io::{BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -26,24 +27,27 @@ pub(super) fn keep_apart(output: &Path, inputs: &[PathBuf]) -> Result<()> {
 
 /// Replaces a file only once all of it is written. A pipe or a device is written as it is.
 pub(super) fn write(path: &Path, pieces: impl IntoIterator<Item = Result<String>>) -> Result<()> {
-    let is_plain = fs::symlink_metadata(path).map_or(true, |found| found.is_file());
-    let draft = path.with_added_extension(format!("{}.draft", std::process::id()));
-    let fail = |outcome: std::io::Result<()>| match outcome {
+    let check = |outcome: std::io::Result<()>| match outcome {
         Err(cause) if cause.kind() == ErrorKind::BrokenPipe => Ok(()),
         outcome => outcome.at("cannot write").in_file(path),
     };
-    let fill = || {
-        fail(path.parent().map_or(Ok(()), fs::create_dir_all))?;
-        let file = File::create(if is_plain { &draft } else { path });
-        let mut file = BufWriter::new(file.at("cannot write").in_file(path)?);
+    let fill = |file: &File| {
+        let mut writer = BufWriter::new(file);
         for piece in pieces {
-            if let Err(cause) = file.write_all(piece?.as_bytes()) {
-                return fail(Err(cause));
+            if let Err(cause) = writer.write_all(piece?.as_bytes()) {
+                return check(Err(cause));
             }
         }
-        fail(file.flush().and_then(|()| if is_plain { fs::rename(&draft, path) } else { Ok(()) }))
+        check(writer.flush())
     };
-    fill().inspect_err(|_| _ = fs::remove_file(&draft))
+
+    check(path.parent().map_or(Ok(()), fs::create_dir_all))?;
+    if fs::symlink_metadata(path).is_ok_and(|found| !found.is_file()) {
+        return fill(&File::create(path).at("cannot write").in_file(path)?);
+    }
+    let draft = Draft::new(path).at("cannot write").in_file(path)?;
+    fill(draft.file())?;
+    check(draft.commit(None))
 }
 
 #[derive(clap::Args)]
@@ -105,6 +109,9 @@ pub(super) struct Generate {
     /// The share of flows that try to branch to a second sink
     #[arg(long, value_name = "SHARE", default_value_t = 0.0)]
     multicast: f64,
+    /// In place of a topology, one flow f0 over so many servers, with short cross-flows
+    #[arg(long, value_name = "N|LOW-HIGH", value_parser = range::<usize>, conflicts_with_all = ["topology", "servers", "flows", "latency", "burst_ratio"])]
+    long_path: Option<[usize; 2]>,
 }
 
 fn range<T: std::str::FromStr + Copy>(text: &str) -> Result<[T; 2], &'static str> {
@@ -129,8 +136,11 @@ impl Generate {
             burst_ratio: self.burst_ratio.unwrap_or(usual.burst_ratio),
             mixed_flows: self.mixed_flows,
             multicast: self.multicast,
+            long_paths: u8::from(self.long_path.is_some()).into(),
+            long_servers: self.long_path.unwrap_or(usual.long_servers),
             ..usual
         };
+
         let is_single = self.out.extension().is_some_and(|extension| extension == "json");
         let count = self.count.unwrap_or(if is_single { 1 } else { 100 });
         let line = |index| Ok(to_json(&generate(&ranges, self.seed, index)?) + "\n");

@@ -22,7 +22,8 @@ const BAD_INPUT: u8 = 2;
     name = "deepfp",
     version,
     after_help = "Exit codes: 0 done; 1 done, and the answer is no \
-(a deadline missed, a bound infinite, a certificate wrong); 2 bad input or usage."
+(a deadline missed, a bound infinite, a certificate wrong); 2 bad input or usage.\n\
+RUST_LOG=deepfp=debug shows more, with the run, step, network and flow of each line."
 )]
 struct Arguments {
     #[command(subcommand)]
@@ -36,7 +37,7 @@ struct Arguments {
 enum Command {
     /// Bound every path of a network, and check its deadlines
     Analyze(analyze::Analyze),
-    /// Recheck a certificate in exact arithmetic
+    /// Recheck a certificate, or replay schedules, in exact arithmetic
     Verify(verify::Verify),
     /// Write rl.toml and its curriculum, commented
     Init(files::Init),

@@ -42,15 +42,18 @@ impl Train {
             }
             _ => Path::new("runs").join(self.config.file_stem().unwrap_or_default()),
         });
+
         let mut runtime = tokio::runtime::Builder::new_multi_thread();
         let runtime =
             runtime.worker_threads(1).enable_io().build().at("cannot start the runtime")?;
         runtime.block_on(async { listen() }).at("cannot listen for signals")?;
+
         let steps = config.steps();
         let trainer = Trainer::open(config, &directory, self.resume)?;
         let bar = terminal::bar(Some(steps), "[{bar:20}] step {pos}/{len}, {msg}, {eta} left");
         bar.set_position(trainer.step());
         bar.reset_eta();
+
         let (mut smoothed, mut validation) = (None, "-".to_string());
         let finish =
             runtime.block_on(trainer.run(|Progress { step, stage, reward, validation_gap }| {
@@ -59,6 +62,7 @@ impl Train {
                 if let Some(gap) = validation_gap {
                     validation = format!("{:.2} %", 100.0 * gap);
                 }
+
                 let (stage, reward) = (printable(stage), 100.0 * reward);
                 let message =
                     format!("stage {stage}, reward {reward:.1} %, validation gap {validation}");
@@ -76,6 +80,7 @@ impl Train {
                     ControlFlow::Continue(())
                 }
             }))?;
+
         bar.finish_and_clear();
         if finish.steps < steps {
             let (step, directory) = (finish.steps, directory.display());

@@ -1,14 +1,16 @@
 //! Methods over data sets, going on from the results of an earlier run.
 
-use super::bounds::{Job, Retry};
-use super::results::{self, Row, Writer};
-use super::sidecar::{Note, Sidecar};
+use super::results::{self, Row};
+use super::sidecar::{Note, Shard};
+use super::store::{Earlier, RowKey, Store};
 use super::work::{self, Work};
-use super::{Method, Options, Summary, parallel};
+use super::{Method, Options, Summary};
 use crate::error::{Result, bail};
+use crate::formats::ReadOptions;
+use crate::methods::{Job, Outcome};
 use crate::network::PathId;
-use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use crate::pool;
+use std::path::PathBuf;
 
 /// What to evaluate.
 #[derive(Debug, Clone, Default)]
@@ -26,13 +28,16 @@ pub struct Evaluation {
     pub shard: Option<(usize, usize)>,
     /// A CSV file for every result. The rows that it holds already are not computed again.
     pub results: Option<PathBuf>,
+    /// How the networks are read.
+    pub read: ReadOptions,
 }
 
-/// What the results file held at the start.
-#[derive(Default)]
-struct Earlier {
-    rows: HashMap<[String; 5], Row>,
-    digests: HashMap<(String, String), String>,
+/// Some paths of one network.
+struct Task {
+    work: Work,
+    /// Its place among the network's tasks, and their number.
+    place: usize,
+    among: usize,
 }
 
 /// The results of some paths of one network.
@@ -54,32 +59,35 @@ impl Evaluation {
     /// # Errors
     /// A data set cannot be read, or the results file cannot be written or is of other settings.
     pub fn run(&self, mut progress: impl FnMut(usize) + Send) -> Result<Vec<Summary>> {
-        let batches = self.batches()?;
-        let (mut files, earlier) = match &self.results {
-            Some(path) => self.open(path).map(|(files, earlier)| (Some(files), earlier))?,
-            None => (None, Earlier::default()),
-        };
+        let tasks = self.tasks()?;
+        let store =
+            self.results.as_ref().map(|path| Store::open(path, &self.methods, &self.options));
+        let (mut store, earlier) = store.transpose()?.unzip();
+        self.note_shard(&mut store, false)?;
+
         let (mut summaries, mut flows, mut fallbacks) = (self.empty_summaries(), 0, 0);
         let take = |batch: Result<Batch>| {
+            // An interrupted batch has bounds that were cut short, so it is not stored.
+            self.options.interrupt.check()?;
             let batch = batch?;
-            if let Some((writer, sidecar)) = &mut files {
-                sidecar.iter_mut().try_for_each(|sidecar| sidecar.append(&batch.notes))?;
-                writer.append(&batch.csv)?;
-            }
+            store.iter_mut().try_for_each(|store| store.append(&batch.notes, &batch.csv))?;
+
             for rows in &batch.rows {
                 let is_common = rows.iter().all(|row| row.gap().is_some());
                 for place in [batch.input, self.datasets.len()] {
                     summaries[place]
                         .iter_mut()
                         .zip(rows)
-                        .for_each(|(s, row)| s.add(row, is_common));
+                        .for_each(|(summary, row)| summary.add(row, is_common));
                 }
             }
             (flows, fallbacks) = (flows + batch.rows.len(), fallbacks + batch.fallbacks);
             progress(flows);
             Ok(())
         };
-        parallel::map(self.options.jobs, batches, |work| self.compute(&work, &earlier), take)?;
+        pool::map(self.options.jobs, tasks, |task| self.compute(&task, earlier.as_ref()), take)?;
+        self.note_shard(&mut store, true)?;
+
         if fallbacks > 0 {
             tracing::warn!(
                 "for {fallbacks} flows a step of `tight` or `best` failed or ran out of time, and \
@@ -90,8 +98,14 @@ impl Evaluation {
         Ok(summaries.concat())
     }
 
-    /// Each batch comes with whether it is its network's first.
-    fn batches(&self) -> Result<impl Iterator<Item = Result<(Work, bool)>> + Send + use<>> {
+    fn note_shard(&self, store: &mut Option<Store>, is_finished: bool) -> Result<()> {
+        let (Some(store), Some((index, count))) = (store, self.shard) else { return Ok(()) };
+        let methods: Vec<&str> = self.methods.iter().map(Method::name).collect();
+        let of = format!("{} on {}", methods.join(", "), self.dataset_names().join(", "));
+        store.append(&[Note::Shard(Shard { of, index, count, is_finished })], &[])
+    }
+
+    fn tasks(&self) -> Result<impl Iterator<Item = Result<Task>> + Send + use<>> {
         let (index, count) = self.shard.unwrap_or((1, 1));
         if index == 0 || index > count {
             bail!(
@@ -104,145 +118,118 @@ impl Evaluation {
                 bail!(Usage, "method \"{}\" is given twice; give each once", method.name());
             }
         }
+
         let size = self.methods.iter().map(Method::batch).min().unwrap_or(1);
         let split = move |work: Work| {
-            let batches = work.paths.chunks(size).enumerate();
-            batches
-                .map(|(at, paths)| Ok((Work { paths: paths.into(), ..work.clone() }, at == 0)))
-                .collect()
+            let among = work.paths.len().div_ceil(size);
+            let task = |(place, paths): (usize, &[PathId])| {
+                Ok(Task { work: Work { paths: paths.into(), ..work.clone() }, place, among })
+            };
+            work.paths.chunks(size).enumerate().map(task).collect()
         };
-        let networks = work::networks(&self.datasets, self.limit)?.enumerate();
+        let networks = work::networks(&self.datasets, self.limit, &self.read)?.enumerate();
         let ours = networks.filter(move |(at, work)| work.is_err() || at % count == index - 1);
         Ok(ours.flat_map(move |(_, work)| work.map_or_else(|error| vec![Err(error)], split)))
     }
 
-    fn empty_summaries(&self) -> Vec<Vec<Summary>> {
+    fn dataset_names(&self) -> Vec<String> {
         let all: Vec<_> = self.datasets.iter().collect();
-        let names = all.iter().map(|path| work::name_among(path, &all)).chain(["all".into()]);
+        all.iter().map(|path| work::name_among(path, &all)).collect()
+    }
+
+    fn empty_summaries(&self) -> Vec<Vec<Summary>> {
         let summary = |dataset: &String, method: &Method| Summary {
             dataset: dataset.clone(),
             method: method.name().into(),
             ..Summary::default()
         };
-        names.map(|name| self.methods.iter().map(|m| summary(&name, m)).collect()).collect()
+        let names = self.dataset_names().into_iter().chain(["all".into()]);
+        names
+            .map(|name| self.methods.iter().map(|method| summary(&name, method)).collect())
+            .collect()
     }
 
-    fn open(&self, path: &Path) -> Result<((Writer, Option<Sidecar>), Earlier)> {
-        let ((writer, rows), mut earlier) = (Writer::open(path)?, Earlier::default());
-        if !path.is_file() || path.starts_with("/dev") {
-            return Ok(((writer, None), earlier));
+    /// `earlier` is there if results are stored.
+    fn compute(
+        &self,
+        Task { work, place, among }: &Task,
+        earlier: Option<&Earlier>,
+    ) -> Result<Batch> {
+        let mut batch = Batch {
+            input: work.input,
+            rows: vec![Vec::new(); work.paths.len()],
+            ..Batch::default()
+        };
+        if let Some(earlier) = earlier.filter(|_| *place == 0) {
+            batch.notes.extend(earlier.recognise(work)?);
         }
-        let ((mut sidecar, notes), file) = (Sidecar::open(path, !rows.is_empty())?, path.display());
-        if !rows.is_empty() {
-            tracing::info!("{file}: going on from its {} rows", rows.len());
-            if notes.is_empty() {
-                tracing::warn!("{file}: has no .meta file, so its rows' settings are not checked");
-            }
-        }
-        for method in &self.methods {
-            let (name, now) = (method.name(), method.settings(&self.options));
-            let before = notes.iter().rev().find_map(|note| match note {
-                Note::Method { name: other, settings } if other == name => Some(settings),
-                _ => None,
-            });
-            match before {
-                Some(before) if *before == now => {}
-                Some(before) if rows.iter().any(|row| row.method == name) => bail!(
-                    Usage,
-                    "{file}: holds {name} with {before}, and this run has {now}; give another \
-                     results file, or delete this one"
-                ),
-                _ => sidecar.append(&[Note::Method { name: name.into(), settings: now }])?,
-            }
-        }
-        for note in notes {
-            if let Note::Network { dataset, name, digest, .. } = note {
-                earlier.digests.insert((dataset, name), digest);
-            }
-        }
-        for row in rows {
-            let key = [&row.dataset, &row.network, &row.flow, &row.sink, &row.method];
-            earlier.rows.insert(key.map(String::clone), row);
-        }
-        Ok(((writer, Some(sidecar)), earlier))
-    }
 
-    fn compute(&self, (work, is_first): &(Work, bool), earlier: &Earlier) -> Result<Batch> {
-        let (network, mut batch) =
-            (&*work.network, Batch { input: work.input, ..Batch::default() });
-        if let (Some(results), true) = (&self.results, is_first) {
-            let (dataset, name, digest) =
-                (work.dataset.to_string(), network.name().to_string(), network.digest());
-            match earlier.digests.get(&(dataset.clone(), name.clone())) {
-                Some(before) if *before == digest => {}
-                Some(_) => bail!(
-                    Usage,
-                    "{}: network {name} of {dataset} has changed since these results; give another \
-                     results file, or delete this one",
-                    results.display()
-                ),
-                None => batch.notes.push(Note::Network {
-                    dataset,
-                    name,
-                    flows: network.flows().len(),
-                    digest,
-                }),
-            }
-        }
-        let key = |path: PathId, method: &Method| {
-            let (flow, sink) = (&network.flow(path).name, &network.route(path).sink);
-            [&*work.dataset, network.name(), flow, sink, method.name()].map(String::from)
+        // A method is run unless all its rows are stored.
+        let resumed = earlier.filter(|earlier| !earlier.rows.is_empty());
+        let stored = |path, method| resumed?.rows.get(&key(work, path, method));
+        let is_open = |method| work.paths.iter().any(|&path| stored(path, method).is_none());
+        let open: Vec<&Method> = self.methods.iter().filter(|method| is_open(method)).collect();
+        let job = Job {
+            network: &work.network,
+            options: &self.options,
+            records: false,
+            retries_with_tight: false,
+            among: *among,
         };
-        let done = |path, method| match earlier.rows.is_empty() {
-            true => None,
-            false => earlier.rows.get(&key(path, method)),
-        };
-        let is_open = |method| work.paths.iter().any(|&path| done(path, method).is_none());
-        let open: Vec<_> = self.methods.iter().filter(|method| is_open(method)).collect();
-        let job = Job { network, options: &self.options, record: false, retry: Retry::No };
         let outcomes = if open.is_empty() { Vec::new() } else { job.run(&work.paths, &open) };
+
         let mut new = Vec::new();
         for (at, &path) in work.paths.iter().enumerate() {
-            let mut row = |(column, method)| {
-                if let Some(row) = done(path, method) {
-                    return Some(row.clone());
+            for (column, method) in self.methods.iter().enumerate() {
+                let computed = open
+                    .iter()
+                    .position(|other| std::ptr::eq(*other, method))
+                    .map(|place| &outcomes[place].paths[at]);
+                if let Some(row) = stored(path, method) {
+                    batch.rows[at].push(row.clone());
+                } else if let Some(outcome) = computed {
+                    batch.fallbacks +=
+                        usize::from(outcome.stop.is_some() && outcome.bound().is_some());
+                    batch.rows[at].push(row(work, path, method, outcome));
+                    new.push((at, column));
                 }
-                let place = open.iter().position(|other| std::ptr::eq(*other, method))?;
-                let outcome = &outcomes[place].paths[at];
-                let [dataset, name, flow, sink, method] = key(path, method);
-                new.push((at, column));
-                batch.fallbacks += usize::from(outcome.stop.is_some() && outcome.bound().is_some());
-                Some(Row {
-                    dataset,
-                    network: name,
-                    flow,
-                    sink,
-                    method,
-                    status: outcome.status(),
-                    bound: outcome.bound(),
-                    baseline: outcome.baseline,
-                    published: network.route(path).published,
-                    seconds: outcome.seconds,
-                })
-            };
-            let rows = self.methods.iter().enumerate().filter_map(&mut row).collect();
-            batch.rows.push(rows);
+            }
         }
-        if self.results.is_some() {
-            batch.csv = results::to_csv(
-                new.iter().map(|&(at, column): &(usize, usize)| &batch.rows[at][column]),
-            );
-            for (method, outcomes) in open.iter().zip(&outcomes) {
-                let (seconds, gnn) =
-                    (outcomes.paths.iter().map(|path| path.seconds).sum(), outcomes.gnn_seconds);
 
-                batch.notes.extend(method.uses_policy().then(|| Note::Time {
+        if earlier.is_some() {
+            batch.csv = results::to_csv(new.iter().map(|&(at, column)| &batch.rows[at][column]));
+            for (method, outcomes) in
+                open.iter().zip(&outcomes).filter(|(method, _)| method.uses_policy())
+            {
+                let seconds = outcomes.paths.iter().map(|path| path.seconds).sum();
+                batch.notes.push(Note::Time {
                     method: method.name().into(),
                     seconds,
-                    gnn,
-                }));
+                    gnn: outcomes.gnn_seconds,
+                });
             }
         }
         Ok(batch)
+    }
+}
+
+fn key(Work { dataset, network, .. }: &Work, path: PathId, method: &Method) -> RowKey {
+    [&**dataset, network.name(), &network.flow(path).name, &network.route(path).sink, method.name()]
+        .map(String::from)
+}
+
+fn row(work: &Work, path: PathId, method: &Method, outcome: &Outcome) -> Row {
+    let [dataset, network, flow, sink, method] = key(work, path, method);
+    Row {
+        dataset,
+        network,
+        flow,
+        sink,
+        method,
+        status: outcome.status(),
+        bound: outcome.bound(),
+        baseline: outcome.baseline,
+        published: work.network.route(path).published,
+        seconds: outcome.seconds,
     }
 }

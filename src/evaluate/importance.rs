@@ -2,108 +2,149 @@
 //! shuffled over all nodes of the data set that have it.
 
 use super::work::{self, Work};
-use super::{Options, gap, parallel};
-use crate::analysis::Analyzer;
+use super::{Evaluation, Options};
+use crate::analysis::{Analyzer, Trial};
 use crate::error::{Result, bail};
 use crate::generate::Stream;
-use crate::network::PathId;
+use crate::methods::gap;
+use crate::network::{Network, PathId};
+use crate::policy::decoding::most_probable;
 use crate::policy::graph::Graph;
-use crate::policy::strategy::most_probable;
+use crate::pool;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
-use std::path::PathBuf;
+use std::sync::Arc;
 
+/// How much a policy relies on one input feature.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(crate) struct Importance {
+#[non_exhaustive]
+pub struct Importance {
+    /// The feature's name.
     pub feature: String,
-    /// In percentage points of gap.
+    /// The gap that is lost when it is shuffled, in percentage points.
     pub importance: f64,
+    /// The mean gap with nothing shuffled.
     pub gap_percent: f64,
+    /// The mean gap with this feature shuffled.
     pub permuted_gap_percent: f64,
+    /// The flows behind those means.
     pub flows: usize,
 }
 
-/// A path with a finite bound, its LUDB-FF bound, and its graph if it has a choice.
-type Instance = (PathId, f64, Option<Graph>);
+/// A path with a finite bound.
+struct EncodedPath {
+    path: PathId,
+    baseline: f64,
+    /// None if it has no choice.
+    graph: Option<Graph>,
+}
 
-/// The most important first. `progress` is told the share done.
-pub(crate) fn importance(
-    datasets: &[PathBuf],
-    limit: Option<usize>,
-    options: &Options,
-    mut progress: impl FnMut(f64),
-) -> Result<Vec<Importance>> {
-    let mut networks = Vec::new();
-    let encode = |work: Work| (instances(&work, options), work);
-    parallel::map(options.jobs, work::networks(datasets, limit)?, encode, |network| {
-        networks.push(network);
-        Ok(())
-    })?;
-    let flows: usize = networks.iter().map(|network| network.0.len()).sum();
-    if flows == 0 {
-        bail!(Usage, "no flow of the data sets has a finite bound; give others");
-    }
-    let mean_gap = |networks: &[(Vec<Instance>, Work)]| {
-        let mut sum = 0.0;
-        let gaps = |(instances, work): &(Vec<_>, Work)| sum_of_gaps(work, instances, options);
-        parallel::map(options.jobs, networks.iter().map(Ok), gaps, |gaps| {
-            sum += gaps;
-            Ok(())
-        })
-        .map(|()| 100.0 * sum / flows as f64)
-    };
-    let (gap_percent, features) = (mean_gap(&networks)?, options.policy.model.encoding.features());
-    let mut rows = Vec::new();
-    for &(column, kind, name) in &features {
-        let mut values: Vec<f32> =
-            graphs(&mut networks).flat_map(|g| g.column(column, kind)).map(|x| *x).collect();
-        let fill = |networks: &mut [_], values: Vec<f32>| {
-            let cells = graphs(networks).flat_map(|graph| graph.column(column, kind));
-            cells.zip(values).for_each(|(cell, value)| *cell = value);
+struct EncodedNetwork {
+    network: Arc<Network>,
+    paths: Vec<EncodedPath>,
+}
+
+impl Evaluation {
+    /// The importance of each of the policy's features on the data sets, the largest first. The
+    /// methods, shard and results file play no part. `progress` is told the share done.
+    ///
+    /// # Errors
+    /// A data set cannot be read, or has no flow with a finite bound.
+    pub fn importance(&self, mut progress: impl FnMut(f64)) -> Result<Vec<Importance>> {
+        let (options, mut networks) = (&self.options, Vec::new());
+        pool::map(
+            options.jobs,
+            work::networks(&self.datasets, self.limit, &self.read)?,
+            |work| encode(work, options),
+            |network| {
+                networks.push(network);
+                Ok(())
+            },
+        )?;
+        let flows: usize = networks.iter().map(|network| network.paths.len()).sum();
+        if flows == 0 {
+            bail!(Usage, "no flow of the data sets has a finite bound; give others");
+        }
+
+        let mean_gap = |networks: &[EncodedNetwork]| -> Result<f64> {
+            options.interrupt.check()?;
+            let sums =
+                pool::collect(options.jobs, networks, |network| sum_of_gaps(network, options))?;
+            Ok(100.0 * sums.iter().sum::<f64>() / flows as f64)
         };
-        let original = values.clone();
-        values.shuffle(&mut Stream::Permutation.rng(options.seed, (column as u64, 0)));
-        fill(&mut networks, values);
-        let permuted_gap_percent = mean_gap(&networks)?;
-        fill(&mut networks, original);
-        let importance = gap_percent - permuted_gap_percent;
-        rows.push(Importance {
-            feature: name.into(),
-            importance,
-            gap_percent,
-            permuted_gap_percent,
-            flows,
-        });
-        progress(rows.len() as f64 / features.len() as f64);
+        let (gap_percent, features) =
+            (mean_gap(&networks)?, options.policy.model.encoding.features());
+
+        let mut rows = Vec::new();
+        for &feature in &features {
+            let original: Vec<f32> = graphs(&mut networks)
+                .flat_map(|graph| graph.column(feature))
+                .map(|cell| *cell)
+                .collect();
+            let fill = |networks: &mut [EncodedNetwork], values: Vec<f32>| {
+                let cells = graphs(networks).flat_map(|graph| graph.column(feature));
+                cells.zip(values).for_each(|(cell, value)| *cell = value);
+            };
+
+            let mut shuffled = original.clone();
+            shuffled
+                .shuffle(&mut Stream::Permutation.rng(options.seed, (feature.column as u64, 0)));
+            fill(&mut networks, shuffled);
+            let permuted_gap_percent = mean_gap(&networks)?;
+            fill(&mut networks, original);
+
+            let importance = gap_percent - permuted_gap_percent;
+            rows.push(Importance {
+                feature: feature.name.into(),
+                importance,
+                gap_percent,
+                permuted_gap_percent,
+                flows,
+            });
+            progress(rows.len() as f64 / features.len() as f64);
+        }
+
+        rows.sort_by(|a, b| b.importance.total_cmp(&a.importance));
+        Ok(rows)
     }
-    rows.sort_by(|a, b| b.importance.total_cmp(&a.importance));
-    Ok(rows)
 }
 
-fn graphs(networks: &mut [(Vec<Instance>, Work)]) -> impl Iterator<Item = &mut Graph> {
-    networks.iter_mut().flat_map(|network| &mut network.0).filter_map(|path| path.2.as_mut())
+fn graphs(networks: &mut [EncodedNetwork]) -> impl Iterator<Item = &mut Graph> {
+    networks
+        .iter_mut()
+        .flat_map(|network| &mut network.paths)
+        .filter_map(|path| path.graph.as_mut())
 }
 
-fn instances(work: &Work, options: &Options) -> Vec<Instance> {
-    let mut analyzer = Analyzer::new(&work.network).with_solver(options.solver);
-    let encoding = options.policy.model.encoding;
-    let instance = |&path: &PathId| {
+fn encode(Work { network, paths, .. }: Work, options: &Options) -> EncodedNetwork {
+    let (mut analyzer, encoding) =
+        (Analyzer::new(&network).with_solver(options.solver), options.policy.model.encoding);
+    let encode = |path: PathId| {
         let baseline = Some(analyzer.ludb_ff(path).value).filter(|bound| bound.is_finite())?;
-        let tandem =
-            analyzer.begin(path, encoding.granularity(), work.network.flow(path).burst).ok()?;
-        Some((path, baseline, encoding.encode(&mut analyzer.trial(&tandem)).ok()?))
+        let tandem = analyzer.begin(path, encoding.granularity(), network.flow(path).burst).ok()?;
+        Some(EncodedPath {
+            path,
+            baseline,
+            graph: encoding.encode(&mut Trial::new(&mut analyzer, &tandem)).ok()?,
+        })
     };
-    work.paths.iter().filter_map(instance).collect()
+    let paths = paths.into_iter().filter_map(encode).collect();
+    EncodedNetwork { network, paths }
 }
 
-fn sum_of_gaps(work: &Work, instances: &[Instance], options: &Options) -> f64 {
-    let mut analyzer = Analyzer::new(&work.network).with_solver(options.solver);
-    let granularity = options.policy.model.encoding.granularity();
-    let gap = |(path, baseline, graph): &Instance| {
+fn sum_of_gaps(EncodedNetwork { network, paths }: &EncodedNetwork, options: &Options) -> f64 {
+    let (mut analyzer, policy) =
+        (Analyzer::new(network).with_solver(options.solver), &options.policy);
+    let gap = |EncodedPath { path, baseline, graph }: &EncodedPath| {
         let graph = graph.as_ref()?;
-        let tandem = analyzer.begin(*path, granularity, work.network.flow(*path).burst).ok()?;
-        let ends = graph.alternative(&tandem, &most_probable(graph, &options.policy.logits(graph)));
-        Some(gap(*baseline, analyzer.trial(&tandem).attempt(&ends).ok()?))
+        let tandem = analyzer
+            .begin(*path, policy.model.encoding.granularity(), network.flow(*path).burst)
+            .ok()?;
+        let alternative = graph.alternative(&tandem, &most_probable(graph, &policy.logits(graph)));
+        Some(gap(
+            *baseline,
+            Trial::new(&mut analyzer, &tandem).value_below(&alternative, f64::INFINITY).ok()?,
+        ))
     };
-    instances.iter().filter_map(gap).sum()
+    paths.iter().filter_map(gap).sum()
 }

@@ -1,71 +1,17 @@
-//! Methods by name, run over one network ([`analyze`]) or over data sets ([`Evaluation`]).
+//! Methods by name, run over one network ([`analyze`], [`Request`]) or over data sets ([`Evaluation`]).
 
-mod analyze;
-mod bounds;
 mod evaluation;
-pub(crate) mod explain;
-pub(crate) mod importance;
-mod method;
-pub(crate) mod parallel;
+mod importance;
 pub(crate) mod results;
-mod sidecar;
+pub(crate) mod sidecar;
+mod store;
 mod summary;
 pub(crate) mod work;
 
-use crate::Solver;
-use crate::policy::Policy;
-use std::time::Duration;
-
-pub(crate) use analyze::Request;
-pub use analyze::{Analysis, PathBound, analyze};
-pub use bounds::Status;
-pub(crate) use bounds::gap;
+pub use crate::methods::{
+    Analysis, CrossFlow, DeadlineVerdict, Explanation, Method, Options, PathBound, PortBacklog,
+    PortWait, Progress, QueueBacklog, Request, Scope, Status, Tried, Wait, analyze,
+};
 pub use evaluation::Evaluation;
-pub use method::Method;
-pub(crate) use sidecar::{Note, read_notes};
+pub use importance::Importance;
 pub use summary::Summary;
-
-/// The tandems on which a method prolongs.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-#[non_exhaustive]
-pub enum Scope {
-    /// The path of the flow of interest.
-    Top,
-    /// The tandems behind arrival bounds too, as in the paper.
-    All,
-}
-
-/// What all methods of a run share.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Options {
-    /// The policy of `deepfp`, `best` and `tight`.
-    pub policy: Policy,
-    /// What solves the covering LPs.
-    pub solver: Solver,
-    /// Where to prolong. With None, `best` and `tight` take [`Scope::All`] and the others
-    /// [`Scope::Top`].
-    pub scope: Option<Scope>,
-    /// The time for one path. LUDB-FF, TFA and `best` count their work and are not timed.
-    pub time_limit: Option<Duration>,
-    /// The most alternatives that `exhaustive` and `micro` try on one tandem.
-    pub max_alternatives: u64,
-    /// The seed of `random` and `micro-random`.
-    pub seed: u64,
-    /// The number of threads; 0 is one for each core. Results do not depend on it.
-    pub jobs: usize,
-}
-
-impl Default for Options {
-    fn default() -> Self {
-        Self {
-            policy: Policy::built_in().clone(),
-            solver: Solver::default(),
-            scope: None,
-            time_limit: None,
-            max_alternatives: 100_000,
-            seed: 0,
-            jobs: 0,
-        }
-    }
-}

@@ -3,11 +3,13 @@
 use super::Status;
 use crate::error::{At, Result, bail};
 use crate::formats::cell::{escape, unescape};
+use crate::storage::{Log, ends_mid_line};
 use serde::{Deserialize, Serialize};
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
+pub(super) const CANNOT_WRITE: &str = "cannot write; rerun to go on";
+const COLUMNS: usize = 10;
 pub(crate) const HEADER: &str =
     "dataset,network,flow,sink,method,status,bound,baseline,published,seconds";
 
@@ -28,7 +30,9 @@ pub(crate) struct Row {
 impl Row {
     /// The gap to LUDB-FF, if the method finished with a finite bound.
     pub fn gap(&self) -> Option<f64> {
-        self.bound.filter(|_| self.status == Status::Ok).map(|b| super::gap(self.baseline, b))
+        self.bound
+            .filter(|_| self.status == Status::Ok)
+            .map(|b| crate::methods::gap(self.baseline, b))
     }
 
     fn names(&mut self) -> [&mut String; 5] {
@@ -36,26 +40,18 @@ impl Row {
     }
 }
 
-fn ends_mid_line(file: &mut File) -> std::io::Result<bool> {
-    let mut last = [b'\n'];
-    if file.metadata()?.len() > 0 {
-        file.seek(SeekFrom::End(-1))?;
-        file.read_exact(&mut last)?;
-    }
-    Ok(last != *b"\n")
-}
-
 /// Visits the whole rows, and gives their length in bytes. A kill may have cut off one more.
 pub(crate) fn read_rows(path: &Path, mut visit: impl FnMut(Row) -> Result<()>) -> Result<u64> {
-    let mut file = File::open(path).at("cannot open").in_file(path)?;
+    let file = File::open(path).at("cannot open").in_file(path)?;
     let length = file.metadata().in_file(path)?.len();
-    let is_torn = ends_mid_line(&mut file).in_file(path)?;
-    file.rewind().in_file(path)?;
+    let is_torn = ends_mid_line(path)?;
+
     let mut reader = csv::ReaderBuilder::new().has_headers(false).flexible(true).from_reader(file);
     let (mut record, mut whole) = (csv::ByteRecord::new(), 0);
     while reader.read_byte_record(&mut record).in_file(path)? {
         let (end, line) = (reader.position().byte(), record.position().map_or(0, |at| at.line()));
-        let is_cut = end == length && (is_torn || record.len() < 10);
+        let is_cut = end == length && (is_torn || record.len() < COLUMNS);
+
         if whole == 0 {
             let header = record.iter().collect::<Vec<_>>().join(&b',');
             if header != HEADER.as_bytes() && !(is_cut && HEADER.as_bytes().starts_with(&header)) {
@@ -81,46 +77,27 @@ pub(crate) fn read_rows(path: &Path, mut visit: impl FnMut(Row) -> Result<()>) -
     Ok(whole)
 }
 
-pub(super) struct Writer {
-    path: PathBuf,
-    file: File,
-}
-
-impl Writer {
-    /// Opens the file for appending, and gives the rows that it holds.
-    pub fn open(path: &Path) -> Result<(Self, Vec<Row>)> {
-        let file = File::options().create(true).append(true).open(path);
-        let (mut file, mut rows) = (file.at("cannot write").in_file(path)?, Vec::new());
-        let mut whole = 0;
-        if path.is_file() {
-            if let Err(std::fs::TryLockError::WouldBlock) = file.try_lock() {
-                bail!(
-                    Usage,
-                    "{}: another evaluation is writing it; give each its own",
-                    path.display()
-                );
-            }
-            whole = read_rows(path, |row| {
-                rows.push(row);
-                Ok(())
-            })?;
-            file.set_len(whole).in_file(path)?;
+/// Opens the file for appending, and gives the rows that it holds.
+pub(super) fn open(path: &Path) -> Result<(Log, Vec<Row>)> {
+    let (mut log, mut rows, mut whole) = (Log::open(path, CANNOT_WRITE)?, Vec::new(), 0);
+    if path.is_file() {
+        if let Err(std::fs::TryLockError::WouldBlock) = log.file.try_lock() {
+            bail!(Usage, "{}: another evaluation is writing it; give each its own", path.display());
         }
-        // A reader ends a CRLF row at its CR, so the LF may have gone with the cut.
-        let start = if whole == 0 {
-            format!("{HEADER}\n")
-        } else if File::open(path).and_then(|mut file| ends_mid_line(&mut file)).in_file(path)? {
-            "\n".into()
-        } else {
-            String::new()
-        };
-        file.write_all(start.as_bytes()).at("cannot write").in_file(path)?;
-        Ok((Self { path: path.into(), file }, rows))
+        whole = read_rows(path, |row| {
+            rows.push(row);
+            Ok(())
+        })?;
+        log.keep(whole)?;
     }
 
-    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        self.file.write_all(bytes).at("cannot write; rerun to go on").in_file(&self.path)
+    if whole == 0 {
+        log.append(format!("{HEADER}\n").as_bytes())?;
+    } else if ends_mid_line(path)? {
+        // A reader ends a CRLF row at its CR, so the LF may have gone with the cut.
+        log.append(b"\n")?;
     }
+    Ok((log, rows))
 }
 
 pub(super) fn to_csv<'a>(rows: impl Iterator<Item = &'a Row>) -> Vec<u8> {

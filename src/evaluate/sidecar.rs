@@ -3,13 +3,12 @@
 
 use crate::error::{At, Result, bail};
 use crate::formats::text::read_bytes;
+use crate::storage::{Log, whole_lines};
 use serde::{Deserialize, Serialize};
-use std::fs::File;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
-/// The format of a results file and of its notes.
-const VERSION: u32 = 1;
+/// The format of a results file and of its notes. Format 2 adds two statuses and the notes of shards.
+const VERSION: u32 = 2;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -31,6 +30,17 @@ pub(crate) enum Note {
         seconds: f64,
         gnn: f64,
     },
+    /// Written when a shard starts, and again when it is finished.
+    Shard(Shard),
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Shard {
+    /// The methods and data sets, which tell one evaluation's shards from another's.
+    pub of: String,
+    pub index: usize,
+    pub count: usize,
+    pub is_finished: bool,
 }
 
 fn beside(results: &Path) -> PathBuf {
@@ -41,7 +51,7 @@ fn beside(results: &Path) -> PathBuf {
 pub(crate) fn read_notes(results: &Path) -> Result<(Vec<Note>, u64)> {
     let (path, mut notes, mut whole) = (beside(results), Vec::new(), 0);
     let bytes = if path.exists() { read_bytes(&path, 1 << 32).in_file(&path)? } else { Vec::new() };
-    for line in bytes.split_inclusive(|&byte| byte == b'\n').filter(|line| line.ends_with(b"\n")) {
+    for line in whole_lines(&bytes) {
         let place = format_args!("line {} is damaged; delete this file", notes.len() + 1);
         match serde_json::from_slice(line).at(place).in_file(&path)? {
             Note::Version(version) if version > VERSION => {
@@ -58,19 +68,15 @@ pub(crate) fn read_notes(results: &Path) -> Result<(Vec<Note>, u64)> {
     Ok((notes, whole))
 }
 
-pub(super) struct Sidecar {
-    path: PathBuf,
-    file: File,
-}
+pub(super) struct Sidecar(Log);
 
 impl Sidecar {
     /// Opens it for appending, and gives its notes. Those of a file with no rows are dropped.
     pub fn open(results: &Path, has_rows: bool) -> Result<(Self, Vec<Note>)> {
         let (notes, whole) = if has_rows { read_notes(results)? } else { (Vec::new(), 0) };
-        let path = beside(results);
-        let file = File::options().create(true).append(true).open(&path);
-        let file = file.and_then(|file| file.set_len(whole).map(|()| file));
-        let mut sidecar = Self { file: file.at("cannot write").in_file(&path)?, path };
+        let mut sidecar = Self(Log::open(&beside(results), super::results::CANNOT_WRITE)?);
+        sidecar.0.keep(whole)?;
+
         if notes.is_empty() {
             sidecar.append(&[Note::Version(VERSION)])?;
         }
@@ -79,7 +85,6 @@ impl Sidecar {
 
     pub fn append(&mut self, notes: &[Note]) -> Result<()> {
         let line = |note| serde_json::to_string(note).expect("a note has only text keys") + "\n";
-        let text: String = notes.iter().map(line).collect();
-        self.file.write_all(text.as_bytes()).at("cannot write; rerun to go on").in_file(&self.path)
+        self.0.append(notes.iter().map(line).collect::<String>().as_bytes())
     }
 }

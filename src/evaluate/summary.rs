@@ -41,6 +41,10 @@ pub struct Summary {
     pub agree_with_published: usize,
     /// The analysis time of all flows together, with LUDB-FF's where the method needs it.
     pub seconds: f64,
+    /// The flows on which the solver failed.
+    pub failed: usize,
+    /// Those in networks that the method does not cover.
+    pub unsupported: usize,
 }
 
 fn update_mean(mean: &mut Option<f64>, count: &mut usize, value: f64) {
@@ -55,6 +59,9 @@ impl Summary {
         self.unbounded += usize::from(row.status == Status::Unbounded);
         self.timeout += usize::from(row.status == Status::Timeout);
         self.too_large += usize::from(row.status == Status::TooLarge);
+        self.failed += usize::from(row.status == Status::Failed);
+        self.unsupported += usize::from(row.status == Status::Unsupported);
+
         if let Some(published) = row.published {
             self.published += 1;
             self.agree_with_published +=

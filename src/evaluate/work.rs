@@ -1,10 +1,13 @@
 //! Data sets as a stream of networks, each with the paths to evaluate.
 
 use crate::error::{Result, bail};
-use crate::formats::Dataset;
+use crate::formats::{Dataset, NetworkFile, ReadOptions};
 use crate::network::{Network, PathId};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+
+/// The different warnings that are shown for one file.
+const MAX_WARNINGS: usize = 100;
 
 #[derive(Clone)]
 pub(crate) struct Work {
@@ -28,6 +31,7 @@ pub(super) fn name_among(path: &Path, all: &[&PathBuf]) -> String {
 pub(crate) fn networks(
     inputs: &[PathBuf],
     limit: Option<usize>,
+    options: &ReadOptions,
 ) -> Result<impl Iterator<Item = Result<Work>> + Send + use<>> {
     let files: Vec<Vec<PathBuf>> = inputs.iter().map(Dataset::files).collect::<Result<_>>()?;
     let (all, mut seen) =
@@ -40,30 +44,40 @@ pub(crate) fn networks(
             bail!(Usage, "{}: is given twice; give each data set once", file.display());
         }
     }
+
     let named = |files: &Vec<PathBuf>| {
         files.iter().map(|file| (file.clone(), name_among(file, &all).into())).collect::<Vec<_>>()
     };
-    let files: Vec<_> = files.iter().map(named).collect();
+    let (files, options): (Vec<_>, _) = (files.iter().map(named).collect(), options.clone());
     Ok(files.into_iter().enumerate().flat_map(move |(input, files)| {
-        let networks = files.into_iter().flat_map(move |(file, name)| read(input, file, name));
+        let options = options.clone();
+        let networks =
+            files.into_iter().flat_map(move |(file, name)| read(input, file, name, &options));
         networks.take(limit.unwrap_or(usize::MAX))
     }))
 }
 
-fn read(input: usize, file: PathBuf, name: Arc<str>) -> impl Iterator<Item = Result<Work>> + Send {
-    let (dataset, failure) = match Dataset::open(&file) {
+fn read(
+    input: usize,
+    file: PathBuf,
+    name: Arc<str>,
+    options: &ReadOptions,
+) -> impl Iterator<Item = Result<Work>> + Send + use<> {
+    let (dataset, failure) = match Dataset::open_with(&file, options) {
         Ok(dataset) => (Some(dataset), None),
         Err(error) => (None, Some(Err(error))),
     };
     let published = dataset.as_ref().is_some_and(Dataset::has_published_bounds);
+
     let mut warned = std::collections::HashSet::new();
     dataset.into_iter().flatten().chain(failure).map(move |read| {
-        let crate::formats::NetworkFile { network, warnings, .. } = read?;
+        let NetworkFile { network, warnings, .. } = read?;
         for warning in warnings {
-            if warned.len() < 100 && warned.insert(warning.clone()) {
+            if warned.len() < MAX_WARNINGS && warned.insert(warning.clone()) {
                 tracing::warn!("{}: network {}: {warning}", file.display(), network.name());
             }
         }
+
         let wanted = |&path: &PathId| !published || network.route(path).published.is_some();
         let paths = network.paths().iter().copied().filter(wanted).collect();
         Ok(Work { input, dataset: name.clone(), network: Arc::new(network), paths })

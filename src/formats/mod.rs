@@ -11,6 +11,7 @@ mod pbz;
 mod pbz_schema;
 mod table;
 pub(crate) mod text;
+pub(crate) mod toml;
 mod units;
 mod vocabulary;
 mod xml;

@@ -1,11 +1,12 @@
 //! Random feed-forward networks: tandems, trees, Erdős–Rényi graphs and avionics-style Ethernet.
 
 mod avionics;
+mod long_path;
 mod ranges;
 mod routes;
 
 use crate::Result;
-use crate::network::{Flow, Network, Route, Server};
+use crate::network::{Flow, Network, PathId, Route, Server};
 use rand::rngs::ChaCha8Rng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
@@ -15,7 +16,8 @@ pub use ranges::{Ranges, Topology};
 pub(crate) use ranges::{check_pair, check_within};
 
 /// What a stream of random numbers is for. Streams of different purposes never overlap, which
-/// keeps validation and held-out networks out of training. The numbers are part of each stream's key, so a stored run depends on them.
+/// keeps validation and held-out networks out of training.
+/// The numbers are part of each stream's key, so a stored run depends on them.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Stream {
     Generate = 0,
@@ -47,7 +49,7 @@ impl Stream {
 /// A range is empty or out of bounds.
 pub fn generate(ranges: &Ranges, seed: u64, index: u64) -> Result<Network> {
     ranges.check()?;
-    sample(ranges, format!("n{index}"), &mut Stream::Generate.rng(seed, (index, 0)))
+    Ok(sample(ranges, format!("n{index}"), &mut Stream::Generate.rng(seed, (index, 0)))?.network)
 }
 
 fn uniform(rng: &mut ChaCha8Rng, [low, high]: [f64; 2]) -> f64 {
@@ -58,14 +60,35 @@ fn log_uniform(rng: &mut ChaCha8Rng, range: [f64; 2]) -> f64 {
     uniform(rng, range.map(f64::ln)).exp().clamp(range[0], range[1])
 }
 
+/// A whole number from `least` to `most`, on a log scale.
+fn log_uniform_count(rng: &mut ChaCha8Rng, [least, most]: [usize; 2]) -> usize {
+    (log_uniform(rng, [least as f64, most as f64 + 1.0]) as usize).min(most)
+}
+
+/// A random network.
+pub(crate) struct Sample {
+    pub network: Network,
+    /// The path that it was built around, if there is one.
+    pub long_path: Option<PathId>,
+}
+
 /// Draws a network from ranges that have been checked.
-pub(crate) fn sample(ranges: &Ranges, name: String, rng: &mut ChaCha8Rng) -> Result<Network> {
+pub(crate) fn sample(ranges: &Ranges, name: String, rng: &mut ChaCha8Rng) -> Result<Sample> {
+    // With no long paths nothing is drawn here, so that stored runs go on with the same networks.
+    if ranges.long_paths > 0.0 && rng.random_bool(ranges.long_paths) {
+        let network = long_path::sample(ranges, name, rng)?;
+        return Ok(Sample { long_path: Some(network.paths()[0]), network });
+    }
+    Ok(Sample { network: sample_topology(ranges, name, rng)?, long_path: None })
+}
+
+fn sample_topology(ranges: &Ranges, name: String, rng: &mut ChaCha8Rng) -> Result<Network> {
     let topology = *ranges.topologies.choose(rng).unwrap_or(&Topology::Tandem);
-    let [fewest, most] = ranges.flows;
-    let flow_count = (log_uniform(rng, [fewest as f64, most as f64 + 1.0]) as usize).min(most);
+    let flow_count = log_uniform_count(rng, ranges.flows);
     if topology == Topology::Avionics {
         return avionics::sample(name, flow_count, rng);
     }
+
     let server_count = rng.random_range(ranges.servers[0]..=ranges.servers[1]);
     let graph = routes::Graph::sample(topology, server_count, rng);
     let mut flows = Vec::new();
@@ -107,6 +130,7 @@ fn servers(ranges: &Ranges, count: usize, flows: &[Flow], rng: &mut ChaCha8Rng) 
             route.servers[shared..].iter().for_each(|server| loads[server.index()] += flow.rate);
         }
     }
+
     let heaviest = loads.iter().copied().fold(0.0, f64::max);
     let zero_latency = rng.random_bool(ranges.zero_latency);
     let heavy_load = rng.random_bool(ranges.heavy_load);
@@ -114,6 +138,7 @@ fn servers(ranges: &Ranges, count: usize, flows: &[Flow], rng: &mut ChaCha8Rng) 
         true => 1.0 / uniform(rng, ranges.utilisation),
         false => uniform(rng, ranges.headroom),
     };
+
     let common_rate = rng.random_bool(ranges.equal_rates).then(|| heaviest * headroom(rng));
     let server = |(index, &load): (usize, &f64)| {
         let load = if load > 0.0 { load } else { heaviest };
@@ -122,4 +147,29 @@ fn servers(ranges: &Ranges, count: usize, flows: &[Flow], rng: &mut ChaCha8Rng) 
         Server::new(format!("s{index}"), rate, latency)
     };
     loads.iter().enumerate().map(server).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_streams_keep_the_keys_that_stored_runs_rest_on() {
+        use Stream::*;
+        let streams = [
+            Generate,
+            Weights,
+            Training,
+            Exploration,
+            Validation,
+            HeldOut,
+            Strategy,
+            Permutation,
+            Witness,
+        ];
+        for (stream, number) in streams.into_iter().zip(0u64..) {
+            let key = [7, number, 3, 5].map(u64::to_le_bytes).concat();
+            assert_eq!(stream.rng(7, (3, 5)).get_seed()[..], key[..], "{stream:?}");
+        }
+    }
 }

@@ -5,7 +5,8 @@ use crate::network::{MAX_FLOWS, MAX_ROUTE};
 use serde::{Deserialize, Serialize};
 
 /// The shape of a server graph.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Topology {
@@ -52,6 +53,11 @@ pub struct Ranges {
     pub heavy_tails: f64,
     /// The share of flows that try to branch to a second sink.
     pub multicast: f64,
+    /// The share of networks that are one long path with short cross-flows. Of the other ranges,
+    /// only `heavy_load`, `utilisation` and `mixed_flows` apply to them.
+    pub long_paths: f64,
+    /// The least and most servers on such a path, drawn on a log scale.
+    pub long_servers: [usize; 2],
 }
 
 impl Default for Ranges {
@@ -71,6 +77,8 @@ impl Default for Ranges {
             mixed_flows: 0.0,
             heavy_tails: 0.5,
             multicast: 0.0,
+            long_paths: 0.0,
+            long_servers: [16, 64],
         }
     }
 }
@@ -115,10 +123,12 @@ impl Ranges {
         check_pair("servers", self.servers, 1, 2000)?;
         check_pair("flows", self.flows, 1, MAX_FLOWS)?;
         check_within("route_length", self.route_length, 1, MAX_ROUTE)?;
+        check_pair("long_servers", self.long_servers, 2, MAX_ROUTE)?;
         check_pair("headroom", self.headroom, 1.0, 1e6)?;
         check_pair("latency", self.latency, 0.0, 1e6)?;
         check_pair("burst_ratio", self.burst_ratio, 1e-6, 1e9)?;
         check_pair("utilisation", self.utilisation, 1e-6, 1.0)?;
+
         [
             ("heavy_load", self.heavy_load),
             ("zero_latency", self.zero_latency),
@@ -126,6 +136,7 @@ impl Ranges {
             ("mixed_flows", self.mixed_flows),
             ("heavy_tails", self.heavy_tails),
             ("multicast", self.multicast),
+            ("long_paths", self.long_paths),
         ]
         .into_iter()
         .try_for_each(|(key, share)| check_within(key, share, 0.0, 1.0))

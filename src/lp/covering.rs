@@ -8,14 +8,31 @@ use good_lp::{Expression, ProblemVariables, SolverModel, variable};
 const MAX_CELLS: usize = 1 << 20;
 /// How far apart the primal and dual values of an accepted solution may be.
 const AGREEMENT: f64 = 1e-10;
+/// A share of a value that is only the rounding of a few sums.
+const NOISE: f64 = 1e-14;
 
 /// Rows are stored one after another. Each starts with its largest coefficient, which is positive.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Covering {
     variables: usize,
     entries: Vec<(u32, f64)>,
-    /// Each row's range in `entries`, and its demand.
-    rows: Vec<(u32, u32, f64)>,
+    rows: Vec<CoveringRow>,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct CoveringRow {
+    /// Its range in `entries`.
+    start: u32,
+    end: u32,
+    demand: f64,
+}
+
+/// What one row of a chain adds to the row before it.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct ChainLink {
+    pub variable: u32,
+    pub coefficient: f64,
+    pub demand: f64,
 }
 
 /// What came of [`Covering::attempt`].
@@ -45,13 +62,13 @@ impl Covering {
         self.rows.clear();
     }
 
-    /// Adds a row for each prefix of `chain`, whose items are (variable, coefficient, demand added).
-    pub fn add_chain(&mut self, chain: impl Iterator<Item = (u32, f64, f64)>) {
+    /// Adds a row for each prefix of `chain`.
+    pub fn add_chain(&mut self, chain: impl Iterator<Item = ChainLink>) {
         let (start, mut demand) = (self.entries.len() as u32, 0.0);
-        for (variable, coefficient, more) in chain {
-            self.entries.push((variable, coefficient));
-            demand += more;
-            self.rows.push((start, self.entries.len() as u32, demand));
+        for link in chain {
+            self.entries.push((link.variable, link.coefficient));
+            demand += link.demand;
+            self.rows.push(CoveringRow { start, end: self.entries.len() as u32, demand });
         }
     }
 
@@ -61,7 +78,7 @@ impl Covering {
     }
 
     fn row(&self, row: usize) -> (&[(u32, f64)], f64) {
-        let (start, end, demand) = self.rows[row];
+        let CoveringRow { start, end, demand } = self.rows[row];
         (&self.entries[start as usize..end as usize], demand)
     }
 
@@ -76,12 +93,13 @@ impl Covering {
                 *bound = bound.max(demand / coefficient);
             }
         }
+
         work.open.clear();
         let mut largest = 0.0f64;
         for row in 0..self.rows.len() {
             let (entries, demand) = self.row(row);
             let short = demand - dot(entries, &work.u);
-            if short > demand * 1e-14 {
+            if short > demand * NOISE {
                 work.open.push((row, short / entries[0].1));
                 largest = largest.max(short / entries[0].1);
             }
@@ -94,6 +112,8 @@ impl Covering {
         if solver == Solver::HighsEach {
             return Attempt::Deferred;
         }
+
+        // Many programs are settled by the rows of one variable.
         let scale = self.presolve(work);
         let floor: f64 = work.u.iter().sum();
         if floor + scale >= ceiling {
@@ -106,6 +126,8 @@ impl Covering {
         if solver == Solver::Highs || self.variables * work.open.len() > MAX_CELLS {
             return Attempt::Deferred;
         }
+
+        // The rest is solved for what u still lacks, scaled to be near 1.
         work.tableau.reset(self.variables, work.open.len());
         for (column, &(row, short)) in work.open.iter().enumerate() {
             work.tableau.set_row(column, scaled(self.row(row).0), short / scale);
@@ -115,6 +137,8 @@ impl Covering {
             Outcome::Stuck => return Attempt::Deferred,
             Outcome::Optimal => {}
         }
+
+        // The answer counts only if the dual solution proves it optimal.
         work.tableau.primal().for_each(|(variable, value)| work.u[variable] += value * scale);
         self.make_feasible(&mut work.u);
         let (primal, dual) = (work.u.iter().sum::<f64>(), floor + self.dual_value(work));
@@ -137,10 +161,11 @@ impl Covering {
     fn make_feasible(&self, u: &mut [f64]) {
         // A sum of n non-negative products is within (n + 1)·ε/2 of the truth, as is a demand.
         let margin = 1.0 + (self.variables + 4) as f64 * 2.0 * f64::EPSILON;
-        let noise = 1e-14 * u.iter().copied().fold(0.0, f64::max);
+        let noise = NOISE * u.iter().copied().fold(0.0, f64::max);
         for value in u.iter_mut() {
             *value = if *value > noise { *value * margin * margin * margin } else { 0.0 };
         }
+
         for row in 0..self.rows.len() {
             let (entries, demand) = self.row(row);
             let met = dot(entries, u);
@@ -182,6 +207,7 @@ pub(crate) fn solve_with_highs<'a>(
         }
         blocks.push((program, work.u, scale));
     }
+
     let problem = variables.minimise(objective).using(good_lp::highs).with_all(rows);
     let solution = super::highs_model(problem, false)
         .and_then(|mut model| {
@@ -191,6 +217,8 @@ pub(crate) fn solve_with_highs<'a>(
         })
         .filter(|solved| solved.status() == highs::HighsModelStatus::Optimal)
         .map(|solved| solved.get_solution());
+
+    // Whatever HiGHS returned is raised until it meets the rows.
     let mut values = solution.iter().flat_map(|solution| solution.columns());
     let finish = |(program, mut u, scale): (&Covering, Vec<f64>, f64)| {
         u.iter_mut().zip(&mut values).for_each(|(u, value)| *u += value.max(0.0) * scale);
@@ -206,6 +234,10 @@ mod tests {
     use num_rational::BigRational;
     use proptest::prelude::*;
 
+    fn link((variable, coefficient, demand): (u32, f64, f64)) -> ChainLink {
+        ChainLink { variable, coefficient, demand }
+    }
+
     fn holds_exactly(program: &Covering, u: &[f64]) -> bool {
         let exact = |value: f64| BigRational::from_float(value).unwrap();
         (0..program.rows.len()).map(|row| program.row(row)).all(|(entries, demand)| {
@@ -219,8 +251,8 @@ mod tests {
         // 4a ≥ 4, 4a + 2c ≥ 8, 2b ≥ 2, 2b + c ≥ 4: c = 2 meets both, as does a = b = 2.
         let mut program = Covering::default();
         program.reset(3);
-        program.add_chain([(0, 4.0, 4.0), (2, 2.0, 4.0)].into_iter());
-        program.add_chain([(1, 2.0, 2.0), (2, 1.0, 2.0)].into_iter());
+        program.add_chain([(0, 4.0, 4.0), (2, 2.0, 4.0)].into_iter().map(link));
+        program.add_chain([(1, 2.0, 2.0), (2, 1.0, 2.0)].into_iter().map(link));
         let mut work = Workspace::default();
         assert_eq!(program.attempt(Solver::Auto, f64::INFINITY, &mut work), Attempt::Solved);
         assert!((work.u.iter().sum::<f64>() - 4.0).abs() < 1e-12);
@@ -245,7 +277,7 @@ mod tests {
                 let (mut variable, mut rate) = (0, 10f64.powi(power));
                 program.add_chain(chain.into_iter().map(|(step, share, burst)| {
                     (variable, rate) = (variable + step, rate * (0.05 + 0.95 * share));
-                    (variable, rate, burst)
+                    link((variable, rate, burst))
                 }));
             }
             let mut work = Workspace::default();

@@ -2,16 +2,20 @@
 //! maximum is proved from the dual solution.
 
 mod covering;
+mod dual_simplex;
+mod lazy;
 mod program;
 mod simplex;
 
 use serde::{Deserialize, Serialize};
 
-pub(crate) use covering::{Attempt, Covering, Workspace, solve_with_highs};
+pub(crate) use covering::{Attempt, ChainLink, Covering, Workspace, solve_with_highs};
+pub(crate) use lazy::{LazyProgram, Row, TOLERANCE, maximise_lazily};
 pub(crate) use program::{Failure, Program, Terms, Var};
 
-/// What solves the covering LPs of LUDB-FF.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+/// What solves the covering LPs of LUDB-FF, and the tree LP.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Solver {
@@ -29,7 +33,10 @@ fn highs_model(
     problem: good_lp::solvers::highs::HighsProblem,
     presolve: bool,
 ) -> Option<highs::Model> {
-    let mut model = problem.try_into_inner().ok()?;
+    with_shared_options(problem.try_into_inner().ok()?, presolve)
+}
+
+fn with_shared_options(mut model: highs::Model, presolve: bool) -> Option<highs::Model> {
     // HiGHS fails if two solves of one process ask for different numbers of threads.
     model.try_set_option("threads", 1).ok()?;
     model.try_set_option("presolve", if presolve { "on" } else { "off" }).ok()?;

@@ -26,40 +26,50 @@ pub(crate) struct Maximum {
     pub claimed: f64,
 }
 
+struct Variable {
+    /// A value that it need not exceed.
+    range: f64,
+    domain: Domain,
+}
+
+/// What HiGHS is told of a variable.
+#[derive(PartialEq)]
+enum Domain {
+    NotNegative,
+    UpToRange,
+    Binary,
+}
+
 #[derive(Default)]
 pub(crate) struct Program {
-    /// For each variable, a value that it need not exceed, and whether it is binary.
-    variables: Vec<(f64, bool)>,
+    variables: Vec<Variable>,
     /// Σ terms ≤ limit.
     rows: Vec<(Terms, f64)>,
-    /// Upper bounds that HiGHS is given too.
-    capped: Vec<bool>,
     entries: usize,
 }
 
 impl Program {
+    fn add(&mut self, range: f64, domain: Domain) -> Var {
+        self.variables.push(Variable { range, domain });
+        self.variables.len() - 1
+    }
+
     /// A variable that every solution of interest keeps within `range`. Only the proof uses that.
     pub fn variable(&mut self, range: f64) -> Var {
-        self.variables.push((range, false));
-        self.capped.push(false);
-        self.variables.len() - 1
+        self.add(range, Domain::NotNegative)
     }
 
     /// A variable in [0, `most`].
     pub fn capped(&mut self, most: f64) -> Var {
-        let variable = self.variable(most);
-        self.capped[variable] = most.is_finite();
-        variable
+        self.add(most, Domain::UpToRange)
     }
 
     pub fn binary(&mut self) -> Var {
-        let variable = self.capped(1.0);
-        self.variables[variable].1 = true;
-        variable
+        self.add(1.0, Domain::Binary)
     }
 
     pub fn range(&self, variable: Var) -> f64 {
-        self.variables[variable].0
+        self.variables[variable].range
     }
 
     /// The number of coefficients so far.
@@ -70,19 +80,32 @@ impl Program {
     /// Adds Σ terms ≤ limit, scaled exactly so that its largest coefficient is near 1. An infinite
     /// limit says nothing.
     pub fn at_most(&mut self, terms: impl IntoIterator<Item = (Var, f64)>, limit: f64) {
-        let mut terms: Terms = terms.into_iter().filter(|term| term.1 != 0.0).collect();
-        let largest = terms.iter().map(|term| term.1.abs()).fold(0.0, f64::max);
+        let mut terms: Terms =
+            terms.into_iter().filter(|&(_, coefficient)| coefficient != 0.0).collect();
+        let largest = terms.iter().map(|(_, coefficient)| coefficient.abs()).fold(0.0, f64::max);
         if limit.is_finite() && largest.is_normal() {
             let factor = 2f64.powi(-largest.log2().round() as i32);
-            terms.iter_mut().for_each(|term| term.1 *= factor);
+            terms.iter_mut().for_each(|(_, coefficient)| *coefficient *= factor);
             self.entries += terms.len();
             self.rows.push((terms, limit * factor));
         }
     }
 
+    /// Adds Σ terms ≤ limit for the case that `binary` equals `when`. In the other case the row is
+    /// slackened by as much as its terms can reach.
+    pub fn at_most_when(&mut self, binary: Var, when: f64, mut terms: Terms, limit: f64) {
+        let rising = terms.iter().filter(|&&(_, coefficient)| coefficient > 0.0);
+        let reach: f64 =
+            rising.map(|&(variable, coefficient)| coefficient * self.range(variable)).sum();
+
+        terms.push((binary, reach * (2.0 * when - 1.0)));
+        self.at_most(terms, limit + reach * when);
+    }
+
     /// Whether HiGHS's tolerances are small beside every coefficient, so that its own value counts.
     pub fn is_well_scaled(&self) -> bool {
-        let mut sizes = self.rows.iter().flat_map(|row| &row.0).map(|term| term.1.abs());
+        let mut sizes =
+            self.rows.iter().flat_map(|(terms, _)| terms).map(|(_, coefficient)| coefficient.abs());
         sizes.all(|size| (1e-6..=1e6).contains(&size))
     }
 
@@ -93,22 +116,24 @@ impl Program {
         options: &[(&str, f64)],
     ) -> Result<SolvedModel, Failure> {
         let mut variables = ProblemVariables::new();
-        let column = |(&(range, binary), &capped): (&(f64, bool), &bool)| match (binary, capped) {
-            (true, _) => variables.add(variable().binary()),
-            (_, true) => variables.add(variable().clamp(0, range)),
-            _ => variables.add(variable().min(0)),
+        let column = |Variable { range, domain }: &Variable| match domain {
+            Domain::Binary => variables.add(variable().binary()),
+            Domain::UpToRange => variables.add(variable().clamp(0, *range)),
+            Domain::NotNegative => variables.add(variable().min(0)),
         };
-        let columns: Vec<_> = self.variables.iter().zip(&self.capped).map(column).collect();
+        let columns: Vec<_> = self.variables.iter().map(column).collect();
         let rows = self.rows.iter().map(|(terms, limit)| {
             let mut sum = Expression::with_capacity(terms.len());
             terms.iter().for_each(|&(at, coefficient)| sum.add_mul(coefficient, columns[at]));
             sum.leq(*limit)
         });
+
         let problem = variables.maximise(columns[objective]).using(good_lp::highs).with_all(rows);
         let mut model = super::highs_model(problem, true).ok_or(Failure::Numerical)?;
         for &(option, value) in options.iter().chain(&[("time_limit", time.as_secs_f64())]) {
             model.try_set_option(option, value).map_err(|_| Failure::Numerical)?;
         }
+
         let solved = model.try_solve().map_err(|_| Failure::Numerical)?;
         match solved.status() {
             HighsModelStatus::Optimal => Ok(solved),
@@ -124,34 +149,21 @@ impl Program {
         Ok(Maximum { proved, claimed: solved.objective_value() * (1.0 + SOLVER_MARGIN) })
     }
 
-    /// Weak duality: for any y ≥ 0, the maximum is at most y·limits + Σ range·(c − Aᵀy)⁺.
     fn prove(&self, objective: Var, duals: &[f64]) -> f64 {
-        // Each column's c − Aᵀy, and the size of its terms, which bounds that sum's rounding.
-        let mut columns = vec![(0.0, 0.0); self.variables.len()];
-        columns[objective] = (1.0, 1.0);
-        let (mut bound, mut size) = (0.0, 0.0);
-        for ((terms, limit), dual) in self.rows.iter().zip(duals) {
-            let weight = dual.abs();
-            bound += weight * limit;
-            size += weight * limit.abs();
-            for &(at, coefficient) in terms {
-                columns[at].0 -= weight * coefficient;
-                columns[at].1 += weight * coefficient.abs();
-            }
-        }
-        for (&(left, terms), &(range, _)) in columns.iter().zip(&self.variables) {
-            let left = left + 64.0 * f64::EPSILON * terms;
-            if left > 0.0 && range > 0.0 {
-                bound += left * range;
-            }
-        }
-        let bound = bound + MARGIN * (bound.abs() + size);
-        if bound >= 0.0 { bound } else { f64::INFINITY }
+        let costs: Vec<f64> = (0..self.variables.len())
+            .map(|variable| u8::from(variable == objective).into())
+            .collect();
+        let ranges: Vec<f64> = self.variables.iter().map(|variable| variable.range).collect();
+        weak_duality(
+            &costs,
+            &ranges,
+            self.rows.iter().zip(duals).map(|((terms, limit), dual)| (terms, *limit, dual.abs())),
+        )
     }
 
     /// The dual bound of a finished branch and bound.
     pub fn maximise_mixed(&self, objective: Var, time: Duration) -> Result<f64, Failure> {
-        if !self.variables.iter().any(|variable| variable.1) {
+        if !self.variables.iter().any(|variable| variable.domain == Domain::Binary) {
             return Ok(self.maximise(objective, time)?.claimed);
         }
         let options =
@@ -160,6 +172,35 @@ impl Program {
         let bound = solved.double_info_value(c"mip_dual_bound").map_err(|_| Failure::Numerical)?;
         Ok(bound.max(solved.objective_value()) * (1.0 + SOLVER_MARGIN))
     }
+}
+
+/// For any multipliers y ≥ 0, the maximum of c·x is at most y·limits + Σ range·(c − Aᵀy)⁺. Each row
+/// is given as its terms, its limit and its multiplier.
+pub(super) fn weak_duality<'a>(
+    costs: &[f64],
+    ranges: &[f64],
+    rows: impl Iterator<Item = (&'a Terms, f64, f64)>,
+) -> f64 {
+    // Each column's c − Aᵀy, and the size of its terms, which bounds that sum's rounding.
+    let (mut residuals, mut sizes) = (costs.to_vec(), costs.to_vec());
+    let (mut bound, mut size) = (0.0, 0.0);
+    for (terms, limit, multiplier) in rows.filter(|&(.., multiplier)| multiplier != 0.0) {
+        bound += multiplier * limit;
+        size += multiplier * limit.abs();
+        for &(at, coefficient) in terms {
+            residuals[at] -= multiplier * coefficient;
+            sizes[at] += multiplier * coefficient.abs();
+        }
+    }
+
+    for ((residual, size), &range) in residuals.into_iter().zip(sizes).zip(ranges) {
+        let residual = residual + 64.0 * f64::EPSILON * size;
+        if residual > 0.0 && range > 0.0 {
+            bound += residual * range;
+        }
+    }
+    let bound = bound + MARGIN * (bound.abs() + size);
+    if bound >= 0.0 { bound } else { f64::INFINITY }
 }
 
 #[cfg(test)]

@@ -3,7 +3,9 @@
 //! It works on the dual, maximise d·y subject to Aᵀy ≤ 1, for which y = 0 is feasible. Its value
 //! only rises and is always a lower bound, so it can stop as soon as that passes a ceiling.
 
+/// Rows and demands are scaled to be near 1, so a gain below this is rounding.
 const TOLERANCE: f64 = 1e-12;
+/// A smaller pivot would blow rounding errors up.
 const LEAST_PIVOT: f64 = 1e-10;
 
 pub(super) enum Outcome {
@@ -55,6 +57,8 @@ impl Tableau {
             if objective[columns] >= ceiling {
                 return Outcome::Above;
             }
+
+            // Dantzig's rule: the column that raises the value fastest enters.
             let (mut entering, mut steepest) = (0, 0.0);
             for (column, &cost) in objective[..columns].iter().enumerate() {
                 if cost < steepest {
@@ -64,6 +68,8 @@ impl Tableau {
             if steepest > -TOLERANCE {
                 return Outcome::Optimal;
             }
+
+            // The ratio test picks the line that leaves.
             let (mut leaving, mut room, mut size) = (None, 1.0, 0.0);
             for (line, cells) in body.chunks_exact(width).enumerate() {
                 let (entry, rest) = (cells[entering], cells[columns].max(0.0));
@@ -88,6 +94,7 @@ impl Tableau {
         self.pivot_line.clear();
         self.pivot_line.extend(pivot.iter().map(|cell| cell * inverse));
         self.pivot_line[column] = inverse;
+
         for (index, cells) in self.cells.chunks_exact_mut(width).enumerate() {
             let factor = cells[column];
             if index == line {

@@ -11,9 +11,11 @@ use std::path::Path;
 /// The checkpoint that a run directory stands for.
 pub(crate) const BEST: &str = "best.ckpt";
 const MAGIC: &[u8; 8] = b"DEEPFPCK";
-const VERSION: u32 = 1;
+/// Format 2 has the layout of format 1. Its header may name the `marks` encoding and data by content.
+const VERSION: u32 = 2;
 
 #[derive(Debug, Clone)]
+#[cfg_attr(not(feature = "train"), expect(dead_code, reason = "inference reads the weights alone"))]
 pub(crate) struct Checkpoint {
     pub model: Model,
     /// The config, the step, the random state and the place in the curriculum.
@@ -30,6 +32,7 @@ struct Header {
 }
 
 /// Whether the file is a checkpoint that only a later release can read.
+#[cfg(feature = "train")]
 pub(crate) fn is_later(path: &Path) -> bool {
     let bytes = read_bytes(path, MAX_BYTES).unwrap_or_default();
     version(&bytes).is_some_and(|version| version > VERSION) && sealed(&bytes).is_some()
@@ -61,6 +64,7 @@ impl Checkpoint {
             }
             _ => {}
         }
+
         let parts = sealed(bytes).and_then(|body| {
             let (length, rest) = body.split_first_chunk()?;
             rest.split_at_checked(u32::from_le_bytes(*length) as usize)
@@ -68,6 +72,7 @@ impl Checkpoint {
         let Some((header, arrays)) = parts else { bail!(Syntax, "{damaged}") };
         let Header { model, training } = serde_json::from_slice(header).at(damaged)?;
         model.check().at(damaged)?;
+
         let numbers: Vec<f32> =
             arrays.as_chunks().0.iter().map(|b| f32::from_le_bytes(*b)).collect();
         let size = model.parameters();
@@ -78,6 +83,7 @@ impl Checkpoint {
         Ok(Self { model, training, weights, moments: [first, second] })
     }
 
+    #[cfg(feature = "train")]
     pub fn to_bytes(&self) -> Vec<u8> {
         let header = Header { model: self.model, training: self.training.clone() };
         let header = serde_json::to_vec(&header).expect("a header has only text keys");

@@ -1,7 +1,8 @@
 //! The GGNN with edge attention as a differentiable function, for training.
 //!
 //! h = tanh(FFNN_init(x)). In each round m_v = Σ λ(u, v)·W h_u over the neighbours u, with
-//! λ = σ(FFNN_edge(h_u ‖ h_v)), and h_v = GRU(h_v, m_v). FFNN_out gives each end a logit.
+//! λ = σ(FFNN_edge(h_u ‖ h_v)), and h_v = GRU(h_v, m_v). FFNN_out gives each option a logit.
+//! Li, Tarlow, Brockschmidt and Zemel, "Gated graph sequence neural networks", 2016.
 
 use super::graph::Graph;
 use super::model::{Layer, Model};
@@ -61,8 +62,10 @@ impl Ggnn {
         let (mut features, mut rounds) = (Vec::new(), Vec::new());
         let (mut senders, mut receivers) = (Vec::new(), Vec::new());
         let choices = graphs.iter().flat_map(|graph| &graph.choices);
-        let longest = choices.map(|choice| choice.ends.len()).max().unwrap_or(1);
+        let longest = choices.map(|choice| choice.options.len()).max().unwrap_or(1);
         let (mut places, mut padding) = (Vec::new(), Vec::new());
+
+        // The batch is one graph with many components.
         for graph in graphs {
             let first = rounds.len();
             for (a, b) in graph.edges.iter().map(|&(a, b)| (a as i32, b as i32)) {
@@ -71,14 +74,16 @@ impl Ggnn {
             }
             features.extend(&graph.features);
             rounds.resize(first + graph.nodes(), self.model.rounds_on(graph));
+
             for choice in &graph.choices {
-                let start = rounds.len() - graph.ends() + choice.ends.start;
+                let start = rounds.len() - graph.options() + choice.options.start;
                 for at in 0..longest {
-                    places.push((start + at.min(choice.ends.len() - 1)) as i32);
-                    padding.push(if at < choice.ends.len() { 0.0 } else { NEVER });
+                    places.push((start + at.min(choice.options.len() - 1)) as i32);
+                    padding.push(if at < choice.options.len() { 0.0 } else { NEVER });
                 }
             }
         }
+
         let features = self.matrix(features, self.model.encoding.inputs());
         let mut state = tanh(self.affine(features, Layer::Init, Layer::InitBias));
         let edges = (self.indices(senders), self.indices(receivers));
@@ -93,6 +98,7 @@ impl Ggnn {
                 (next - state.clone()) * self.matrix(moving, 1) + state
             };
         }
+
         let hidden = relu(self.affine(state, Layer::Hidden, Layer::HiddenBias));
         let logits = self.affine(hidden, Layer::Out, Layer::OutBias);
         let shape = [places.len() / longest, longest];
@@ -111,6 +117,7 @@ impl Ggnn {
         let to = self.affine(state.clone(), Layer::EdgeTo, Layer::EdgeBias);
         let hidden = relu(from + to.select(0, receivers.clone()));
         let attention = sigmoid(self.affine(hidden, Layer::EdgeOut, Layer::EdgeOutBias));
+
         let messages = state.clone().select(0, senders.clone()) * attention;
         let gathered = Tensor::<2>::zeros(state.dims(), &self.device).select_assign(
             0,
@@ -118,6 +125,8 @@ impl Ggnn {
             messages,
             IndexingUpdateOp::Add,
         );
+
+        // The GRU.
         let width = self.model.width;
         let part = |matrix: Tensor<2>, gate: usize| matrix.narrow(1, gate * width, width);
         let input = |gate| {
@@ -128,6 +137,7 @@ impl Ggnn {
             state.clone().matmul(part(self.layer(Layer::GruState), gate))
                 + part(self.layer(Layer::GruStateBias), gate)
         };
+
         let (reset, update) = (sigmoid(input(0) + recurrent(0)), sigmoid(input(1) + recurrent(1)));
         let new = tanh(input(2) + reset * recurrent(2));
         (state.clone() - new.clone()) * update + new
@@ -149,9 +159,9 @@ impl Ggnn {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::analysis::Analyzer;
+    use crate::analysis::{Analyzer, Trial};
     use crate::generate::{Ranges, generate};
-    use crate::policy::{Policy, graph::Encoding, strategy::log_probabilities};
+    use crate::policy::{Encoding, Policy};
 
     fn graphs(encoding: Encoding) -> Vec<Graph> {
         let graph = |index| {
@@ -159,7 +169,7 @@ mod tests {
             let mut analyzer = Analyzer::new(&network);
             network.paths().iter().find_map(|&path| {
                 let tandem = analyzer.begin(path, encoding.granularity(), 1.0).unwrap();
-                encoding.encode(&mut analyzer.trial(&tandem)).unwrap()
+                encoding.encode(&mut Trial::new(&mut analyzer, &tandem)).unwrap()
             })
         };
         (0..).filter_map(graph).take(4).collect()
@@ -172,7 +182,8 @@ mod tests {
         (weights, ggnn)
     }
 
-    const MODELS: [Model; 2] = [
+    const MODELS: [Model; 3] = [
+        Model { encoding: Encoding::Marks, width: 16, rounds: 2 },
         Model { encoding: Encoding::Groups, width: 32, rounds: 3 },
         Model { encoding: Encoding::Flows, width: 16, rounds: 0 },
     ];
@@ -185,9 +196,9 @@ mod tests {
             let (longest, batch) = (batch.dims()[1], values(batch).unwrap());
             let (policy, mut rows) = (Policy::new(model, weights), batch.chunks(longest));
             for graph in &graphs {
-                let alone = log_probabilities(&policy, graph);
+                let alone = policy.log_probabilities(graph);
                 for (choice, row) in graph.choices.iter().zip(&mut rows) {
-                    for (alone, batched) in alone[choice.ends.clone()].iter().zip(row) {
+                    for (alone, batched) in alone[choice.options.clone()].iter().zip(row) {
                         assert!((alone - batched).abs() < 1e-4, "{alone} and {batched}");
                     }
                 }
@@ -206,8 +217,8 @@ mod tests {
             let value = |weights: Vec<f32>| {
                 let policy = Policy::new(model, weights);
                 let stay = |graph: &Graph| {
-                    let all = log_probabilities(&policy, graph);
-                    graph.choices.iter().map(|c| f64::from(all[c.ends.start])).sum::<f64>()
+                    let all = policy.log_probabilities(graph);
+                    graph.choices.iter().map(|c| f64::from(all[c.options.start])).sum::<f64>()
                 };
                 graphs.iter().map(stay).sum::<f64>()
             };

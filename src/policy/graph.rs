@@ -1,138 +1,148 @@
 //! What the GGNN sees of a tandem: nodes with features, edges, and the choices to make.
 
-use super::{flows, groups};
-use crate::analysis::{Granularity, Stop, Tandem, Trial};
-use serde::{Deserialize, Serialize};
+use super::Encoding;
+use super::encoding::Feature;
+use crate::analysis::Tandem;
+use crate::analysis::ludb::Alternative;
+use crate::analysis::strategy::Move;
 use std::ops::Range;
 
-/// How a tandem becomes a graph. A checkpoint records it, so an encoding never changes.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Encoding {
-    /// The tandem alone, with a choice for each group.
-    Groups,
-    /// The paper's: the sub-network of interest, with a choice for each flow.
-    Flows,
-}
+/// Features are cut off here: an overloaded feeder makes a burst infinite.
+const MAX_FEATURE: f64 = 4.0;
+/// Features below this are 0, which keeps denormal numbers out of the GGNN.
+const MIN_FEATURE: f64 = 1e-12;
 
 /// The first inputs are a one-hot of these. The others each belong to one kind.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum NodeKind {
     Server,
     Traffic,
     End,
+    Boundary,
 }
 
-const KINDS: [Kind; 3] = [Kind::Server, Kind::Traffic, Kind::End];
-
-impl Encoding {
-    fn names(self) -> [&'static [&'static str]; 3] {
-        match self {
-            Self::Groups => groups::FEATURES,
-            Self::Flows => flows::FEATURES,
-        }
-    }
-
-    pub fn inputs(self) -> usize {
-        KINDS.len() + self.names().iter().map(|names| names.len()).sum::<usize>()
-    }
-
-    /// Each feature's column, kind and name.
-    pub fn features(self) -> Vec<(usize, Kind, &'static str)> {
-        let named = KINDS.into_iter().zip(self.names());
-        let flat = named.flat_map(|(kind, names)| names.iter().map(move |&name| (kind, name)));
-        flat.zip(KINDS.len()..).map(|((kind, name), column)| (column, kind, name)).collect()
-    }
-
-    pub fn granularity(self) -> Granularity {
-        match self {
-            Self::Groups => Granularity::Groups,
-            Self::Flows => Granularity::Flows,
-        }
-    }
-
-    /// None if nothing can be prolonged.
-    pub fn encode(self, trial: &mut Trial) -> Result<Option<Graph>, Stop> {
-        match self {
-            _ if !trial.tandem().has_choice() => Ok(None),
-            Self::Groups => groups::encode(trial),
-            Self::Flows => flows::encode(trial.tandem()).map(Some),
-        }
-    }
+impl NodeKind {
+    pub const ALL: [Self; 4] = [Self::Server, Self::Traffic, Self::End, Self::Boundary];
 }
 
-/// A group that can be prolonged. Its first end is "stay", and each next one is a server further.
+/// What a choice decides.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Subject {
+    /// Option 0 is "stay", and each next one is a server further.
+    End { group: usize },
+    /// Option 1 is a mark.
+    Mark { boundary: usize },
+}
+
+/// One categorical distribution of the policy.
 #[derive(Debug, Clone)]
 pub(crate) struct Choice {
-    pub group: usize,
-    /// Its ends' places among the graph's ends.
-    pub ends: Range<usize>,
+    pub subject: Subject,
+    /// Their places among the graph's options.
+    pub options: Range<usize>,
 }
 
-/// The end nodes come last, in the order of their choices.
+/// An option for each choice of a graph, counted from 0 within its choice.
+pub(crate) type Action = Vec<usize>;
+
+impl Choice {
+    /// The change of an alternative that takes this option.
+    pub fn step(&self, tandem: &Tandem, option: usize) -> Move {
+        match self.subject {
+            Subject::End { group } => Move::End { group, end: tandem.groups[group].last + option },
+            Subject::Mark { boundary } => Move::Mark { boundary, is_set: option == 1 },
+        }
+    }
+}
+
+/// Each option is a node. They come last, in the order of their choices.
 #[derive(Debug, Clone)]
 pub(crate) struct Graph {
-    pub inputs: usize,
-    /// One row of `inputs` for each node.
+    encoding: Encoding,
+    inputs: usize,
+    /// One row of inputs for each node.
     pub features: Vec<f32>,
     /// Each edge once; messages go both ways.
     pub edges: Vec<(u32, u32)>,
     pub choices: Vec<Choice>,
-    /// The first column of each kind's features.
-    columns: [usize; 3],
 }
 
 impl Graph {
     pub(super) fn new(encoding: Encoding, nodes: usize) -> Self {
-        let ([servers, traffic, _], inputs) = (encoding.names(), encoding.inputs());
-        let columns = [0, servers.len(), servers.len() + traffic.len()].map(|at| KINDS.len() + at);
+        let inputs = encoding.inputs();
         let (features, edges) = (Vec::with_capacity(nodes * inputs), Vec::with_capacity(4 * nodes));
-        Self { inputs, features, edges, choices: Vec::new(), columns }
+        Self { encoding, inputs, features, edges, choices: Vec::new() }
     }
 
+    /// Adds a node with an edge to each neighbour, and returns its number.
     pub(super) fn add(
         &mut self,
-        kind: Kind,
+        kind: NodeKind,
         features: &[f64],
         neighbours: impl IntoIterator<Item = usize>,
     ) -> usize {
         let (node, start) = (self.nodes(), self.features.len());
         self.features.resize(start + self.inputs, 0.0);
         self.features[start + kind as usize] = 1.0;
-        let row = &mut self.features[start + self.columns[kind as usize]..];
-        for (cell, &value) in row.iter_mut().zip(features) {
-            // A share of nothing is 0/0, and an overloaded feeder makes a burst infinite.
-            *cell = if value > 1e-12 { value.min(4.0) as f32 } else { 0.0 };
+
+        let names = self.encoding.names();
+        let column =
+            names.len() + names[..kind as usize].iter().map(|names| names.len()).sum::<usize>();
+        for (cell, &value) in self.features[start + column..].iter_mut().zip(features) {
+            // A share of nothing is 0/0, which fails this test too.
+            *cell = if value > MIN_FEATURE { value.min(MAX_FEATURE) as f32 } else { 0.0 };
         }
+
         self.edges.extend(neighbours.into_iter().map(|other| (other as u32, node as u32)));
         node
     }
 
-    /// Declares the next `count` end nodes to be one group's.
-    pub(super) fn add_choice(&mut self, group: usize, count: usize) {
-        self.choices.push(Choice { group, ends: self.ends()..self.ends() + count });
+    /// Declares the next `count` nodes to be the options of one choice.
+    pub(super) fn add_choice(&mut self, subject: Subject, count: usize) {
+        self.choices.push(Choice { subject, options: self.options()..self.options() + count });
     }
 
     pub fn nodes(&self) -> usize {
         self.features.len() / self.inputs
     }
 
-    pub fn ends(&self) -> usize {
-        self.choices.last().map_or(0, |choice| choice.ends.end)
+    pub fn options(&self) -> usize {
+        self.choices.last().map_or(0, |choice| choice.options.end)
     }
 
     /// One feature of the nodes that have it.
-    pub fn column(&mut self, column: usize, kind: Kind) -> impl Iterator<Item = &mut f32> {
+    pub fn column(
+        &mut self,
+        Feature { column, kind, .. }: Feature,
+    ) -> impl Iterator<Item = &mut f32> {
         let rows = self.features.chunks_exact_mut(self.inputs);
         rows.filter(move |row| row[kind as usize] == 1.0).map(move |row| &mut row[column])
     }
 
-    /// The alternative that adds so many hops for each choice, stopped before any overload.
-    pub fn alternative(&self, tandem: &Tandem, hops: &[usize]) -> Vec<usize> {
-        let mut ends = tandem.unprolonged();
-        self.choices.iter().zip(hops).for_each(|(choice, hops)| ends[choice.group] += hops);
-        tandem.trim(&mut ends);
-        ends
+    /// The alternative that an action stands for, stopped before any overload.
+    pub fn alternative(&self, tandem: &Tandem, action: &[usize]) -> Alternative {
+        let marks =
+            (self.encoding == Encoding::Marks).then(|| vec![false; tandem.servers.len() - 1]);
+        let mut alternative = Alternative { ends: tandem.unprolonged(), marks };
+        for (choice, &option) in self.choices.iter().zip(action) {
+            choice.step(tandem, option).make(&mut alternative);
+        }
+        tandem.trim(&mut alternative.ends);
+        alternative
+    }
+
+    /// The action that comes nearest to an alternative.
+    #[cfg(feature = "train")]
+    pub fn action(&self, tandem: &Tandem, alternative: &Alternative) -> Action {
+        let option = |choice: &Choice| match choice.subject {
+            Subject::End { group } => {
+                (alternative.ends[group] - tandem.groups[group].last).min(choice.options.len() - 1)
+            }
+            Subject::Mark { boundary } => {
+                alternative.marks.as_ref().is_some_and(|marks| marks[boundary]).into()
+            }
+        };
+        self.choices.iter().map(option).collect()
     }
 
     /// The most edges on a shortest path.

@@ -28,7 +28,7 @@ thread_local! {
 }
 
 impl Policy {
-    /// A logit for each of the graph's ends.
+    /// A logit for each of the graph's options.
     pub(crate) fn logits(&self, graph: &Graph) -> Vec<f32> {
         BUFFERS.with_borrow_mut(|buffers| forward(self, graph, buffers))
     }
@@ -46,14 +46,19 @@ fn forward(policy: &Policy, graph: &Graph, buffers: &mut Buffers) -> Vec<f32> {
     let Buffers { state, from, to, attention, gathered, input, recurrent } = buffers;
     let (model, width) = (&policy.model, policy.model.width);
     let layer = |layer| &policy.weights[model.range(layer)];
-    let (rounds, first_end) = (model.rounds_on(graph), (graph.nodes() - graph.ends()) * width);
+    let (rounds, first_option) =
+        (model.rounds_on(graph), (graph.nodes() - graph.options()) * width);
     let (edge_out, edge_bias) = (layer(Layer::EdgeOut), layer(Layer::EdgeOutBias)[0]);
     let zeros = &[0.0; 512][..width];
+
+    // h = tanh(FFNN_init(x)).
     affine(&graph.features, layer(Layer::Init), layer(Layer::InitBias), state);
     for value in state.iter_mut() {
         *value = tanh(*value);
     }
+
     for round in 1..=rounds {
+        // λ(u, v) = σ(FFNN_edge(h_u ‖ h_v)), for both directions of each edge.
         affine(state, layer(Layer::EdgeFrom), zeros, from);
         affine(state, layer(Layer::EdgeTo), layer(Layer::EdgeBias), to);
         let row = |node: u32| node as usize * width..(node as usize + 1) * width;
@@ -65,14 +70,17 @@ fn forward(policy: &Policy, graph: &Graph, buffers: &mut Buffers) -> Vec<f32> {
         for value in attention.iter_mut() {
             *value = sigmoid(*value + edge_bias);
         }
+
+        // m_v = Σ λ(u, v)·h_u. The message matrix W is folded into the GRU's.
         gathered.clear();
         gathered.resize(state.len(), 0.0);
         for (&(a, b), both) in graph.edges.iter().zip(attention.as_chunks::<2>().0) {
             add_scaled(&mut gathered[row(b)], &state[row(a)], both[0]);
             add_scaled(&mut gathered[row(a)], &state[row(b)], both[1]);
         }
-        // Only the ends are read after the last round.
-        let start = if round == rounds { first_end } else { 0 };
+
+        // h_v = GRU(h_v, m_v). Only the options are read after the last round.
+        let start = if round == rounds { first_option } else { 0 };
         affine(&gathered[start..], &policy.folded, layer(Layer::GruInputBias), input);
         affine(&state[start..], layer(Layer::GruState), layer(Layer::GruStateBias), recurrent);
         let gates = input.chunks_exact(3 * width).zip(recurrent.chunks_exact(3 * width));
@@ -80,9 +88,11 @@ fn forward(policy: &Policy, graph: &Graph, buffers: &mut Buffers) -> Vec<f32> {
             gru(state, input, recurrent);
         }
     }
-    affine(&state[first_end..], layer(Layer::Hidden), layer(Layer::HiddenBias), from);
+
+    // FFNN_out.
+    affine(&state[first_option..], layer(Layer::Hidden), layer(Layer::HiddenBias), from);
     let (out, bias) = (layer(Layer::Out), layer(Layer::OutBias)[0]);
-    let mut logits = Vec::with_capacity(graph.ends());
+    let mut logits = Vec::with_capacity(graph.options());
     for hidden in from.chunks_exact(width) {
         logits.push(score(hidden, zeros, out) + bias);
     }

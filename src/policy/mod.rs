@@ -1,13 +1,15 @@
-//! The learned policy: a gated graph network that scores each end of each prolongation.
+//! The learned policy: a gated graph network that scores each end of each prolongation, and each
+//! mark for a cut.
 //!
 //! A [`Policy`] is a [`Strategy`](crate::analysis::Strategy) that tries its most probable
 //! alternative. Whatever it picks, the analysis gives a valid bound.
 
 pub(crate) mod checkpoint;
-mod flows;
+pub(crate) mod decoding;
+mod encoding;
+#[cfg(feature = "train")]
 pub(crate) mod ggnn;
 pub(crate) mod graph;
-mod groups;
 mod kernel;
 pub(crate) mod model;
 pub(crate) mod strategy;
@@ -18,6 +20,8 @@ use model::Model;
 use sha2::{Digest, Sha256};
 use std::path::Path;
 use std::sync::OnceLock;
+
+pub use encoding::Encoding;
 
 const BUILT_IN: &[u8] = include_bytes!("../../checkpoints/default.ckpt");
 

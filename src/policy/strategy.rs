@@ -1,49 +1,49 @@
-//! From the policy's logits to the alternatives that are tried.
+//! The policy as a strategy: its most probable alternatives alone, or a search that starts from them.
 
 use super::Policy;
+use super::decoding::{most_probable, ranked};
 use super::graph::Graph;
-use crate::analysis::search::{GAIN, descend};
-use crate::analysis::{Granularity, Stop, Strategy, Trial};
-use crate::network::Network;
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-use std::sync::atomic::{AtomicU64, Ordering};
+use crate::analysis::ludb::Alternative;
+use crate::analysis::strategy::{Incumbent, LEAST_GAIN, Move};
+use crate::analysis::{Granularity, Stop, Strategy, Tandem, Trial};
 use std::time::Instant;
 
-/// The work that the search may spend on one tandem: about a millisecond's.
+/// The work that the search may spend on a short tandem: about a millisecond's.
 const SEARCH_WORK: u64 = 500_000;
-/// The most probable alternatives that it may start from.
+/// The most servers on a short tandem. With marks, the work grows with the cube of a longer one.
+const SHORT: usize = 8;
+/// The most probable alternatives that the search may start from.
 const STARTS: usize = 8;
 /// It leaves longer tandems behind arrival bounds alone: each alternative there asks for more.
 const MAX_UPSTREAM: usize = 6;
 /// The GGNN's work for one node.
 const NODE_WORK: usize = 300;
 
-/// Whether each new alternative asks for arrival bounds of thousands of hops, which is too slow
-/// for a search.
-pub(crate) fn is_vast(network: &Network) -> bool {
-    network.hops.len() > 20_000
+/// DeepFP_k: the policy's k most probable alternatives.
+pub(crate) struct MostProbable<'a> {
+    pub policy: &'a Policy,
+    pub count: usize,
 }
 
-/// What is done with the policy's output.
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Decoding {
-    /// Its so many most probable alternatives.
-    Top(usize),
-    /// Local search with sparing, from its most probable alternatives.
-    Search,
+/// Local search from the policy's most probable alternatives.
+pub(crate) struct GuidedSearch<'a>(pub &'a Policy);
+
+/// A tandem's graph, with log π of each option.
+struct Prediction {
+    graph: Graph,
+    scores: Vec<f32>,
 }
 
-pub(crate) struct Guided<'a> {
-    policy: &'a Policy,
-    decoding: Decoding,
-    /// The time spent in the GGNN.
-    pub nanoseconds: AtomicU64,
-}
+impl Policy {
+    fn predict(&self, trial: &mut Trial) -> Result<Option<Prediction>, Stop> {
+        let Some(graph) = self.model.encoding.encode(trial)? else { return Ok(None) };
+        let work = graph.nodes() * (NODE_WORK + trial.tandem().groups.len());
+        trial.budget().spend(work)?;
 
-impl<'a> Guided<'a> {
-    pub fn new(policy: &'a Policy, decoding: Decoding) -> Self {
-        Self { policy, decoding, nanoseconds: AtomicU64::new(0) }
+        let start = Instant::now();
+        let scores = self.log_probabilities(&graph);
+        trial.budget().policy_time += start.elapsed();
+        Ok(Some(Prediction { graph, scores }))
     }
 }
 
@@ -53,111 +53,83 @@ impl Strategy for Policy {
     }
 
     fn propose(&self, trial: &mut Trial) -> Result<(), Stop> {
-        Guided::new(self, Decoding::Top(1)).propose(trial)
+        MostProbable { policy: self, count: 1 }.propose(trial)
     }
 }
 
-impl Strategy for Guided<'_> {
+impl Strategy for MostProbable<'_> {
     fn granularity(&self) -> Granularity {
         self.policy.granularity()
     }
 
     fn propose(&self, trial: &mut Trial) -> Result<(), Stop> {
-        let decoding = match self.decoding {
-            Decoding::Search if is_vast(trial.tandem().network) => Decoding::Top(1),
-            decoding => decoding,
+        let Some(Prediction { graph, scores }) = self.policy.predict(trial)? else { return Ok(()) };
+        let mut attempt = |action: Vec<usize>| {
+            let Alternative { ends, marks } = graph.alternative(trial.tandem(), &action);
+            trial.improve(&ends, marks.as_deref())
         };
-        if let Decoding::Search = decoding {
-            if trial.is_upstream() && trial.tandem().servers.len() > MAX_UPSTREAM {
-                return Ok(());
-            }
-            trial.sparing = true;
-        }
-        let Some(graph) = self.policy.model.encoding.encode(trial)? else { return Ok(()) };
-        trial.spend(graph.nodes() * (NODE_WORK + trial.tandem().groups.len()))?;
-        let start = Instant::now();
-        let scores = log_probabilities(self.policy, &graph);
-        self.nanoseconds.fetch_add(start.elapsed().as_nanos() as u64, Ordering::Relaxed);
-        match decoding {
-            Decoding::Top(1) => {
-                trial.improve(&graph.alternative(trial.tandem(), &most_probable(&graph, &scores)))
-            }
-            Decoding::Top(count) => {
-                let mut ranked = ranked(&graph, &scores).take(count);
-                ranked.try_for_each(|hops| trial.improve(&graph.alternative(trial.tandem(), &hops)))
-            }
-            Decoding::Search => search(trial, &graph, &scores),
+
+        match self.count {
+            1 => attempt(most_probable(&graph, &scores)),
+            count => ranked(&graph, &scores).take(count).try_for_each(attempt),
         }
     }
 }
 
-/// log π of each end, within its choice.
-pub(crate) fn log_probabilities(policy: &Policy, graph: &Graph) -> Vec<f32> {
-    let mut scores = policy.logits(graph);
-    for choice in &graph.choices {
-        let scores = &mut scores[choice.ends.clone()];
-        let top = scores.iter().copied().fold(f32::MIN, f32::max);
-        let total = scores.iter().map(|score| (score - top).exp()).sum::<f32>().ln();
-        scores.iter_mut().for_each(|score| *score = *score - top - total);
+impl Strategy for GuidedSearch<'_> {
+    fn granularity(&self) -> Granularity {
+        self.0.granularity()
     }
-    scores
-}
 
-/// The hops that each choice adds. Of equals, the shortest wins.
-pub(crate) fn most_probable(graph: &Graph, scores: &[f32]) -> Vec<usize> {
-    let top = |scores: &[f32]| {
-        (0..scores.len()).min_by(|&a, &b| scores[b].total_cmp(&scores[a])).unwrap_or(0)
-    };
-    graph.choices.iter().map(|choice| top(&scores[choice.ends.clone()])).collect()
-}
-
-/// All alternatives, the most probable first.
-fn ranked(graph: &Graph, scores: &[f32]) -> impl Iterator<Item = Vec<usize>> {
-    let order = |scores: &[f32]| {
-        let mut ends: Vec<(usize, f32)> = scores.iter().copied().enumerate().collect();
-        ends.sort_by(|a, b| b.1.total_cmp(&a.1));
-        ends
-    };
-    let orders: Vec<_> = graph.choices.iter().map(|c| order(&scores[c.ends.clone()])).collect();
-    // An alternative is the choices that it demotes by a rank, in ascending order with repeats.
-    let mut queue = BinaryHeap::from([Reverse((0u64, Vec::<usize>::new()))]);
-    std::iter::from_fn(move || {
-        let Reverse((cost, demoted)) = queue.pop()?;
-        let mut ranks = vec![0; orders.len()];
-        demoted.iter().for_each(|&choice| ranks[choice] += 1);
-        for choice in demoted.last().copied().unwrap_or(0)..orders.len() {
-            if let [(_, now), (_, next), ..] = orders[choice][ranks[choice]..] {
-                let more = cost.saturating_add((f64::from(now - next) * 1e6) as u64);
-                queue.push(Reverse((more, [&demoted[..], &[choice]].concat())));
-            }
+    fn propose(&self, trial: &mut Trial) -> Result<(), Stop> {
+        let tandem = trial.tandem();
+        if (tandem.is_upstream && tandem.servers.len() > MAX_UPSTREAM) || trial.budget().runs_out()
+        {
+            return Ok(());
         }
-        Some(orders.iter().zip(ranks).map(|(order, rank)| order[rank].0).collect())
-    })
+        trial.sparing = true;
+        let Some(Prediction { graph, scores }) = self.0.predict(trial)? else { return Ok(()) };
+
+        let mut probable =
+            ranked(&graph, &scores).take(STARTS).map(|action| graph.alternative(tandem, &action));
+        let Some(first) = probable.next() else { return Ok(()) };
+        let stretch = if first.marks.is_some() { tandem.servers.len().max(SHORT) } else { SHORT };
+        let until =
+            trial.budget().spent_on_tandem + SEARCH_WORK * (stretch.pow(3) / SHORT.pow(3)) as u64;
+
+        // The unprolonged tandem is always among the starts, with the policy's marks if it has any.
+        let unprolonged = Alternative { ends: tandem.unprolonged(), marks: first.marks.clone() };
+        let starts: Vec<Alternative> = [first, unprolonged].into_iter().chain(probable).collect();
+        best_start(trial, &starts, until)?.descend(
+            trial,
+            &moves_by_probability(tandem, &graph, &scores),
+            until,
+        )
+    }
 }
 
-/// Starts from the best of a few probable alternatives and the unprolonged one, and tries the
-/// moves in the order of their probabilities.
-fn search(trial: &mut Trial, graph: &Graph, scores: &[f32]) -> Result<(), Stop> {
-    let (tandem, until) = (trial.tandem(), trial.work() + SEARCH_WORK);
-    let mut starts =
-        ranked(graph, scores).take(STARTS).map(|hops| graph.alternative(tandem, &hops));
-    let starts: Vec<_> =
-        starts.next().into_iter().chain([tandem.unprolonged()]).chain(starts).collect();
-    let (mut value, mut ends) = (f64::INFINITY, tandem.unprolonged());
+/// The first two are tried whatever the work.
+fn best_start(trial: &mut Trial, starts: &[Alternative], until: u64) -> Result<Incumbent, Stop> {
+    let mut best = Incumbent { alternative: starts[1].clone(), value: f64::INFINITY };
     for (at, start) in starts.iter().enumerate() {
-        if !starts[..at].contains(start) && (at < 2 || trial.work() < until) {
-            let lower = trial.attempt_below(start, value)?;
-            if lower < value * (1.0 - GAIN) {
-                (value, ends) = (lower, start.clone());
+        if !starts[..at].contains(start) && (at < 2 || trial.budget().spent_on_tandem < until) {
+            let value = trial.value_below(start, best.value)?;
+            if value < best.value * (1.0 - LEAST_GAIN) {
+                best = Incumbent { alternative: start.clone(), value };
             }
         }
     }
-    let mut moves = Vec::with_capacity(graph.ends());
+    Ok(best)
+}
+
+/// The move to each option, the most probable first.
+pub(crate) fn moves_by_probability(tandem: &Tandem, graph: &Graph, scores: &[f32]) -> Vec<Move> {
+    let mut moves = Vec::with_capacity(graph.options());
     for choice in &graph.choices {
-        let ends = (tandem.groups[choice.group].last..).zip(&scores[choice.ends.clone()]);
-        moves.extend(ends.map(|(end, &score)| (score, (choice.group, end))));
+        let options = scores[choice.options.clone()].iter().enumerate();
+        moves.extend(options.map(|(option, &score)| (score, choice.step(tandem, option))));
     }
-    moves.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let moves: Vec<_> = moves.into_iter().map(|(_, step)| step).collect();
-    descend(trial, &mut ends, value, &moves, until).map(drop)
+
+    moves.sort_by(|(a, _), (b, _)| b.total_cmp(a));
+    moves.into_iter().map(|(_, step)| step).collect()
 }

@@ -86,7 +86,7 @@ pub(super) fn compare(
             100.0 * gaps.iter().filter(|&&gap| gap > 1e-6).count() as f64 / flows.len() as f64;
         let excess = reference.map(|truth| {
             let over = |(own, truth): (&Cell, &Cell)| {
-                -100.0 * crate::evaluate::gap(truth.bound, own.bound)
+                -100.0 * crate::methods::gap(truth.bound, own.bound)
             };
             mean(&entry.cells.iter().zip(&truth.cells).map(over).collect::<Vec<_>>())
         });

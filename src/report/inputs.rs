@@ -1,15 +1,18 @@
 //! Reads a report's inputs: results files, which are merged, importance tables and run directories.
 
 use crate::error::{At, Result, bail};
-use crate::evaluate::importance::Importance;
 use crate::evaluate::results::{Row, read_rows};
-use crate::evaluate::{Note, Status, read_notes};
+use crate::evaluate::sidecar::{Note, Shard, read_notes};
+use crate::evaluate::{Importance, Status};
 use crate::formats::cell::unescape;
 use crate::formats::text::{MAX_BYTES, read_text};
 use crate::train::metrics;
 use std::collections::{BTreeMap, HashMap};
 use std::io::Read;
 use std::path::{Path, PathBuf};
+
+/// The missing shards that are named.
+const MAX_LISTED: usize = 20;
 
 /// One method's result for one flow.
 #[derive(Clone, Copy)]
@@ -29,8 +32,21 @@ pub(super) struct Column {
     file: PathBuf,
     /// By data set, network, flow and sink.
     pub cells: BTreeMap<[String; 4], Cell>,
-    /// The GGNN's seconds, and all seconds, where those were noted.
-    pub time: (f64, f64),
+    pub time: Time,
+}
+
+/// The seconds that were noted, and the GGNN's part of them.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Time {
+    pub all: f64,
+    pub gnn: f64,
+}
+
+impl Time {
+    fn add(&mut self, other: Self) {
+        self.all += other.all;
+        self.gnn += other.gnn;
+    }
 }
 
 pub(super) struct Run {
@@ -46,6 +62,7 @@ pub(super) struct Inputs {
     pub sizes: HashMap<[String; 2], usize>,
     pub importance: Vec<(String, Vec<Importance>)>,
     pub runs: Vec<Run>,
+    shards: Vec<Shard>,
 }
 
 fn stem(path: &Path) -> String {
@@ -74,6 +91,7 @@ impl Inputs {
                 _ => inputs.read_results(path)?,
             }
         }
+
         inputs.columns.sort_by(|a, b| a.method.cmp(&b.method));
         for same in inputs.columns.chunk_by_mut(|a, b| a.method == b.method) {
             let is_alone = same.len() == 1;
@@ -82,14 +100,38 @@ impl Inputs {
                 column.name = if is_alone { method.clone() } else { format!("{method} ({file})") };
             }
         }
+
         if inputs.columns.is_empty() && inputs.importance.is_empty() && inputs.runs.is_empty() {
             bail!(Usage, "the inputs hold no results; write some with `deepfp evaluate --results`");
         }
         Ok(inputs)
     }
 
+    /// A line for each sharded evaluation that is not whole.
+    pub fn missing_shards(&self) -> Vec<String> {
+        let mut finished = BTreeMap::<(&str, usize), Vec<usize>>::new();
+        for shard in &self.shards {
+            finished
+                .entry((&shard.of, shard.count))
+                .or_default()
+                .extend(shard.is_finished.then_some(shard.index));
+        }
+
+        let line = |((of, count), finished): ((&str, usize), Vec<usize>)| {
+            let mut missing = (1..=count).filter(|index| !finished.contains(index));
+            let mut listed: Vec<String> =
+                missing.by_ref().take(MAX_LISTED).map(|index| format!("{index}/{count}")).collect();
+            listed.extend(missing.next().map(|_| "more".into()));
+            let listed = Some(listed.join(", ")).filter(|listed| !listed.is_empty())?;
+            Some(format!(
+                "INCOMPLETE: the results of {of} lack all or part of shard {listed}; run those, and report again"
+            ))
+        };
+        finished.into_iter().filter_map(line).collect()
+    }
+
     fn read_results(&mut self, path: &Path) -> Result<()> {
-        let (mut settings, mut times) = (HashMap::new(), HashMap::<String, (f64, f64)>::new());
+        let (mut settings, mut times) = (HashMap::new(), HashMap::<String, Time>::new());
         for note in read_notes(path)?.0 {
             match note {
                 Note::Method { name, settings: text } => _ = settings.insert(name, text),
@@ -97,16 +139,17 @@ impl Inputs {
                     _ = self.sizes.insert([dataset, name], flows)
                 }
                 Note::Time { method, seconds, gnn } => {
-                    let time = times.entry(method).or_default();
-                    *time = (time.0 + gnn, time.1 + seconds);
+                    times.entry(method).or_default().add(Time { all: seconds, gnn });
                 }
+                Note::Shard(shard) => self.shards.push(shard),
                 Note::Version(_) => {}
             }
         }
+
         let whole = read_rows(path, |row| {
             let time = times.remove(&row.method).unwrap_or_default();
             let column = self.column(&row.method, settings.get(&row.method), path);
-            column.time = (column.time.0 + time.0, column.time.1 + time.1);
+            column.time.add(time);
             column.add(row).in_file(path)
         })?;
         if path.metadata().is_ok_and(|data| data.len() > whole + 1) {
@@ -174,11 +217,13 @@ fn read_run(path: &Path, all: &[PathBuf]) -> Result<Run> {
             metrics::FILE
         );
     }
+
     let config = read_text(&path.join("config.toml"), MAX_BYTES).unwrap_or_default();
     let config: toml::Table = config.parse().unwrap_or_default();
     let stages = config.get("stage").and_then(toml::Value::as_array).into_iter().flatten();
     let stages =
         stages.map(|stage| stage.get("name").and_then(toml::Value::as_str).unwrap_or("").into());
+
     let is_unique = |name: &&std::ffi::OsStr| {
         all.iter().filter(|other| other.file_name() == Some(name)).count() == 1
     };

@@ -1,6 +1,7 @@
 //! Tables, plots and HTML pages.
 
 mod comparison;
+mod explanation;
 mod findings;
 mod inputs;
 mod layout;
@@ -8,9 +9,11 @@ mod network_page;
 mod page;
 mod plot;
 mod results_page;
+mod summary;
 pub(crate) mod table;
-
+mod timeline;
 mod units;
+pub(crate) mod verification;
 
 pub(crate) use findings::Findings;
 pub(crate) use network_page::network_page;

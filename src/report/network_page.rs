@@ -1,14 +1,17 @@
 //! The page of `analyze --html`: the topology coloured by load, and the paths by slack.
 
-use super::findings::{Findings, PathRow};
-use super::{layout, page};
+use super::findings::{Findings, PATH_HEADER, PORT_HEADER};
+use super::table::filled_columns;
+use super::{layout, page, timeline};
 use crate::error::Result;
-use crate::formats::NetworkFile;
+use crate::methods::rows::PathRow;
 use crate::network::ServerId;
 use minijinja::{Value, context};
 use std::collections::HashMap;
 
+/// Beyond these a browser is slow.
 const MAX_PATHS: usize = 5_000;
+const MAX_TIMELINES: usize = 300;
 
 /// A colour and its meaning, for values below a limit.
 type Scale = [(f64, &'static str, &'static str); 6];
@@ -32,7 +35,8 @@ const SLACK: Scale = [
 ];
 
 fn colour(scale: &Scale, value: f64) -> &'static str {
-    scale.iter().find(|step| value < step.0).unwrap_or(&scale[5]).1
+    let (_, colour, _) = scale.iter().find(|(limit, ..)| value < *limit).unwrap_or(&scale[5]);
+    colour
 }
 
 fn slack(row: &PathRow) -> f64 {
@@ -43,40 +47,81 @@ fn slack(row: &PathRow) -> f64 {
     }
 }
 
-pub(crate) fn network_page(file: &NetworkFile, findings: &Findings) -> Result<String> {
-    let route = |row: &PathRow| &file.network.route(row.source.path).servers;
-    let mut least_slack = vec![f64::INFINITY; file.network.servers().len()];
-    for row in &findings.flows {
-        route(row)
-            .iter()
-            .for_each(|id| least_slack[id.index()] = slack(row).min(least_slack[id.index()]));
-    }
-    let port = |port: &super::findings::PortRow| {
-        let [name, flows, load, backlog] = Findings::port_cells(port);
-        let title = format!("{name}: {flows} flows, load {load}, backlog at most {backlog}");
-        let (load, slack) =
-            (colour(&LOAD, port.load), colour(&SLACK, least_slack[port.id.index()]));
-        (port.id, context! { id => port.id.0, load, slack, title })
+pub(crate) fn network_page(findings: &Findings) -> Result<String> {
+    let Findings { file, analysis, rows, .. } = findings;
+    let route = |place: usize| &file.network.route(analysis.paths[place].path).servers;
+
+    let by_urgency = findings.by_urgency();
+    let shown = &by_urgency[..by_urgency.len().min(MAX_PATHS)];
+    let (path_header, path_cells) = without_empty_columns(
+        PATH_HEADER,
+        shown.iter().map(|&place| findings.path_cells(place)).collect(),
+    );
+    let path = |(&place, cells): (&usize, Vec<String>)| {
+        let route: Vec<u32> = route(place).iter().map(|id| id.0).collect();
+        context! { route, colour => colour(&SLACK, slack(&rows.flows[place])), cells }
     };
-    let ports: HashMap<ServerId, Value> = findings.ports.iter().map(port).collect();
-    let path = |row: &PathRow| {
-        let route: Vec<u32> = route(row).iter().map(|id| id.0).collect();
-        context! { route, colour => colour(&SLACK, slack(row)), cells => findings.cells(row) }
-    };
-    let port_row = |port: &super::findings::PortRow| {
-        context! { colour => colour(&LOAD, port.load), cells => Findings::port_cells(port) }
-    };
-    let scale = |id, title, scale: Scale| context! { id, title, steps => scale.map(|step| (step.1, step.2)) };
+
+    let by_load = findings.by_load();
+    let (port_header, port_cells) = without_empty_columns(
+        PORT_HEADER,
+        by_load.iter().map(|&place| findings.port_cells(place)).collect(),
+    );
+    let port = |(&place, cells): (&usize, Vec<String>)| context! { colour => colour(&LOAD, rows.ports[place].load), cells };
+
+    // Each miss and each flow that was asked about gets a timeline.
+    let drawn = by_urgency
+        .iter()
+        .map(|&place| &analysis.paths[place])
+        .filter(|path| path.meets_deadline == Some(false) || path.explanation.is_some());
+    let witnesses: Vec<_> = drawn.filter_map(|path| path.witness.as_ref()).collect();
+
+    let on_the_map = ports_on_the_map(findings);
+    let scale = |id, title, scale: Scale| context! { id, title, steps => scale.map(|(_, colour, meaning)| (colour, meaning)) };
     let context = context! {
-        name => findings.network,
+        name => rows.network,
         summary => findings.summary(),
-        is_bad => findings.flows.iter().any(|row| slack(row) < 0.0),
+        is_bad => rows.flows.iter().any(|row| slack(row) < 0.0),
         notes => [findings.notes(), file.warnings.clone()].concat(),
+        timelines => witnesses.iter().take(MAX_TIMELINES).map(|witness| timeline::draw(&file.network, witness)).collect::<Vec<_>>(),
+        all_timelines => witnesses.len(),
         scales => [scale("load", "Load", LOAD), scale("slack", "Least slack, of the deadline", SLACK)],
-        map => layout::draw(file, |id| ports.get(&id).cloned()),
-        paths => findings.by_urgency().into_iter().take(MAX_PATHS).map(path).collect::<Vec<_>>(),
-        all_paths => findings.flows.len(),
-        ports => findings.by_load().into_iter().map(port_row).collect::<Vec<_>>(),
+        map => layout::draw(file, |id| on_the_map.get(&id).cloned()),
+        path_header,
+        paths => shown.iter().zip(path_cells).map(path).collect::<Vec<_>>(),
+        all_paths => rows.flows.len(),
+        port_header,
+        ports => by_load.iter().zip(port_cells).map(port).collect::<Vec<_>>(),
     };
     page::render(page::NETWORK, context)
+}
+
+fn without_empty_columns<const N: usize>(
+    header: [&str; N],
+    rows: Vec<[String; N]>,
+) -> (Vec<&str>, Vec<Vec<String>>) {
+    let kept = filled_columns(&rows);
+    let cells = rows.iter().map(|row| kept.iter().map(|&at| row[at].clone()).collect()).collect();
+    (kept.iter().map(|&at| header[at].trim_start_matches('>')).collect(), cells)
+}
+
+/// Each port's colours and tooltip.
+fn ports_on_the_map(findings: &Findings) -> HashMap<ServerId, Value> {
+    let Findings { file, analysis, rows, .. } = findings;
+    let mut least_slack = vec![f64::INFINITY; file.network.servers().len()];
+    for (row, path) in rows.flows.iter().zip(&analysis.paths) {
+        for id in &file.network.route(path.path).servers {
+            least_slack[id.index()] = slack(row).min(least_slack[id.index()]);
+        }
+    }
+
+    let port = |place: usize| {
+        let (id, [name, flows, load, backlog, _]) =
+            (analysis.ports[place].server, findings.port_cells(place));
+        let title = format!("{name}: {flows} flows, load {load}, backlog at most {backlog}");
+        let (load, slack) =
+            (colour(&LOAD, rows.ports[place].load), colour(&SLACK, least_slack[id.index()]));
+        (id, context! { id => id.0, load, slack, title })
+    };
+    (0..rows.ports.len()).map(port).collect()
 }

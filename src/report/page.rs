@@ -12,5 +12,8 @@ pub(super) fn render(template: &'static str, context: Value) -> Result<String> {
     environment.set_trim_blocks(true);
     environment.add_global("version", env!("CARGO_PKG_VERSION"));
     environment.add_template("base.html", include_str!("templates/base.html")).at("the page")?;
+    environment
+        .add_template("timeline.html", include_str!("templates/timeline.html"))
+        .at("the page")?;
     environment.render_named_str("page.html", template, context).at("the page")
 }

@@ -1,13 +1,12 @@
 //! The page of `report`.
 
 use super::comparison::{compare, mean};
-use super::inputs::{Column, Inputs, Run};
+use super::inputs::{Column, Inputs, Run, Time};
 use super::page;
 use super::plot::{Axis, Series, colour, plot};
 use super::table::percent;
 use crate::error::Result;
-use crate::evaluate::Status;
-use crate::evaluate::importance::Importance;
+use crate::evaluate::{Importance, Status};
 use crate::train::metrics::Row;
 use minijinja::{Value, context};
 use std::collections::{BTreeSet, HashMap};
@@ -18,11 +17,15 @@ const POINTS: usize = 60;
 
 pub(crate) fn results_page(paths: &[PathBuf]) -> Result<String> {
     let inputs = Inputs::read(paths)?;
+    let missing = inputs.missing_shards();
+    missing.iter().for_each(|line| tracing::warn!("{line}"));
+
     let flows: BTreeSet<_> = inputs.columns.iter().flat_map(|column| column.cells.keys()).collect();
     // Without a results file's notes, a network's size is the number of its flows in the results.
     let mut counted = HashMap::<&[String], usize>::new();
     flows.iter().for_each(|flow| *counted.entry(&flow[..2]).or_default() += 1);
     let size = |flow: &[String; 4]| *inputs.sizes.get(&flow[..2]).unwrap_or(&counted[&flow[..2]]);
+
     let finished = |at: &usize| tally(&inputs.columns[*at], Status::Ok);
     let all: Vec<usize> = (0..inputs.columns.len()).collect();
     let most = all.iter().map(finished).max();
@@ -39,6 +42,7 @@ pub(crate) fn results_page(paths: &[PathBuf]) -> Result<String> {
     if !all.is_empty() {
         tiers.push(compare("All methods", (&inputs, &all), size)?);
     }
+
     let curves = |points: fn(&[Row]) -> Vec<(f64, f64)>| -> Vec<Series> {
         let series = |(run, colour): (&Run, usize)| {
             let marks = stage_starts(run).skip(1).map(|row| row.step as f64).collect();
@@ -47,15 +51,16 @@ pub(crate) fn results_page(paths: &[PathBuf]) -> Result<String> {
         inputs.runs.iter().zip(0..).map(series).collect()
     };
     let context = context! {
-        flows => flows.len(),
-        datasets => flows.iter().map(|flow| &flow[0]).collect::<BTreeSet<_>>(),
-        tiers,
-        coverage => inputs.columns.iter().enumerate().map(coverage).collect::<Vec<_>>(),
-        importance => inputs.importance.iter().map(importance).collect::<Vec<_>>(),
-        runs => inputs.runs.iter().enumerate().map(run).collect::<Vec<_>>(),
-        validation => plot(Axis::Linear("step"), "gap (%)", &curves(validation))?,
-        reward => plot(Axis::Linear("step"), "reward (%)", &curves(reward))?,
-    };
+    missing,
+            flows => flows.len(),
+            datasets => flows.iter().map(|flow| &flow[0]).collect::<BTreeSet<_>>(),
+            tiers,
+            coverage => inputs.columns.iter().enumerate().map(coverage).collect::<Vec<_>>(),
+            importance => inputs.importance.iter().map(importance).collect::<Vec<_>>(),
+            runs => inputs.runs.iter().enumerate().map(run).collect::<Vec<_>>(),
+            validation => plot(Axis::Linear("step"), "gap (%)", &curves(validation))?,
+            reward => plot(Axis::Linear("step"), "reward (%)", &curves(reward))?,
+        };
     page::render(page::RESULTS, context)
 }
 
@@ -64,11 +69,12 @@ fn tally(column: &Column, status: Status) -> usize {
 }
 
 fn coverage((at, column): (usize, &Column)) -> Value {
-    let (finished, flows, (gnn, seconds)) =
+    let (finished, flows, Time { gnn, all: seconds }) =
         (tally(column, Status::Ok), column.cells.len(), column.time);
     let share = finished as f64 / flows as f64;
-    let others = [Status::Unbounded, Status::Timeout, Status::TooLarge]
-        .map(|s| tally(column, s).to_string());
+    let others =
+        [Status::Unbounded, Status::Timeout, Status::TooLarge, Status::Failed, Status::Unsupported]
+            .map(|s| tally(column, s).to_string());
     let cells = [&others[..], &[percent((seconds > 0.0).then(|| 100.0 * gnn / seconds))]].concat();
     context! { name => column.name, colour => colour(at), finished, flows, share, percent => percent(Some(100.0 * share)), cells }
 }

@@ -1,10 +1,8 @@
 //! Results as a table for people, or as JSON or CSV for programs.
 
 use super::{Format, count, units};
-use crate::certificate::Verdict;
-use crate::error::{Result, printable};
-use crate::evaluate::Summary;
-use crate::evaluate::importance::Importance;
+use crate::error::printable;
+use crate::evaluate::{Importance, Summary};
 use crate::formats::cell::escape;
 use crate::train::Finish;
 use comfy_table::{CellAlignment, Table, presets};
@@ -18,8 +16,8 @@ pub(super) fn text<const N: usize>(
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> String {
     let rows: Vec<_> = rows.into_iter().collect();
-    let kept: Vec<usize> =
-        (0..N).filter(|&at| rows.iter().any(|row| !row[at].is_empty())).collect();
+    let kept = filled_columns(&rows);
+
     let mut table = Table::new();
     table
         .load_style(presets::NOTHING)
@@ -32,6 +30,10 @@ pub(super) fn text<const N: usize>(
         }
     }
     table.trim_fmt() + "\n"
+}
+
+pub(super) fn filled_columns<const N: usize>(rows: &[[String; N]]) -> Vec<usize> {
+    (0..N).filter(|&at| rows.iter().any(|row| !row[at].is_empty())).collect()
 }
 
 /// JSON already escapes the low control characters; this escapes the others that steer a terminal.
@@ -85,6 +87,8 @@ pub(crate) fn summaries(summaries: &[Summary], format: Format) -> String {
             some(s.unbounded),
             some(s.timeout),
             some(s.too_large),
+            some(s.failed),
+            some(s.unsupported),
             percent(s.mean_gap_percent),
             if differ { common } else { String::new() },
             percent(s.min_gap_percent),
@@ -93,6 +97,7 @@ pub(crate) fn summaries(summaries: &[Summary], format: Format) -> String {
             if s.published > 0 { agree } else { String::new() },
         ]
     };
+
     let header = [
         "data set",
         "method",
@@ -100,6 +105,8 @@ pub(crate) fn summaries(summaries: &[Summary], format: Format) -> String {
         ">unbounded",
         ">timeout",
         ">too large",
+        ">failed",
+        ">unsupported",
         ">mean gap",
         ">where all finished",
         ">min",
@@ -152,52 +159,5 @@ pub(crate) fn finish(finish: &Finish, directory: &Path, format: Format) -> Strin
         ),
         Format::Json => json(finish),
         Format::Csv => csv([finish]),
-    }
-}
-
-/// Whether the certificate proves some bounds, and all that it lists.
-pub(crate) fn is_whole(verdict: &Verdict) -> bool {
-    verdict.not_covered.is_empty() && verdict.checked > 0
-}
-
-pub(crate) fn verdict(verdict: &Result<Verdict>, format: Format) -> String {
-    #[derive(Serialize)]
-    struct Row {
-        valid: bool,
-        fault: Option<String>,
-        checked: usize,
-        not_covered: usize,
-        unlisted: usize,
-        missed_deadlines: usize,
-    }
-    let found = verdict.clone().unwrap_or_default();
-    let row = Row {
-        valid: is_whole(&found),
-        fault: verdict.as_ref().err().map(ToString::to_string),
-        checked: found.checked,
-        not_covered: found.not_covered.len(),
-        unlisted: found.unlisted,
-        missed_deadlines: found.missed.len(),
-    };
-    let lines = |paths: &[(String, String)], what: &str| -> String {
-        let line = |(flow, sink): &(String, String)| {
-            printable(&format!("{what}: flow {flow} to {sink}")) + "\n"
-        };
-        paths.iter().map(line).collect()
-    };
-    match (format, &row.fault) {
-        (Format::Json, _) => json(&row),
-        (Format::Csv, _) => csv([row]),
-        (Format::Table, Some(fault)) => format!("WRONG: {fault}\n"),
-        (Format::Table, None) => format!(
-            "{}{}{}: {} proved, {} above a deadline; {} not covered; {} of the network not listed.\n",
-            lines(&found.not_covered, "not covered, so not checked"),
-            lines(&found.missed, "proved, but above its deadline"),
-            if row.valid { "Verified" } else { "INCOMPLETE" },
-            count(row.checked, "bound"),
-            row.missed_deadlines,
-            row.not_covered,
-            count(row.unlisted, "path"),
-        ),
     }
 }

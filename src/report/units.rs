@@ -25,6 +25,19 @@ impl TimeUnit {
         self.show(seconds, BigRational::floor)
     }
 
+    /// For a time that bounds nothing.
+    pub fn nearest(self, seconds: f64) -> String {
+        self.show(seconds, BigRational::round)
+    }
+
+    /// As [`Self::nearest`], with no zeros at the end.
+    pub fn short(self, seconds: f64) -> String {
+        let text = self.nearest(seconds);
+        text.split_once(' ').map_or(text.clone(), |(number, unit)| {
+            format!("{} {unit}", number.trim_end_matches('0').trim_end_matches('.'))
+        })
+    }
+
     /// Rounds the decimal that JSON and CSV show, so that a deadline of 0.002 s stays 2 ms.
     fn show(self, seconds: f64, round: fn(&BigRational) -> BigRational) -> String {
         let text = format!("{seconds:e}");

@@ -14,7 +14,7 @@ mod schedule;
 mod search;
 mod topology;
 
-pub use replay::{Replay, Transmission};
+pub use replay::{Replay, Replayed, Transmission};
 pub use schedule::{Release, Schedule, Schedules};
 pub use search::{Search, Witness};
 pub use topology::Simulator;

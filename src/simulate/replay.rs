@@ -3,9 +3,9 @@
 use super::contract::{self, Breach, largest_frame};
 use super::engine::{Engine, Fault, Frame, Visit};
 use super::number::{Exact, rounded_down};
-use super::{Schedule, Simulator};
-use crate::error::{Result, bail, suggestion};
-use crate::network::{PathId, ServerId};
+use super::{Schedule, Schedules, Simulator};
+use crate::error::{At, Result, bail, suggestion};
+use crate::network::{Network, PathId, ServerId};
 
 /// What happens under a schedule.
 #[derive(Debug, Clone)]
@@ -37,6 +37,40 @@ pub struct Transmission {
     pub ends: f64,
     /// Whether this is the watched frame on its path.
     pub is_watched: bool,
+}
+
+/// What schedules with no fault in them show.
+#[derive(Debug, Clone, Default, serde::Serialize)]
+#[non_exhaustive]
+pub struct Replayed {
+    /// The number of schedules.
+    pub checked: usize,
+    /// The flow and sink of each whose delay is above the deadline.
+    pub missed: Vec<(String, String)>,
+}
+
+impl Schedules {
+    /// Replays each schedule on the network.
+    ///
+    /// # Errors
+    /// There is none, the network is a fluid, or [`Simulator::replay`] rejects one.
+    pub fn verify(&self, network: &Network) -> Result<Replayed> {
+        let (simulator, mut replayed) = (Simulator::new(network)?, Replayed::default());
+        if self.schedules.is_empty() {
+            bail!(Rejected, "it holds no schedule; write some with `deepfp analyze --witness`");
+        }
+
+        for schedule @ Schedule { flow, sink, .. } in &self.schedules {
+            let replay = simulator
+                .replay(schedule)
+                .at(format_args!("the schedule of flow \"{flow}\" to \"{sink}\""))?;
+            replayed.checked += 1;
+            if network.flow(replay.path).deadline.is_some_and(|deadline| replay.delay > deadline) {
+                replayed.missed.push((flow.clone(), sink.clone()));
+            }
+        }
+        Ok(replayed)
+    }
 }
 
 impl Simulator<'_> {

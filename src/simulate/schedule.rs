@@ -86,6 +86,18 @@ impl Schedules {
         Self::parse(&read_text(path, MAX_BYTES)?).in_file(path)
     }
 
+    /// Whether JSON text is meant as schedules, and not as a certificate.
+    pub fn are_in(text: &str) -> bool {
+        #[derive(Deserialize)]
+        struct Keys {
+            schedules: Option<serde::de::IgnoredAny>,
+        }
+
+        // A file that is cut off is taken for what its text suggests.
+        serde_json::from_str(text)
+            .map_or_else(|_| text.contains("\"releases\":"), |keys: Keys| keys.schedules.is_some())
+    }
+
     /// Reads schedules from JSON text.
     ///
     /// # Errors

@@ -1,12 +1,12 @@
 //! The settings of a run, with their defaults and ranges.
 
-use super::curriculum::Stage;
 use crate::Solver;
-use crate::error::{At, Result, bail};
+use crate::error::Result;
 use crate::generate::check_within;
 use crate::policy::model::Model;
+use crate::task::{Reward, Stage, check_stages};
 use serde::{Deserialize, Serialize};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// The format of a config, and of the run directory that holds it.
 pub(super) const VERSION: u32 = 1;
@@ -80,17 +80,16 @@ pub(super) struct Objective {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum ObjectiveKind {
+    /// REINFORCE with UREX's exploration, as in the paper.
     Urex,
+    /// REINFORCE with entropy regularisation.
     Entropy,
+    /// Imitation of an exhaustive search.
     Supervised,
-}
-
-/// The bound whose gap is the reward.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(super) enum Reward {
-    Delay,
-    Output,
+    /// UREX on each choice, from actions that differ in that choice alone.
+    PerChoice,
+    /// Imitation of what local search makes of the policy's own action.
+    Search,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -201,31 +200,39 @@ impl Settings {
         check_within("steps", self.steps, 1, 1_000_000_000)?;
         check_within("workers", self.workers, 0, 500)?;
         check_within("checkpoint_every", self.checkpoint_every, 1, 1_000_000_000)?;
+
         self.model.check()?;
         check_within("batch.networks", self.batch.networks, 1, 1024)?;
         check_within("batch.flows", self.batch.flows, 1, 256)?;
         check_within("batch.alternatives", self.batch.alternatives, 2, 1024)?;
+
         check_within("objective.epsilon", self.objective.epsilon, 0.0, 1.0)?;
         check_within("objective.tau", self.objective.tau, 0.0, 10.0)?;
         check_within("objective.damping", self.objective.damping, 1e-6, 10.0)?;
         check_within("objective.label_limit", self.objective.label_limit, 2, 10_000_000)?;
         check_within("optimiser.learning_rate", self.optimiser.learning_rate, 1e-9, 1.0)?;
         check_within("optimiser.clip", self.optimiser.clip, 1e-6, 1e6)?;
+
         check_within("data.share", self.data.share, 0.0, 1.0)?;
         check_within("validation.every", self.validation.every, 1, 1_000_000_000)?;
         check_within("validation.networks", self.validation.networks, 1, 100_000)?;
         check_within("validation.flows", self.validation.flows, 1, 10_000)?;
-        if self.stage.is_empty() {
-            bail!(Usage, "there is no stage; add a [[stage]] table");
-        }
-        for (at, stage) in self.stage.iter().enumerate() {
-            stage.check(at + 1 == self.stage.len()).at(format_args!("stage {}", at + 1))?;
-        }
-        Ok(())
+        check_stages(&self.stage)
     }
 
     /// Without what only says how the work is done, and so does not change the weights.
     pub fn essence(&self) -> Self {
         Self { workers: 0, checkpoint_every: Self::default().checkpoint_every, ..self.clone() }
+    }
+
+    /// With each path of a file replaced.
+    pub fn with_paths(mut self, change: impl Fn(&Path) -> PathBuf) -> Self {
+        let is_a_file =
+            !self.init_from.as_os_str().is_empty() && self.init_from != Path::new(BUILT_IN);
+        let datasets = self.data.datasets.iter_mut().chain(&mut self.validation.datasets);
+        datasets
+            .chain(is_a_file.then_some(&mut self.init_from))
+            .for_each(|path| *path = change(path));
+        self
     }
 }

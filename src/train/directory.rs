@@ -3,9 +3,10 @@
 use super::config::Settings;
 use crate::error::{At, Result, bail};
 use crate::policy::checkpoint::{BEST, Checkpoint, is_later};
+use crate::storage::Draft;
 use std::fs::{self, File, TryLockError};
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 pub(super) const CANNOT_WRITE: &str =
     "cannot write; the checkpoints so far are kept, so make room and go on with --resume";
@@ -36,6 +37,18 @@ impl Directory {
             Err(TryLockError::Error(cause)) => tracing::warn!("{name}: cannot be locked: {cause}"),
             Ok(()) => {}
         }
+
+        // A kill may have left a draft.
+        for file in fs::read_dir(path).in_file(path)?.flatten() {
+            if file
+                .file_name()
+                .to_str()
+                .is_some_and(|name| name.starts_with(".tmp") && name.ends_with(".draft"))
+            {
+                _ = fs::remove_file(file.path());
+            }
+        }
+
         let parts = [CONFIG, super::metrics::FILE, LATEST, PREVIOUS, BEST];
         if !resume && parts.iter().any(|part| path.join(part).exists()) {
             bail!(Usage, "{name}: already holds a run; go on with --resume, or give another --out");
@@ -81,7 +94,10 @@ impl Directory {
                 path.display()
             );
         }
-        let text = format!("{MARK}\n{}", toml::to_string(settings).at("the config")?);
+
+        let base = self.path.canonicalize().in_file(&self.path)?;
+        let settings = settings.clone().with_paths(|path| relative(path, &base));
+        let text = format!("{MARK}\n{}", toml::to_string(&settings).at("the config")?);
         self.replace(CONFIG, text.as_bytes(), None)
     }
 
@@ -95,18 +111,28 @@ impl Directory {
         Ok(())
     }
 
-    /// Nothing is touched until the new bytes are on the disk.
-    fn replace(&self, name: &str, bytes: &[u8], keep_as: Option<&str>) -> Result<()> {
-        let (path, draft) = (self.path.join(name), self.path.join(format!("{name}.draft")));
+    fn replace(&self, name: &str, bytes: &[u8], keep_old_as: Option<&str>) -> Result<()> {
+        let (path, older) = (self.path.join(name), keep_old_as.map(|older| self.path.join(older)));
         let write = || {
-            let mut file = File::create(&draft)?;
-            file.write_all(bytes)?;
-            file.sync_all()?;
-            if let Some(older) = keep_as.filter(|_| path.exists()) {
-                fs::rename(&path, self.path.join(older))?;
-            }
-            fs::rename(&draft, &path)
+            let draft = Draft::new(&path)?;
+            draft.file().write_all(bytes)?;
+            draft.commit(older.as_deref())
         };
-        write().inspect_err(|_| _ = fs::remove_file(&draft)).at(CANNOT_WRITE).in_file(&path)
+        write().at(CANNOT_WRITE).in_file(&path)
     }
+}
+
+/// `path` as seen from `base`, so that a project can move with its runs. Both are absolute.
+fn relative(path: &Path, base: &Path) -> PathBuf {
+    let shared = path.components().zip(base.components()).take_while(|(a, b)| a == b).count();
+
+    // What shares no more than the root with the run is no part of its project.
+    if shared < 2 {
+        return path.into();
+    }
+    base.components()
+        .skip(shared)
+        .map(|_| Component::ParentDir)
+        .chain(path.components().skip(shared))
+        .collect()
 }

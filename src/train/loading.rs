@@ -1,12 +1,12 @@
 //! From a TOML file and `KEY=VALUE` overrides to checked settings.
 
 use super::config::{BUILT_IN, Config, Settings, VERSION};
-use crate::error::{At, Error, ErrorKind, Result, bail, nearest};
-use crate::formats::text::read_text;
+use crate::error::{At, Result, bail};
+use crate::formats::toml::read_table;
+use crate::task::read_curriculum;
 use std::path::{Path, PathBuf};
 use toml::{Table, Value};
 
-const MAX_BYTES: u64 = 1 << 20;
 const PATH_KEYS: [&str; 4] = ["init_from", "curriculum", "data.datasets", "validation.datasets"];
 
 impl Config {
@@ -34,6 +34,7 @@ impl Config {
                 path.display()
             );
         }
+
         anchor_paths(&mut table, path.parent().unwrap_or(Path::new("")));
         parse(&table).in_file(path)?;
         if table.contains_key("stage") && names_a_curriculum(&table) {
@@ -43,23 +44,17 @@ impl Config {
                 path.display()
             );
         }
+
         for assignment in overrides {
             let place = format_args!("--set {assignment}");
             assign(&mut table, assignment).and_then(|()| parse(&table)).at(place)?;
         }
+
         let mut settings = parse(&table)?;
         if names_a_curriculum(&table) {
             let file = std::mem::take(&mut settings.curriculum);
-            let stages = read_table(&file).at(format_args!("{}: curriculum", path.display()))?;
-            if stages.is_empty() || stages.keys().any(|key| key != "stage") {
-                let key = stages.keys().find(|key| *key != "stage").map_or("nothing", |key| key);
-                bail!(
-                    Usage,
-                    "{}: holds {key}; a curriculum is a list of [[stage]] tables",
-                    file.display()
-                );
-            }
-            settings.stage = parse(&stages).in_file(&file)?.stage;
+            settings.stage =
+                read_curriculum(&file).at(format_args!("{}: curriculum", path.display()))?;
         }
         Ok(Self(settings))
     }
@@ -67,22 +62,6 @@ impl Config {
 
 fn names_a_curriculum(table: &Table) -> bool {
     table.get("curriculum").and_then(Value::as_str).is_some_and(|path| !path.is_empty())
-}
-
-fn read_table(path: &Path) -> Result<Table> {
-    let text = read_text(path, MAX_BYTES)?;
-    text.parse()
-        .map_err(|error: toml::de::Error| {
-            let before =
-                &text.as_bytes()[..error.span().map_or(0, |span| span.start.min(text.len()))];
-            let line = before.iter().filter(|&&byte| byte == b'\n').count();
-            let shown: String =
-                text.lines().nth(line).unwrap_or("").trim().chars().take(60).collect();
-            let cause = error.message().trim().replace('\n', "; ");
-            let cause = format_args!("line {} (`{shown}`): not valid TOML: {cause}", line + 1);
-            Error::new(ErrorKind::Syntax, cause).with_line(line + 1)
-        })
-        .in_file(path)
 }
 
 fn anchor_paths(table: &mut Table, base: &Path) {
@@ -96,6 +75,7 @@ fn anchor_paths(table: &mut Table, base: &Path) {
             *path = whole.unwrap_or(joined).to_string_lossy().into();
         }
     };
+
     for key in PATH_KEYS {
         let Some((section, key)) = key.split_once('.') else {
             table.get_mut(key).map(anchor);
@@ -122,6 +102,7 @@ fn assign(table: &mut Table, assignment: &str) -> Result<()> {
     if let Some(section) = section {
         change = Table::from_iter([(section.to_string(), change.into())]);
     }
+
     anchor_paths(&mut change, Path::new(""));
     for (key, value) in change {
         match (table.get_mut(&key), value) {
@@ -135,42 +116,8 @@ fn assign(table: &mut Table, assignment: &str) -> Result<()> {
     Ok(())
 }
 
-/// Each value that is no table, by its dotted key. The tables of a list share their keys.
-pub(super) fn leaves(table: &Table) -> Vec<(String, &Value)> {
-    let mut found = Vec::new();
-    for (key, value) in table {
-        let items = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
-        let inner: Vec<_> = items.iter().filter_map(Value::as_table).flat_map(leaves).collect();
-        if inner.is_empty() {
-            found.push((key.clone(), value));
-        }
-        found.extend(inner.into_iter().map(|(leaf, value)| (format!("{key}.{leaf}"), value)));
-    }
-    found
-}
-
 fn parse(table: &Table) -> Result<Settings> {
-    let defaults = Table::try_from(Settings::default()).at("the defaults")?;
-    let known: Vec<String> = leaves(&defaults).into_iter().map(|leaf| leaf.0).collect();
-    let last = |key: &'_ str| key.rsplit('.').next().unwrap_or_default().to_string();
-    for (key, _) in leaves(table) {
-        if !known.iter().any(|other| *other == key || other.starts_with(&format!("{key}."))) {
-            // A key may be misspelt, or in the wrong table.
-            let edits = |other: &&String| {
-                let edits =
-                    |word: &str, other: &str| nearest(word, [other]).map_or(0, |near| near.1);
-                let whole = edits(&key, other);
-                (whole.min(edits(&last(&key), &last(other)) + 1), whole)
-            };
-            let near = known.iter().min_by_key(edits).map_or("", |near| near);
-            bail!(Usage, "unknown key \"{key}\"; the nearest valid key is \"{near}\"");
-        }
-    }
-    let settings: Settings = serde_path_to_error::deserialize(table.clone()).map_err(|error| {
-        let cause = error.inner().message().replace("u64", "a whole number, 0 or more");
-        let cause = cause.replace("usize", "a whole number, 0 or more").replace("f64", "a number");
-        Error::new(ErrorKind::Usage, format_args!("{}: {cause}", error.path()))
-    })?;
+    let settings = crate::formats::toml::parse(table, &Settings::default())?;
     settings.check()?;
     Ok(settings)
 }
@@ -178,6 +125,7 @@ fn parse(table: &Table) -> Result<Settings> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::formats::toml::leaves;
 
     #[test]
     fn the_starter_config_explains_every_key() {

@@ -1,16 +1,19 @@
 //! `metrics.csv`: a row for each step. It holds no times, so equal runs give equal files.
 
+use super::directory::CANNOT_WRITE;
+use super::tensorboard::Events;
 use crate::error::{At, Result};
+use crate::formats::text::read_bytes;
+use crate::storage::{Log, whole_lines};
 use serde::{Deserialize, Serialize};
-use std::fs::File;
-use std::io::{BufRead, BufReader, Write};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
+const MAX_BYTES: u64 = 1 << 32;
 pub(crate) const FILE: &str = "metrics.csv";
 const HEADER: &str =
     "step,stage,reward,loss,entropy,gradient_norm,learning_rate,instances,failed,validation_gap\n";
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Row {
     pub step: u64,
     /// From 1.
@@ -30,61 +33,63 @@ pub(crate) struct Row {
 }
 
 /// The whole rows of a run directory's file.
+#[cfg(feature = "cli")]
 pub(crate) fn read(directory: &Path) -> Result<Vec<Row>> {
     let path = directory.join(FILE);
-    let mut text = crate::formats::text::read_text(&path, 1 << 32)?;
-    text.truncate(text.rfind('\n').map_or(0, |end| end + 1));
-    csv::Reader::from_reader(text.as_bytes()).deserialize().collect::<Result<_, _>>().in_file(&path)
+    let bytes = read_bytes(&path, MAX_BYTES).in_file(&path)?;
+    let whole = whole_lines(&bytes).map(<[u8]>::len).sum();
+    csv::Reader::from_reader(&bytes[..whole]).deserialize().collect::<Result<_, _>>().in_file(&path)
 }
 
+/// Writes each row to the file, and to TensorBoard's.
 pub(super) struct Metrics {
-    path: PathBuf,
-    file: File,
+    log: Log,
+    events: Events,
 }
 
 impl Metrics {
     /// Keeps the rows up to `step`, and drops those that a resume will write again.
     pub fn open(directory: &Path, step: u64) -> Result<Self> {
         let path = directory.join(FILE);
-        let open = || -> std::io::Result<File> {
-            let mut file = File::options().read(true).append(true).create(true).open(&path)?;
-            let (mut reader, mut line) = (BufReader::new(&file), Vec::new());
-            let (mut length, mut last) = (0, 0);
-            while step > 0 && reader.read_until(b'\n', &mut line)? > 0 && line.ends_with(b"\n") {
-                let number =
-                    String::from_utf8_lossy(&line).split(',').next().map(str::parse::<u64>);
-                match number {
-                    Some(Ok(number)) if number <= step => last = number,
-                    _ if length == 0 => {}
-                    _ => break,
-                }
-                length += line.len() as u64;
-                line.clear();
+        let mut log = Log::open(&path, CANNOT_WRITE)?;
+        let bytes =
+            if step > 0 { read_bytes(&path, MAX_BYTES).in_file(&path)? } else { Vec::new() };
+
+        let (mut length, mut last) = (0, 0);
+        for line in whole_lines(&bytes) {
+            match String::from_utf8_lossy(line).split(',').next().map(str::parse::<u64>) {
+                Some(Ok(number)) if number <= step => last = number,
+                // The header.
+                _ if length == 0 => {}
+                _ => break,
             }
-            if last < step {
-                tracing::warn!(
-                    "{}: the rows of steps {} to {step} are missing",
-                    path.display(),
-                    last + 1
-                );
-            }
-            file.set_len(length)?;
-            if length == 0 {
-                file.write_all(HEADER.as_bytes())?;
-            }
-            Ok(file)
-        };
-        Ok(Self { file: open().at(super::directory::CANNOT_WRITE).in_file(&path)?, path })
+            length += line.len();
+        }
+        if last < step {
+            tracing::warn!(
+                "{}: the rows of steps {} to {step} are missing",
+                path.display(),
+                last + 1
+            );
+        }
+
+        log.keep(length as u64)?;
+        if length == 0 {
+            log.append(HEADER.as_bytes())?;
+        }
+        let kept = csv::Reader::from_reader(&bytes[..length]).into_deserialize().flatten();
+        Ok(Self { log, events: Events::open(directory, step, kept)? })
     }
 
     pub fn append(&mut self, row: &Row) -> Result<()> {
-        let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(&self.file);
-        let written = writer.serialize(row).and_then(|()| Ok(writer.flush()?));
-        written.at(super::directory::CANNOT_WRITE).in_file(&self.path)
+        let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
+        writer.serialize(row).and_then(|()| Ok(writer.flush()?)).at("the metrics")?;
+        self.log.append(writer.get_ref())?;
+        self.events.append(row)
     }
 
     /// Called before a checkpoint, so that no checkpoint is ahead of the rows.
     pub fn sync(&self) -> Result<()> {
-        self.file.sync_data().at(super::directory::CANNOT_WRITE).in_file(&self.path)
+        self.log.sync()
     }
 }

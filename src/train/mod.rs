@@ -5,17 +5,19 @@
 //! however often the run is killed and resumed.
 
 mod config;
-mod curriculum;
+mod data;
 mod directory;
-mod episode;
 mod loading;
 pub(crate) mod metrics;
 mod objective;
 mod optimiser;
-mod source;
+mod schedule;
 mod state;
+mod step;
+mod teachers;
+mod tensorboard;
 mod trainer;
-mod workers;
+mod validation;
 
 pub use config::Config;
 pub use trainer::{Finish, Progress, Trainer};

@@ -4,60 +4,79 @@
 //! training worse than no exploration at all, so each is weighted by π/μ.
 
 use super::config::{Objective, ObjectiveKind};
+use crate::policy::graph::Action;
 use rand::RngExt;
 use rand::rngs::ChaCha8Rng;
 
-/// An alternative, as the hops that each choice adds.
+/// An action, with its probability under the policy π and under the mixture μ that it came from.
 pub(super) struct Draw {
-    pub hops: Vec<usize>,
+    pub action: Action,
     log_policy: f64,
     log_mixture: f64,
 }
 
-/// `choices` holds log π of each end.
-pub(super) fn draw(choices: &[&[f32]], epsilon: f64, rng: &mut ChaCha8Rng) -> Draw {
-    let explore = rng.random_bool(epsilon);
-    let mut pick = |ends: &&[f32]| {
-        let mut left: f64 = rng.random();
-        let share =
-            |end: &f32| if explore { 1.0 / ends.len() as f64 } else { f64::from(*end).exp() };
-        let drawn = ends.iter().position(|end| {
-            left -= share(end);
-            left < 0.0
-        });
-        drawn.unwrap_or(ends.len() - 1)
-    };
-    let hops: Vec<usize> = choices.iter().map(&mut pick).collect();
-    let log_policy: f64 = choices.iter().zip(&hops).map(|(ends, &end)| f64::from(ends[end])).sum();
-    let log_uniform: f64 = choices.iter().map(|ends| -(ends.len() as f64).ln()).sum();
-    let (own, other) = ((1.0 - epsilon).ln() + log_policy, epsilon.ln() + log_uniform);
-    Draw { hops, log_policy, log_mixture: own.max(other) + (-(own - other).abs()).exp().ln_1p() }
+/// How much better each draw did than the policy does on average.
+pub(super) struct Advantages {
+    /// v = π/μ, normalised to sum to 1.
+    importance: Vec<f64>,
+    /// Σ v·r, the policy's expected reward.
+    pub mean_reward: f64,
+    /// A = (r − Σ v·r) / (standard deviation of r + damping).
+    values: Vec<f64>,
 }
 
-fn softmax(logits: impl Iterator<Item = f64>) -> Vec<f64> {
+/// One action from μ. `policy` holds log π of each option of each choice.
+pub(super) fn act(policy: &[&[f32]], epsilon: f64, rng: &mut ChaCha8Rng) -> Draw {
+    let explores = rng.random_bool(epsilon);
+    let pick = |options: &&[f32]| {
+        let mut left: f64 = rng.random();
+        let share =
+            |log: &f32| if explores { 1.0 / options.len() as f64 } else { f64::from(*log).exp() };
+        let drawn = options.iter().position(|log| {
+            left -= share(log);
+            left < 0.0
+        });
+        drawn.unwrap_or(options.len() - 1)
+    };
+    let action: Action = policy.iter().map(pick).collect();
+
+    let log_policy: f64 =
+        policy.iter().zip(&action).map(|(options, &taken)| f64::from(options[taken])).sum();
+    let log_uniform: f64 = policy.iter().map(|options| -(options.len() as f64).ln()).sum();
+    let (own, other) = ((1.0 - epsilon).ln() + log_policy, epsilon.ln() + log_uniform);
+    Draw { action, log_policy, log_mixture: own.max(other) + (-(own - other).abs()).exp().ln_1p() }
+}
+
+pub(super) fn softmax(logits: impl Iterator<Item = f64>) -> Vec<f64> {
     let logits: Vec<f64> = logits.collect();
     let top = logits.iter().copied().fold(f64::MIN, f64::max);
     let total: f64 = logits.iter().map(|logit| (logit - top).exp()).sum();
     logits.iter().map(|logit| (logit - top).exp() / total).collect()
 }
 
-/// The policy's expected reward, and for each draw the weight of its log π in what is ascended:
+pub(super) fn advantages(draws: &[Draw], rewards: &[f64], damping: f64) -> Advantages {
+    let importance = softmax(draws.iter().map(|draw| draw.log_policy - draw.log_mixture));
+    let mean_reward: f64 = importance.iter().zip(rewards).map(|(v, r)| v * r).sum();
+    let variance: f64 =
+        importance.iter().zip(rewards).map(|(v, r)| v * (r - mean_reward).powi(2)).sum();
+
+    let values =
+        rewards.iter().map(|reward| (reward - mean_reward) / (variance.sqrt() + damping)).collect();
+    Advantages { importance, mean_reward, values }
+}
+
+/// For each draw, the weight of its log π in what is ascended: v·A + τ·(w − v).
 ///
-/// ```text
-/// v = π/μ, normalised             A = (r − Σ v·r) / (standard deviation of r + damping)
-/// w = softmax(A/τ − log μ)        weight = v·A + τ·(w − v)
-/// ```
-pub(super) fn weights(objective: &Objective, draws: &[Draw], rewards: &[f64]) -> (f64, Vec<f64>) {
-    let v = softmax(draws.iter().map(|draw| draw.log_policy - draw.log_mixture));
-    let mean: f64 = v.iter().zip(rewards).map(|(v, r)| v * r).sum();
-    let variance: f64 = v.iter().zip(rewards).map(|(v, r)| v * (r - mean).powi(2)).sum();
-    let advantage = |k: usize| (rewards[k] - mean) / (variance.sqrt() + objective.damping);
+/// w = softmax(A/τ − log μ) is large where a draw did better than its probability says, so UREX
+/// explores the actions that the policy underrates. Without it, this is REINFORCE.
+pub(super) fn urex(draws: &[Draw], advantages: &Advantages, objective: &Objective) -> Vec<f64> {
+    let (v, a) = (&advantages.importance, &advantages.values);
     let tau = if objective.kind == ObjectiveKind::Urex { objective.tau } else { 0.0 };
     let w = match tau > 0.0 {
-        true => softmax((0..draws.len()).map(|k| advantage(k) / tau - draws[k].log_mixture)),
+        true => softmax(draws.iter().zip(a).map(|(draw, a)| a / tau - draw.log_mixture)),
         false => v.clone(),
     };
-    (mean, (0..draws.len()).map(|k| v[k] * advantage(k) + tau * (w[k] - v[k])).collect())
+    (0..draws.len()).map(|k| v[k] * a[k] + tau * (w[k] - v[k])).collect()
 }
 
 #[cfg(test)]
@@ -69,13 +88,15 @@ mod tests {
     fn a_worked_pair_of_draws() {
         // π = (0.9, 0.1) and ε = 0.5 give μ = (0.7, 0.3) and v = (27/34, 7/34).
         let (ends, mut rng) = ([0.9f32.ln(), 0.1f32.ln()], Stream::Exploration.rng(0, (0, 0)));
-        let many: Vec<Draw> = (0..4000).map(|_| draw(&[&ends], 0.5, &mut rng)).collect();
-        let (first, second): (Vec<_>, Vec<_>) = many.into_iter().partition(|draw| draw.hops == [0]);
+        let many: Vec<Draw> = (0..4000).map(|_| act(&[&ends], 0.5, &mut rng)).collect();
+        let (first, second): (Vec<_>, Vec<_>) =
+            many.into_iter().partition(|draw| draw.action == [0]);
         assert!((2700..2900).contains(&first.len()));
         let pair = [first, second].map(|mut draws| draws.swap_remove(0));
         let objective =
             Objective { tau: 1.0, damping: 1.0 - 189f64.sqrt() / 34.0, ..Objective::default() };
-        let (mean, weights) = weights(&objective, &pair, &[0.0, 1.0]);
+        let advantages = advantages(&pair, &[0.0, 1.0], objective.damping);
+        let (mean, weights) = (advantages.mean_reward, urex(&pair, &advantages, &objective));
         // The deviation is √189/34, so A = (−7/34, 27/34), and w is in the ratio 1/0.7 : e/0.3.
         let w = (1f64.exp() / 0.3) / (1.0 / 0.7 + 1f64.exp() / 0.3);
         let second = 7.0 / 34.0 * 27.0 / 34.0 + w - 7.0 / 34.0;

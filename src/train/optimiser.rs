@@ -1,8 +1,8 @@
 //! Adam with gradient clipping and a learning rate that falls linearly, and the tensors' device.
 
 use super::config::{DeviceName, Settings};
-use super::episode::Lesson;
 use super::state::State;
+use super::step::Gradient;
 use crate::error::{Result, bail};
 use crate::policy::ggnn::values;
 use burn::optim::{AdamConfig, AdamState, AdaptiveMomentumState, Optimizer};
@@ -30,14 +30,16 @@ pub(super) fn learning_rate(settings: &Settings, step: u64) -> f64 {
 }
 
 /// Takes one step down the batch's mean gradient, and gives that gradient's norm.
-pub(super) fn update(state: &mut State, settings: &Settings, lesson: &Lesson) -> Result<f64> {
-    if lesson.instances == 0 {
+pub(super) fn update(state: &mut State, settings: &Settings, batch: &Gradient) -> Result<f64> {
+    if batch.instances == 0 {
         return Ok(0.0);
     }
-    let mean = |sum: &f32| f64::from(*sum) / lesson.instances as f64;
-    let norm = lesson.gradient.iter().map(|sum| mean(sum).powi(2)).sum::<f64>().sqrt();
+
+    let mean = |sum: &f32| f64::from(*sum) / batch.instances as f64;
+    let norm = batch.values.iter().map(|sum| mean(sum).powi(2)).sum::<f64>().sqrt();
     let scale = (settings.optimiser.clip / norm).min(1.0);
-    let gradient: Vec<f32> = lesson.gradient.iter().map(|sum| (mean(sum) * scale) as f32).collect();
+    let gradient: Vec<f32> = batch.values.iter().map(|sum| (mean(sum) * scale) as f32).collect();
+
     let tensor = |values: &[f32]| {
         Tensor::<1>::from_data(TensorData::new(values.to_vec(), [values.len()]), &Device::flex())
     };
@@ -50,8 +52,9 @@ pub(super) fn update(state: &mut State, settings: &Settings, lesson: &Lesson) ->
         tensor(&gradient),
         Some(AdamState::new(momentum)),
     );
+
     let weights = values(weights)?;
-    let is_finite = (lesson.loss + norm).is_finite() && weights.iter().all(|w| w.is_finite());
+    let is_finite = (batch.loss + norm).is_finite() && weights.iter().all(|w| w.is_finite());
     let Some(AdamState { momentum }) = adam.filter(|_| is_finite) else {
         bail!(
             Failed,
@@ -61,6 +64,6 @@ pub(super) fn update(state: &mut State, settings: &Settings, lesson: &Lesson) ->
         );
     };
     state.moments = [values(momentum.moment_1)?, values(momentum.moment_2)?];
-    (state.weights, state.counters.updates) = (weights.into(), momentum.time);
+    (state.weights, state.counters.updates) = (weights, momentum.time);
     Ok(norm)
 }

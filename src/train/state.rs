@@ -1,17 +1,24 @@
 //! All that a run needs to go on exactly as it would have, to and from a checkpoint.
 
 use super::config::{BUILT_IN, Settings};
-use super::curriculum::Place;
-use super::loading::leaves;
+use super::data::Digests;
+use super::schedule::Place;
 use crate::error::{At, Result, bail};
+use crate::formats::toml::leaves;
 use crate::policy::Policy;
 use crate::policy::checkpoint::Checkpoint;
 use serde::{Deserialize, Serialize};
-use std::sync::Arc;
+use std::path::{Path, PathBuf};
+
+/// A failed episode adds this much to the failure score and a good one takes 1 away, so the score
+/// rises while more than one in ten fail.
+const FAILURE_WEIGHT: u64 = 9;
+/// A run survives twenty failures in a row, and ends at the next.
+const MAX_FAILURE_SCORE: u64 = 20 * FAILURE_WEIGHT;
 
 #[derive(Debug, Clone)]
 pub(super) struct State {
-    pub weights: Arc<[f32]>,
+    pub weights: Vec<f32>,
     pub moments: [Vec<f32>; 2],
     pub counters: Counters,
 }
@@ -29,13 +36,36 @@ pub(super) struct Counters {
     /// The episodes that failed.
     pub failed: u64,
     /// Rises with each failed episode and falls with each good one.
-    pub strain: u64,
+    #[serde(rename = "strain")]
+    failure_score: u64,
+}
+
+impl Counters {
+    /// Counts an episode. A failed one is skipped, unless too many have failed.
+    pub fn tolerate(&mut self, episode: Result<()>, settings: &Settings) -> Result<()> {
+        let Err(cause) = episode else {
+            self.failure_score = self.failure_score.saturating_sub(1);
+            return Ok(());
+        };
+        self.failed += 1;
+        self.failure_score += FAILURE_WEIGHT;
+
+        let (step, all_episodes) = (self.step + 1, settings.steps * settings.batch.networks as u64);
+        if self.failure_score > MAX_FAILURE_SCORE || 2 * self.failed > all_episodes {
+            bail!(Failed, "step {step}: {} episodes have failed: {cause}", self.failed);
+        }
+        tracing::warn!("step {step}: an episode failed and is skipped: {cause}");
+        Ok(())
+    }
 }
 
 #[derive(Serialize, Deserialize)]
 struct Training {
     config: Settings,
     counters: Counters,
+    /// Format 1 has none.
+    #[serde(default)]
+    data: Option<Digests>,
 }
 
 impl State {
@@ -54,31 +84,46 @@ impl State {
         }
         let zeros = vec![0.0; policy.weights.len()];
         Ok(Self {
-            weights: policy.weights.into(),
+            weights: policy.weights,
             moments: [zeros.clone(), zeros],
             counters: Counters::default(),
         })
     }
 
-    /// Refuses settings that would make another run of it, but for more steps.
-    pub fn resume(checkpoint: Checkpoint, settings: &mut Settings) -> Result<Self> {
-        let Training { config, counters } =
+    /// Refuses settings or data that would make another run of it, but for more steps.
+    pub fn resume(
+        checkpoint: Checkpoint,
+        settings: &mut Settings,
+        digests: &Digests,
+    ) -> Result<Self> {
+        let Training { config, counters, data } =
             serde_json::from_value(checkpoint.training).at("its training state is damaged")?;
         if !settings.init_from.as_os_str().is_empty() {
             settings.model = config.model;
         }
+
+        // Files may have moved. Data is known by its content, or in format 1 by its files' names.
+        let identity = |path: &Path| {
+            if data.is_some() {
+                PathBuf::from("a file")
+            } else {
+                path.file_name().unwrap_or_default().into()
+            }
+        };
         let now = Settings { steps: config.steps, device: config.device, ..settings.essence() };
-        if now != config {
-            let [now, before] =
-                [&now, &config].map(|s| toml::Table::try_from(s).unwrap_or_default());
-            let changed = leaves(&before).into_iter().zip(leaves(&now)).find(|(a, b)| a != b);
-            let change = changed
-                .map_or("other stages".into(), |(a, b)| format!("{} = {}, not {}", a.0, a.1, b.1));
+        check_same_settings(&config.clone().with_paths(identity), &now.with_paths(identity))?;
+        if let Some(before) = data.filter(|before| before != digests) {
+            let key = if before.training == digests.training {
+                "validation.datasets"
+            } else {
+                "data.datasets"
+            };
             bail!(
                 Usage,
-                "the run has {change}; resume with the run's own config.toml, or give a new --out"
+                "{key} holds other networks than the run began with; restore those, or give a new --out"
             );
         }
+
         if counters.curriculum.stage >= settings.stage.len() || checkpoint.model != settings.model {
             bail!(Syntax, "its training state is damaged; start a new run with init_from");
         }
@@ -92,13 +137,31 @@ impl State {
         if settings.steps != config.steps {
             tracing::warn!("steps was {}, so the learning rate follows a new line", config.steps);
         }
-        Ok(Self { weights: checkpoint.weights.into(), moments: checkpoint.moments, counters })
+        Ok(Self { weights: checkpoint.weights, moments: checkpoint.moments, counters })
     }
 
-    pub fn to_bytes(&self, settings: &Settings) -> Result<Vec<u8>> {
-        let training = Training { config: settings.essence(), counters: self.counters };
+    pub fn to_bytes(&self, settings: &Settings, digests: &Digests) -> Result<Vec<u8>> {
+        let training = Training {
+            config: settings.essence(),
+            counters: self.counters,
+            data: Some(digests.clone()),
+        };
         let training = serde_json::to_value(training).at("the config")?;
-        let (weights, moments) = (self.weights.to_vec(), self.moments.clone());
+        let (weights, moments) = (self.weights.clone(), self.moments.clone());
         Ok(Checkpoint { model: settings.model, training, weights, moments }.to_bytes())
     }
+}
+
+fn check_same_settings(before: &Settings, now: &Settings) -> Result<()> {
+    if now == before {
+        return Ok(());
+    }
+    let [before, now] =
+        [before, now].map(|settings| toml::Table::try_from(settings).unwrap_or_default());
+    let change =
+        match leaves(&before).into_iter().zip(leaves(&now)).find(|(before, now)| before != now) {
+            Some(((key, before), (_, now))) => format!("{key} = {before}, not {now}"),
+            None => "other stages".into(),
+        };
+    bail!(Usage, "the run has {change}; resume with the run's own config.toml, or give a new --out")
 }

@@ -1,9 +1,11 @@
 //! The tests that need nothing outside the project. They are one binary, as linking is slow.
 
 mod analyze;
+mod attack;
 mod bounds;
 mod certificates;
 mod command;
+mod ethernet;
 mod evaluate;
 mod files;
 mod fixtures;

@@ -72,6 +72,7 @@ pub(crate) struct QueueBound {
 #[derive(Debug, Clone)]
 pub(crate) struct PortBounds {
     pub rule: Rule,
+    pub has_classes: bool,
     elapsed: Vec<Elapsed>,
     delays: Vec<Delay>,
     /// By the queue's id.
@@ -127,6 +128,7 @@ impl PortBounds {
         let back_links = network.order.iter().flat_map(|&server| network.back_links(server));
         Self {
             rule,
+            has_classes: network.has_classes(),
             elapsed,
             delays: vec![Delay::default(); network.hops.len()],
             queues: vec![QueueBound::default(); network.servers().len() + further_queues],

@@ -1,0 +1,38 @@
+//! What an analysis ends with.
+
+use crate::certificate::format::Proof;
+
+/// A valid bound.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Bound {
+    /// Seconds for a delay and bits for a burst; infinite under overload.
+    pub value: f64,
+    /// False if a limit on work left some cut sets or arrival bounds untried.
+    pub exhaustive: bool,
+    pub(crate) proof: Proof,
+}
+
+impl Bound {
+    pub(crate) fn new(value: f64, proof: Proof) -> Self {
+        Self { value, exhaustive: true, proof }
+    }
+}
+
+/// Why an analysis ended with no bound.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Stop {
+    /// The time limit passed, or the analysis was interrupted.
+    #[error("the time limit passed")]
+    Timeout,
+    /// There are too many alternatives, or the program is past its size limit.
+    #[error("the problem is too large")]
+    TooLarge,
+    /// The solver failed on the program's numbers.
+    #[error("the solver failed numerically")]
+    Numerical,
+    /// The method needs a network with no cycle.
+    #[error("the method needs a network with no cycle")]
+    Cyclic,
+}

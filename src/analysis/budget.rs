@@ -1,0 +1,114 @@
+//! The limits on an analyzer's work and time.
+//!
+//! Work is counted in units of a few nanoseconds, and not timed, so results repeat exactly. Once it
+//! is spent, each part of the analysis falls back to a quicker bound that is still valid.
+
+use super::Stop;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+
+/// The work that all analyzers of a network start with together, and can save up.
+const SAVINGS: u64 = 1_500_000_000;
+/// The work that each path adds.
+const PATH_ALLOWANCE: u64 = 4_000_000;
+
+/// Lets another thread stop long work. Clones share one flag.
+#[derive(Debug, Clone, Default)]
+pub struct Interrupt(Arc<AtomicBool>);
+
+impl Interrupt {
+    /// Asks the work to stop. It then ends with [`ErrorKind::Interrupted`](crate::ErrorKind).
+    pub fn raise(&self) {
+        self.0.store(true, Ordering::Relaxed);
+    }
+
+    pub(crate) fn is_raised(&self) -> bool {
+        self.0.load(Ordering::Relaxed)
+    }
+
+    pub(crate) fn check(&self) -> crate::Result<()> {
+        if self.is_raised() {
+            crate::error::bail!(Interrupted, "interrupted");
+        }
+        Ok(())
+    }
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Budget {
+    spent: u64,
+    allowed: u64,
+    savings: u64,
+    /// The work on the current tandem alone. It does not depend on what the memo holds.
+    pub spent_on_tandem: u64,
+    /// Whether nothing has been left untried in the bound being computed.
+    pub is_exhaustive: bool,
+    pub time_limit: Option<Duration>,
+    deadline: Option<Instant>,
+    /// While set, work is never ended, only cut short.
+    pub must_finish: bool,
+    pub interrupt: Interrupt,
+    /// The time spent in the policy's neural network. It is reported, and limits nothing.
+    pub policy_time: Duration,
+}
+
+impl Default for Budget {
+    fn default() -> Self {
+        Self {
+            spent: 0,
+            allowed: SAVINGS,
+            savings: SAVINGS,
+            spent_on_tandem: 0,
+            is_exhaustive: true,
+            time_limit: None,
+            deadline: None,
+            must_finish: false,
+            interrupt: Interrupt::default(),
+            policy_time: Duration::ZERO,
+        }
+    }
+}
+
+impl Budget {
+    /// Leaves this one its part of the savings, of so many that work on one network.
+    pub fn share_among(&mut self, analyzers: usize) {
+        self.savings = SAVINGS / analyzers.max(1) as u64;
+        self.allowed = self.spent + self.savings;
+    }
+
+    pub fn start_path(&mut self) {
+        self.is_exhaustive = true;
+        self.earn(PATH_ALLOWANCE);
+
+        let time_limit = self.time_limit.filter(|_| !self.must_finish);
+        self.deadline = time_limit.and_then(|limit| Instant::now().checked_add(limit));
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        self.deadline
+    }
+
+    pub fn earn(&mut self, work: u64) {
+        self.allowed = (self.allowed.max(self.spent) + work).min(self.spent + self.savings);
+    }
+
+    pub fn spend(&mut self, work: usize) -> Result<(), Stop> {
+        self.spent += work as u64;
+        self.spent_on_tandem += work as u64;
+
+        let is_late = self.deadline.is_some_and(|deadline| Instant::now() >= deadline);
+        if is_late || (self.interrupt.is_raised() && !self.must_finish) {
+            Err(Stop::Timeout)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Whether the work is spent. The caller then leaves something untried, and the bound says so.
+    pub fn runs_out(&mut self) -> bool {
+        let is_spent = self.spent > self.allowed || self.interrupt.is_raised();
+        self.is_exhaustive &= !is_spent;
+        is_spent
+    }
+}

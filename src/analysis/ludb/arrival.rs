@@ -1,0 +1,228 @@
+//! Arrival bounds: the joint burst of a set of hops at the input of their server.
+//!
+//! Hops at their source add their flows' bursts, and the others are split by the link that they
+//! come over. The hops of one link have crossed some tandem together, and leave it with
+//!
+//! ```text
+//! burst = (their joint burst where they entered it) + (their rate)·V
+//! ```
+//!
+//! where V is that tandem's value with no own burst. Scheffler and Bondorf, "Network calculus for
+//! bounding delays in feedforward networks of FIFO queueing systems", 2021.
+
+use super::keyed_hops::Key;
+use super::memo::ArrivalBound;
+use super::solve::Solution;
+use super::trial::ask;
+use super::{Analyzer, NoProlongation, Tandem};
+use crate::analysis::Stop;
+use crate::certificate::format::{ArrivalRule, NodeEntry, TandemProof};
+use crate::network::rounding::{add_up, div_up, mul_up};
+use crate::network::{HopId, ServerId};
+use smallvec::SmallVec;
+
+/// The recursion is as deep as the longest chain of servers, so the stack grows when it is this low.
+const STACK_LEFT: usize = 256 << 10;
+const STACK_GROWTH: usize = 8 << 20;
+
+/// A burst, with its rule if steps are kept.
+struct Derivation {
+    burst: f64,
+    rule: Option<ArrivalRule>,
+}
+
+impl Analyzer<'_> {
+    /// The hops must be at one server. They may be reordered.
+    pub(crate) fn arrival(&mut self, set: &mut [HopId]) -> Result<ArrivalBound, Stop> {
+        let key = self.hops.key(set);
+        self.recall(key).map_or_else(|| self.derive(set, key), Ok)
+    }
+
+    /// The joint burst of a group where it joins its tandem.
+    pub(super) fn group_burst(&mut self, tandem: &Tandem, group: usize) -> Result<f64, Stop> {
+        let group = &tandem.groups[group];
+        let key = tandem.key_at(group.key, group.first);
+        if let Some(known) = self.recall(key) {
+            return Ok(known.burst);
+        }
+
+        let head = |&tail: &HopId| self.hops.ancestor(tail, group.last - group.first);
+        let mut set: Vec<HopId> = tandem.tails(group).iter().map(head).collect();
+        Ok(self.derive(&mut set, key)?.burst)
+    }
+
+    pub(super) fn recall(&mut self, key: Key) -> Option<ArrivalBound> {
+        let known = self.memo.get(key)?;
+        self.budget.is_exhaustive &= known.is_exhaustive;
+        Some(known)
+    }
+
+    /// Bounds a set that is not in the memo.
+    pub(super) fn derive(&mut self, set: &mut [HopId], key: Key) -> Result<ArrivalBound, Stop> {
+        // The tandem that asked must not notice whether the memo had the answer.
+        let spent_on_tandem = self.budget.spent_on_tandem;
+        self.budget.spend(24 + 2 * set.len())?;
+        let was_exhaustive = std::mem::replace(&mut self.budget.is_exhaustive, true);
+
+        let Derivation { burst, rule } = match self.budget.runs_out() {
+            true => self.by_ports(set),
+            false => stacker::maybe_grow(STACK_LEFT, STACK_GROWTH, || self.by_links(set))?,
+        };
+        let step = match (&mut self.recorder, rule) {
+            (Some(recorder), Some(rule)) => {
+                recorder.add_arrival(set, &|hop| self.hops.ghost_of(hop), burst, rule)
+            }
+            _ => 0,
+        };
+
+        let arrival = ArrivalBound { burst, step, is_exhaustive: self.budget.is_exhaustive };
+        self.memo.insert(key, arrival);
+        self.budget.is_exhaustive &= was_exhaustive;
+        self.budget.spent_on_tandem = spent_on_tandem;
+        Ok(arrival)
+    }
+
+    /// Sources add their bursts, and the hops of each link are bounded together.
+    fn by_links(&mut self, set: &mut [HopId]) -> Result<Derivation, Stop> {
+        if self.hops.common_sender(set).is_some() && self.hops.rate(set) > 0 {
+            // On a cycle the recursion stops where it would come round, and takes the fixed point.
+            return if self.come_forward_together(set) {
+                self.by_output(set)
+            } else {
+                Ok(self.by_ports(set))
+            };
+        }
+
+        let sender = |hop: &HopId| self.hops.get(*hop).sender();
+        set.sort_unstable_by_key(sender);
+        let lengths: SmallVec<[usize; 16]> =
+            set.chunk_by(|a, b| sender(a) == sender(b)).map(<[_]>::len).collect();
+
+        let (mut at_source, mut parts, mut rest) = (0, SmallVec::<[ArrivalBound; 16]>::new(), set);
+        for length in lengths {
+            let part;
+            (part, rest) = rest.split_at_mut(length);
+
+            // A burst with no rate behind it never grows.
+            if self.hops.get(part[0]).sender().is_none() || self.hops.rate(part) == 0 {
+                at_source += self.hops.source_burst(part);
+            } else {
+                parts.push(self.arrival(part)?);
+            }
+        }
+
+        // Sorted, so that the sum does not depend on how servers are numbered.
+        parts.sort_unstable_by(|a, b| a.burst.total_cmp(&b.burst));
+        let burst = parts
+            .iter()
+            .fold(self.network.bursts.value(at_source), |sum, part| add_up(sum, part.burst));
+        let rule = self
+            .recorder
+            .is_some()
+            .then(|| ArrivalRule::Sum(parts.iter().map(|part| part.step).collect()));
+        Ok(Derivation { burst, rule })
+    }
+
+    /// Whether the hops all come over one link, and that is no back link.
+    fn come_forward_together(&self, set: &[HopId]) -> bool {
+        let to = self.hops.get(set[0]).server;
+        self.hops.common_sender(set).is_some_and(|from| !self.network.is_back_link(from, to))
+    }
+
+    /// Hops of one link: their burst where they came together, plus rate·V of the tandem since.
+    fn by_output(&mut self, set: &[HopId]) -> Result<Derivation, Stop> {
+        let (mut own, mut entering) = (self.scratch.take_set(), self.scratch.take_set());
+        own.extend(set.iter().map(|&hop| self.hops.ancestor(hop, 1)));
+        entering.extend(&own);
+
+        let mut length = 1;
+        while self.come_forward_together(&entering) {
+            entering.iter_mut().for_each(|hop| *hop = self.hops.ancestor(*hop, 1));
+            length += 1;
+        }
+
+        let solution = match length {
+            1 => self.one_server(&own)?,
+            _ => {
+                let strategy = self.settings.upstream.unwrap_or(&NoProlongation);
+                let mut tandem = self.tandem(&own, length, strategy.granularity())?;
+                tandem.is_upstream = true;
+                ask(self, &tandem, strategy)?
+            }
+        };
+        let input = self.arrival(&mut entering)?;
+        self.scratch.sets.extend([own, entering]);
+
+        let growth = mul_up(self.network.rates.value(self.hops.rate(set)), solution.value);
+        let rule =
+            solution.proof.map(|tandem| ArrivalRule::Output { input: input.step, tandem: *tandem });
+        Ok(Derivation { burst: add_up(input.burst, growth), rule })
+    }
+
+    /// V = T + b/R, with b the burst of all other hops. Their key is known without listing them.
+    fn one_server(&mut self, own: &[HopId]) -> Result<Solution, Stop> {
+        let server = self.hops.get(own[0]).server;
+        let (port, keyed) = (self.network.port(server), self.hops.servers[server.index()]);
+
+        let (mut key, mut others, mut ghost_rate) = (keyed.key, port.hops.len(), 0);
+        for &hop in own {
+            match self.hops.is_real(hop) {
+                true => (key, others) = (key - self.hops.get(hop).key, others - 1),
+                false => ghost_rate += self.hops.get(hop).rate,
+            }
+        }
+        if keyed.spare.is_none_or(|spare| spare < ghost_rate) {
+            return Ok(Solution::NONE);
+        }
+
+        let cross = if others == 0 {
+            None
+        } else {
+            Some(self.recall(key).map_or_else(|| self.derive_others(server, own, key), Ok)?)
+        };
+        let u = div_up(cross.map_or(0.0, |cross| cross.burst), port.rate);
+        let proof = self.recorder.is_some().then(|| {
+            let nodes =
+                vec![NodeEntry { first: 0, last: 0, arrival: cross.map(|cross| cross.step), u }];
+            Box::new(TandemProof { queues: vec![server.0], nodes, ..TandemProof::default() })
+        });
+        Ok(Solution { value: add_up(port.latency, u), proof })
+    }
+
+    /// Bounds the real hops of a server that are not `own`.
+    fn derive_others(
+        &mut self,
+        server: ServerId,
+        own: &[HopId],
+        key: Key,
+    ) -> Result<ArrivalBound, Stop> {
+        let mut set = self.scratch.take_set();
+        let finder = &mut self.scratch.finder;
+        finder.start(&self.hops);
+        own.iter().for_each(|&hop| finder.set_own(hop));
+        set.extend(self.network.port(server).hops.clone().filter(|&hop| !finder.is_own(hop)));
+
+        let arrival = self.derive(&mut set, key);
+        self.scratch.sets.push(set);
+        arrival
+    }
+
+    /// Σ b + r·jitter, with each hop's jitter from the port-by-port analysis. A ghost leaves a
+    /// server with the real data before it, so it takes no longer than that server's delay.
+    fn by_ports(&self, set: &[HopId]) -> Derivation {
+        let ports = self.ports();
+        let grown_burst = |&(mut hop): &HopId| {
+            let (flow, mut as_ghost) =
+                (&self.network.flows()[self.hops.get(hop).flow.index()], 0.0);
+            while !self.hops.is_real(hop) {
+                hop = self.hops.ancestor(hop, 1);
+                as_ghost = add_up(as_ghost, ports.queue(self.hops.get(hop).server).delay);
+            }
+            flow.bucket().after(add_up(as_ghost, ports.jitter(hop))).burst
+        };
+        Derivation {
+            burst: set.iter().map(grown_burst).fold(0.0, add_up),
+            rule: Some(ArrivalRule::Ports),
+        }
+    }
+}

@@ -1,0 +1,178 @@
+//! Three ways to sever cross-traffic until a tandem is nested.
+//!
+//! A severed flow is two cross-flows, and the second pays for its grown burst again. Any way that
+//! ends nested is valid; they differ in how much they sever.
+
+use super::keyed_hops::Key;
+use super::{Interval, Tandem};
+use smallvec::SmallVec;
+
+/// The groups that have one interval once they are prolonged.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Bundle {
+    pub interval: Interval,
+    pub rate: u128,
+    pub key: Key,
+}
+
+/// A stretch of a bundle between cuts.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) struct Piece {
+    first: u16,
+    last: u16,
+    bundle: u32,
+}
+
+pub(super) type Bundles = SmallVec<[Bundle; 16]>;
+pub(super) type Pieces = SmallVec<[Piece; 64]>;
+
+impl Piece {
+    fn new(first: usize, last: usize, bundle: usize) -> Self {
+        Self { first: first as u16, last: last as u16, bundle: bundle as u32 }
+    }
+
+    pub fn interval(self) -> Interval {
+        Interval::new(self.first.into(), self.last.into())
+    }
+
+    pub fn bundle(self) -> usize {
+        self.bundle as usize
+    }
+}
+
+/// By first position and then the longest first, so each comes before those inside it.
+fn sorted(mut pieces: Pieces) -> Pieces {
+    pieces.sort_unstable_by_key(|piece| {
+        u64::from(piece.first) << 48 | u64::from(!piece.last) << 32 | u64::from(piece.bundle)
+    });
+    pieces
+}
+
+/// The groups prolonged to `ends`, sorted by interval.
+pub(super) fn bundles(tandem: &Tandem, ends: &[usize]) -> Bundles {
+    let mut bundles = Bundles::new();
+    for (group, &end) in tandem.groups.iter().zip(ends) {
+        let interval = Interval::new(group.first, end);
+        match bundles.binary_search_by_key(&interval, |bundle| bundle.interval) {
+            Ok(at) => {
+                bundles[at].rate += group.rate;
+                bundles[at].key += group.key;
+            }
+            Err(at) => bundles.insert(at, Bundle { interval, rate: group.rate, key: group.key }),
+        }
+    }
+    bundles
+}
+
+/// LUDB-FF's way: a cut severs all that runs over it, but for what spans the `whole` tandem.
+pub(super) fn sever_all(bundles: &[Bundle], cuts: &[u16], whole: Interval) -> Pieces {
+    let mut pieces = Pieces::new();
+    for (index, bundle) in bundles.iter().enumerate() {
+        let mut rest = bundle.interval;
+        for cut in cuts.iter().map(|&cut| usize::from(cut)) {
+            if rest.runs_over(cut) && bundle.interval != whole {
+                pieces.push(Piece::new(rest.first, cut - 1, index));
+                rest.first = cut;
+            }
+        }
+        pieces.push(Piece::new(rest.first, rest.last, index));
+    }
+    sorted(pieces)
+}
+
+/// *Sparing*: while two pieces cross, severs both at the first cut from the later one's start on.
+pub(super) fn sever_sparingly(bundles: &[Bundle], cuts: &[u16]) -> Pieces {
+    let mut pieces = uncut(bundles);
+    sever_crossings(&mut pieces, |_, later| {
+        let mut cuts = cuts.iter().map(|&cut| usize::from(cut));
+        Some(cuts.find(|&cut| cut >= later.first).unwrap_or(later.first))
+    });
+    sorted(pieces)
+}
+
+/// By marks, of which `marks[i]` lies between positions i and i + 1.
+///
+/// While two pieces cross, severs both at the first marked boundary that resolves them. When only
+/// pairs with no such mark are left, severs the earlier of each where the later starts. So any
+/// marks give one nested tandem.
+pub(super) fn sever_at_marks(bundles: &[Bundle], marks: &[bool]) -> Pieces {
+    let first_mark = |earlier: Interval, later: Interval| {
+        (later.first..=earlier.last + 1).find(|&cut| marks[cut - 1])
+    };
+
+    let mut pieces = uncut(bundles);
+    if sever_crossings(&mut pieces, first_mark) {
+        sever_crossings(&mut pieces, |earlier, later| {
+            first_mark(earlier, later).or(Some(later.first))
+        });
+    }
+    sorted(pieces)
+}
+
+fn uncut(bundles: &[Bundle]) -> Pieces {
+    let piece = |(index, bundle): (usize, &Bundle)| {
+        Piece::new(bundle.interval.first, bundle.interval.last, index)
+    };
+    bundles.iter().enumerate().map(piece).collect()
+}
+
+/// Severs crossing pairs where `cut_for` says, until that changes nothing. Returns whether it left
+/// a pair crossing.
+fn sever_crossings(
+    pieces: &mut Pieces,
+    cut_for: impl Fn(Interval, Interval) -> Option<usize>,
+) -> bool {
+    loop {
+        let (count, mut is_any_left) = (pieces.len(), false);
+        for earlier in 0..count {
+            // A piece of one server crosses nothing.
+            for later in 0..if pieces[earlier].first < pieces[earlier].last { count } else { 0 } {
+                let (left, right) = (pieces[earlier].interval(), pieces[later].interval());
+                match left.crosses(right).then(|| cut_for(left, right)) {
+                    Some(Some(cut)) => {
+                        [earlier, later].into_iter().for_each(|at| sever(pieces, at, cut))
+                    }
+                    Some(None) => is_any_left = true,
+                    None => {}
+                }
+            }
+        }
+
+        if pieces.len() == count {
+            return is_any_left;
+        }
+    }
+}
+
+fn sever(pieces: &mut Pieces, at: usize, cut: usize) {
+    let piece = pieces[at];
+    if piece.interval().runs_over(cut) {
+        pieces[at].last = cut as u16 - 1;
+        pieces.push(Piece { first: cut as u16, ..piece });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_mark_chooses_which_of_two_crossing_flows_is_severed() {
+        let bundles = [(0, 2), (1, 3)].map(|(first, last)| Bundle {
+            interval: Interval::new(first, last),
+            ..Bundle::default()
+        });
+        for (marks, expected) in [
+            ([false, false, false], &[(0, 0), (1, 3), (1, 2)][..]),
+            ([true, true, true], &[(0, 0), (1, 3), (1, 2)]),
+            ([false, true, true], &[(0, 1), (1, 1), (2, 3), (2, 2)]),
+            ([false, false, true], &[(0, 2), (1, 2), (3, 3)]),
+        ] {
+            let pieces = sever_at_marks(&bundles, &marks);
+            assert!(
+                pieces.iter().map(|piece| (piece.first, piece.last)).eq(expected.iter().copied()),
+                "{marks:?}: {pieces:?}"
+            );
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! The seam between the analysis and whatever chooses prolongations and cuts.
+//!
+//! The trait stands here, and not with the strategies, because arrival bounds call it.
+
+use super::solve::{Solution, solve};
+use super::{Analyzer, Granularity, Tandem};
+use crate::analysis::Stop;
+use crate::analysis::budget::Budget;
+use smallvec::SmallVec;
+
+/// The work that each alternative of a strategy with its own size limit adds to the budget.
+const ALTERNATIVE_ALLOWANCE: u64 = 100_000;
+
+/// Chooses which alternatives to try on a tandem. The least bound among them counts.
+pub trait Strategy: Sync {
+    /// How the tandem's cross-traffic is grouped.
+    fn granularity(&self) -> Granularity {
+        Granularity::Groups
+    }
+
+    /// Calls [`Trial::attempt`] or [`Trial::attempt_marked`] for each alternative. If none gives a
+    /// finite bound, nothing is prolonged.
+    ///
+    /// # Errors
+    /// What an attempt returned, or [`Stop::TooLarge`] to give up.
+    fn propose(&self, trial: &mut Trial) -> Result<(), Stop>;
+}
+
+/// Plain LUDB-FF.
+#[derive(Debug, Clone, Copy)]
+pub struct NoProlongation;
+
+impl Strategy for NoProlongation {
+    fn propose(&self, _: &mut Trial) -> Result<(), Stop> {
+        Ok(())
+    }
+}
+
+/// An end for each group. With marks it is one nested tandem; without, every cut set is tried.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Alternative {
+    pub ends: Vec<usize>,
+    pub marks: Option<Vec<bool>>,
+}
+
+/// An alternative that is borrowed.
+#[derive(Clone, Copy)]
+pub(super) struct Proposal<'a> {
+    pub ends: &'a [usize],
+    pub marks: Option<&'a [bool]>,
+}
+
+impl Alternative {
+    fn proposal(&self) -> Proposal<'_> {
+        Proposal { ends: &self.ends, marks: self.marks.as_deref() }
+    }
+}
+
+/// A strategy's access to one tandem. It keeps the best alternative attempted.
+pub struct Trial<'a, 'n> {
+    analyzer: &'a mut Analyzer<'n>,
+    tandem: &'a Tandem<'n>,
+    best: Solution,
+    /// Whether each cut set is also tried severing only what must be.
+    pub(crate) sparing: bool,
+}
+
+/// The best solution that a strategy finds on a tandem.
+pub(super) fn ask<'n>(
+    analyzer: &mut Analyzer<'n>,
+    tandem: &Tandem<'n>,
+    strategy: &dyn Strategy,
+) -> Result<Solution, Stop> {
+    let is_overloaded = tandem.spare.is_empty();
+    if is_overloaded {
+        return Ok(Solution::NONE);
+    }
+
+    let mut trial = Trial::new(analyzer, tandem);
+    strategy.propose(&mut trial)?;
+    if trial.best().is_infinite() {
+        trial.attempt(&tandem.unprolonged())?;
+    }
+    Ok(trial.best)
+}
+
+impl<'a, 'n> Trial<'a, 'n> {
+    pub(crate) fn new(analyzer: &'a mut Analyzer<'n>, tandem: &'a Tandem<'n>) -> Self {
+        Self { analyzer, tandem, best: Solution::NONE, sparing: false }
+    }
+
+    /// The tandem to prolong on.
+    pub fn tandem(&self) -> &'a Tandem<'n> {
+        self.tandem
+    }
+
+    /// The joint burst of the group at this place in [`Tandem::groups`], where it joins.
+    ///
+    /// # Errors
+    /// The time limit passed.
+    pub fn burst(&mut self, group: usize) -> Result<f64, Stop> {
+        self.analyzer.group_burst(self.tandem, group)
+    }
+
+    /// Tries an end for each group with every minimal set of cuts, and returns the tandem's value:
+    /// the delay bound on a path. It is infinite if `ends` overloads a server or is no alternative
+    /// of this tandem.
+    ///
+    /// # Errors
+    /// The time limit passed.
+    pub fn attempt(&mut self, ends: &[usize]) -> Result<f64, Stop> {
+        self.attempt_below(ends, f64::INFINITY)
+    }
+
+    /// As [`Trial::attempt`], but quicker: a value not below `ceiling` may come back infinite.
+    ///
+    /// # Errors
+    /// The time limit passed.
+    pub fn attempt_below(&mut self, ends: &[usize], ceiling: f64) -> Result<f64, Stop> {
+        Ok(self.solve(&[Proposal { ends, marks: None }], ceiling)?[0])
+    }
+
+    /// As [`Trial::attempt`], but `marks` choose the cuts, so it costs one LP at any length.
+    ///
+    /// `marks[i]` is the boundary between positions i and i + 1. While two cross-flows cross, both
+    /// are severed at the first marked boundary that resolves them. Of a pair with no such mark,
+    /// the earlier is severed where the later starts.
+    ///
+    /// # Errors
+    /// The time limit passed.
+    pub fn attempt_marked(&mut self, ends: &[usize], marks: &[bool]) -> Result<f64, Stop> {
+        Ok(self.solve(&[Proposal { ends, marks: Some(marks) }], f64::INFINITY)?[0])
+    }
+
+    /// The least value so far.
+    pub fn best(&self) -> f64 {
+        self.best.value
+    }
+
+    /// The value of an alternative. One that is not below `ceiling` may come back infinite.
+    pub(crate) fn value_below(
+        &mut self,
+        alternative: &Alternative,
+        ceiling: f64,
+    ) -> Result<f64, Stop> {
+        Ok(self.solve(&[alternative.proposal()], ceiling)?[0])
+    }
+
+    /// The value of each alternative. Equal ones are solved once, and all go to HiGHS as one model.
+    pub(crate) fn values(&mut self, alternatives: &[Alternative]) -> Result<Vec<f64>, Stop> {
+        let mut distinct: Vec<&Alternative> = alternatives.iter().collect();
+        distinct.sort_unstable();
+        distinct.dedup();
+
+        let proposals: Vec<Proposal> =
+            distinct.iter().map(|alternative| alternative.proposal()).collect();
+        let values = self.solve(&proposals, f64::INFINITY)?;
+        let value = |alternative| values[distinct.partition_point(|&other| other < alternative)];
+        Ok(alternatives.iter().map(value).collect())
+    }
+
+    /// Tries to beat the best so far, for a strategy that has its own size limit.
+    pub(crate) fn improve(&mut self, ends: &[usize], marks: Option<&[bool]>) -> Result<(), Stop> {
+        self.analyzer.budget.earn(ALTERNATIVE_ALLOWANCE);
+        self.solve(&[Proposal { ends, marks }], self.best()).map(drop)
+    }
+
+    pub(crate) fn budget(&mut self) -> &mut Budget {
+        &mut self.analyzer.budget
+    }
+
+    fn solve(&mut self, proposals: &[Proposal], ceiling: f64) -> Result<SmallVec<[f64; 1]>, Stop> {
+        let solutions = solve(self.analyzer, self.tandem, proposals, self.sparing, ceiling)?;
+        let values = solutions.iter().map(|solution| solution.value).collect();
+
+        for solution in solutions {
+            if solution.value < self.best.value {
+                self.best = solution;
+            }
+        }
+        Ok(values)
+    }
+}

@@ -1,0 +1,86 @@
+//! On a network with cycles, the fixed point of the tree LP's own rules.
+//!
+//! As for the ports, x is the time within which each hop over a back link is reached. F(x) is the
+//! least of the ports' sum and the tree LP of the route so far, both assuming x. That F grows more
+//! slowly with x, so it has a fixed point at loads where the ports alone have none.
+
+use super::TreeLp;
+use crate::analysis::ports::{Effort, PortBounds, strict_fixed_point};
+use crate::analysis::prepared::Prepared;
+use crate::analysis::record::Recorder;
+use crate::analysis::{Analyzer, Bound};
+use crate::certificate::format::Proof;
+use crate::network::{HopId, Network};
+use std::convert::Infallible;
+
+/// The tree LPs that the search for a fixed point may solve.
+const MAX_PROGRAMS: usize = 1_500;
+/// With fewer rounds than this for those, the ports' fixed point is kept.
+const LEAST_ROUNDS: usize = 6;
+const MAX_ROUNDS: usize = 120;
+/// Well above the solver's tolerances, which make F a little rough.
+const SLACK: f64 = 1e-5;
+
+/// A network's ports under the tighter fixed point.
+#[derive(Debug)]
+pub(crate) struct Tightened {
+    pub prepared: Prepared,
+    /// For each assumed hop, why it is reached strictly sooner than assumed.
+    pub proofs: Vec<Proof>,
+    /// The steps that those rest on.
+    pub recorder: Recorder,
+}
+
+impl Tightened {
+    /// None if the network has no cycle, or too many hops on back links.
+    pub fn find(network: &Network, ports: &PortBounds, extra_nodes: usize) -> Option<Self> {
+        let rounds = MAX_PROGRAMS
+            .checked_div(ports.assumed_hops.len())
+            .filter(|&rounds| rounds >= LEAST_ROUNDS)?
+            .min(MAX_ROUNDS);
+        let program = TreeLp { extra_nodes, strategy: None };
+        let derive = |x: &[f64]| Self::assuming(network, ports.assuming(network, x), program);
+
+        // From the ports' fixed point down where there is one, and else from 0 up.
+        let by_ports: Vec<f64> = ports.assumed_hops.iter().map(|&hop| ports.elapsed(hop)).collect();
+        let start =
+            by_ports.iter().map(|&time| if time.is_finite() { time } else { 0.0 }).collect();
+        let effort = Effort { slack: SLACK, rounds: 2 * rounds / 3, coarse_rounds: rounds / 3 };
+        let Ok(found) = strict_fixed_point(start, effort, |x| {
+            let (_, derived) = derive(x);
+            Ok::<_, Infallible>(derived)
+        });
+
+        // The least of two fixed points is one too if F is monotone. The choice of a tree may not be.
+        let least: Vec<f64> =
+            found.iter().zip(&by_ports).map(|(found, by_ports)| found.min(*by_ports)).collect();
+        [least, found].into_iter().find_map(|x| {
+            let (tightened, derived) = derive(&x);
+            let holds = (0..x.len()).all(|at| {
+                derived[at] < x[at] || (x[at].is_infinite() && by_ports[at].is_infinite())
+            });
+            holds.then_some(tightened)
+        })
+    }
+
+    /// With F(x), for the x that `ports` assume.
+    fn assuming(network: &Network, ports: PortBounds, program: TreeLp) -> (Self, Vec<f64>) {
+        let prepared = Prepared::with(network, ports);
+        let (mut analyzer, ports) = (Analyzer::on(network, &prepared), prepared.ports(network));
+        analyzer.recorder = Some(Recorder::new(network));
+
+        let reached = |&hop: &HopId| {
+            let by_ports = Bound::new(ports.reached(network, hop), Proof::Ports);
+            let before = network.hop(hop).parent.filter(|_| by_ports.value.is_normal());
+            let by_tree =
+                before.and_then(|before| program.bound(&mut analyzer, before, by_ports.value).ok());
+            let Bound { value, proof, .. } =
+                by_tree.filter(|by_tree| by_tree.value < by_ports.value).unwrap_or(by_ports);
+            (value, proof)
+        };
+        let (derived, proofs) = ports.assumed_hops.iter().map(reached).unzip();
+
+        let recorder = analyzer.recorder.unwrap_or_default();
+        (Self { prepared, proofs, recorder }, derived)
+    }
+}

@@ -1,0 +1,160 @@
+//! The tree of servers that the LP follows, and the classes of traffic on it.
+
+use crate::analysis::{Analyzer, Stop};
+use crate::network::{HopId, Link, Network, ServerId};
+use std::collections::BTreeMap;
+
+/// The bits of a number that are dropped before links are ranked, so that rounding does not decide
+/// between equals.
+const COARSE_BITS: u32 = 20;
+
+/// A server, reached from the path's end along one sequence of links. Parents come first, and the
+/// path's own servers, the *trunk*, first of all.
+pub(super) struct Node {
+    pub server: ServerId,
+    pub parent: Option<usize>,
+    pub depth: usize,
+    /// For each of the server's links, the node that it comes from, if that is in the tree.
+    pub children: Vec<Option<usize>>,
+    /// Sorted by link and exit.
+    pub classes: Vec<Class>,
+    /// How much a delay here matters to the path: 1 on the trunk, and for each link beyond it that
+    /// link's share of the rate.
+    weight: f64,
+}
+
+/// The hops at a node that came over one link, and are followed towards the root equally far.
+pub(super) struct Class {
+    /// None for all that enter the tree here with no shaping, whatever their links.
+    pub link: Option<usize>,
+    /// The node that they come from; None if they enter the tree here.
+    pub child: Option<usize>,
+    /// The depth of the last node that they cross.
+    pub exit: usize,
+    pub hops: Vec<HopId>,
+}
+
+/// A link that the tree could follow next.
+struct Offer {
+    /// The gain first; the rest makes the choice independent of names and order.
+    rank: ([u64; 4], usize),
+    parent: usize,
+    server: ServerId,
+    weight: f64,
+}
+
+/// The trunk, and up to `extra` more nodes: each time the link whose burst has grown most, by its weight.
+pub(super) fn grow(
+    analyzer: &mut Analyzer,
+    trunk: &[HopId],
+    extra: usize,
+    known: f64,
+) -> Result<Vec<Node>, Stop> {
+    let (network, mut nodes) = (analyzer.network, Vec::new());
+    for (depth, &hop) in trunk.iter().enumerate() {
+        add_node(network, &mut nodes, network.hop(hop).server, depth.checked_sub(1), 1.0);
+    }
+
+    let (mut offers, mut seen) = (Vec::new(), 0);
+    for _ in 0..extra {
+        for (id, node) in nodes.iter().enumerate().skip(seen) {
+            let links = network.port(node.server).links.iter().zip(&node.children);
+            for (link, _) in links.filter(|(_, child)| child.is_none()) {
+                offers.extend(offer(analyzer, id, node, link, known)?);
+            }
+        }
+        seen = nodes.len();
+
+        let Some(best) = (0..offers.len()).max_by_key(|&at| offers[at].rank) else { break };
+        let Offer { parent, server, weight, .. } = offers.swap_remove(best);
+        add_node(network, &mut nodes, server, Some(parent), weight);
+    }
+
+    add_classes(network, &mut nodes);
+    Ok(nodes)
+}
+
+fn add_node(
+    network: &Network,
+    nodes: &mut Vec<Node>,
+    server: ServerId,
+    parent: Option<usize>,
+    weight: f64,
+) {
+    let (id, depth) = (nodes.len(), parent.map_or(0, |parent| nodes[parent].depth + 1));
+    if let Some(parent) = parent.map(|parent| &mut nodes[parent]) {
+        let links = network.port(parent.server).links.iter().zip(&mut parent.children);
+        links
+            .filter(|(link, _)| link.from == Some(server))
+            .for_each(|(_, child)| *child = Some(id));
+    }
+
+    let children = vec![None; network.port(server).links.len()];
+    nodes.push(Node { server, parent, depth, children, classes: Vec::new(), weight });
+}
+
+/// The gain is weight·(the link's joint burst − its flows' bursts at their sources)/R.
+fn offer(
+    analyzer: &mut Analyzer,
+    parent: usize,
+    node: &Node,
+    link: &Link,
+    known: f64,
+) -> Result<Option<Offer>, Stop> {
+    let (network, mut hops) = (analyzer.network, link.hops.clone().collect::<Vec<HopId>>());
+    let Some(server) = link.from.filter(|&from| analyzer.ports().queue(from).delay.is_finite())
+    else {
+        return Ok(None);
+    };
+
+    let at_sources = network
+        .bursts
+        .value(hops.iter().map(|&hop| network.bursts.count(network.flow_of(hop).burst)).sum());
+    let (rate, feeder) = (network.port(node.server).rate, network.port(server));
+    let gain = node.weight * (analyzer.arrival(&mut hops)?.burst - at_sources) / rate;
+
+    let rank = (
+        [gain, link.rate, feeder.rate, feeder.latency]
+            .map(|number| number.to_bits() >> COARSE_BITS),
+        node.depth,
+    );
+    let is_worthwhile =
+        gain > super::knob("GAIN", 0.0) * known && gain.is_finite() && network.keeps_up(server);
+    Ok(is_worthwhile.then_some(Offer {
+        rank,
+        parent,
+        server,
+        weight: node.weight * link.rate / rate,
+    }))
+}
+
+fn add_classes(network: &Network, nodes: &mut [Node]) {
+    // For each node, each hop's exit. A hop that goes on to the node's parent has that one's.
+    let place = |hop: HopId| (hop - network.port(network.hop(hop).server).hops.start) as usize;
+    let mut exits: Vec<Vec<usize>> =
+        nodes.iter().map(|node| vec![node.depth; network.port(node.server).hops.len()]).collect();
+
+    for (id, node) in nodes.iter_mut().enumerate() {
+        let mut classes = BTreeMap::<_, Vec<HopId>>::new();
+        for (index, (link, &child)) in
+            network.port(node.server).links.iter().zip(&node.children).enumerate()
+        {
+            let is_apart = child.is_some() || link.line.is_some() || link.credit.is_some();
+            for hop in link.hops.clone() {
+                let exit = exits[id][place(hop)];
+                classes.entry((is_apart.then_some(index), exit)).or_default().push(hop);
+                if let Some((child, before)) = child.zip(network.hop(hop).parent) {
+                    exits[child][place(before)] = exit;
+                }
+            }
+        }
+
+        let class = |((link, exit), hops): ((Option<usize>, usize), _)| Class {
+            link,
+            child: link.and_then(|link| node.children[link]),
+            exit,
+            hops,
+        };
+        node.classes = classes.into_iter().map(class).collect();
+    }
+}

@@ -1,0 +1,167 @@
+//! Keeps the steps behind bounds, and gathers those that won into a certificate.
+
+mod certify;
+
+use crate::certificate::format::{ArrivalRule, ArrivalStep, Limit, Proof, TandemProof, TreeRow};
+use crate::network::{HopId, Network, ServerId};
+use rustc_hash::FxHashMap;
+
+/// A hop that a prolongation adds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Ghost {
+    pub parent: HopId,
+    pub server: ServerId,
+}
+
+/// The analyzer's own ghosts come and go, so those that a step uses get a lasting id here.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Recorder {
+    real_hops: HopId,
+    /// Their ids follow the real hops'.
+    ghosts: Vec<Ghost>,
+    ghost_ids: FxHashMap<Ghost, HopId>,
+    arrivals: Vec<ArrivalStep>,
+}
+
+impl Recorder {
+    pub fn new(network: &Network) -> Self {
+        Self { real_hops: network.hops.len() as HopId, ..Self::default() }
+    }
+
+    pub fn ghost_id(&mut self, ghost: Ghost) -> HopId {
+        *self.ghost_ids.entry(ghost).or_insert_with(|| {
+            self.ghosts.push(ghost);
+            self.real_hops + self.ghosts.len() as HopId - 1
+        })
+    }
+
+    fn ghost(&self, hop: HopId) -> Ghost {
+        self.ghosts[(hop - self.real_hops) as usize]
+    }
+
+    /// The id here of a hop from another table, in which `ghost_of` finds ghosts.
+    fn adopt(&mut self, hop: HopId, ghost_of: &impl Fn(HopId) -> Ghost) -> HopId {
+        if hop < self.real_hops {
+            return hop;
+        }
+        let ghost = ghost_of(hop);
+        let parent = self.adopt(ghost.parent, ghost_of);
+        self.ghost_id(Ghost { parent, ..ghost })
+    }
+
+    /// Records an arrival bound, and returns its step.
+    pub fn add_arrival(
+        &mut self,
+        set: &[HopId],
+        ghost_of: &impl Fn(HopId) -> Ghost,
+        burst: f64,
+        rule: ArrivalRule,
+    ) -> u32 {
+        let hops = set.iter().map(|&hop| self.adopt(hop, ghost_of)).collect();
+        self.arrivals.push(ArrivalStep { hops, burst, rule });
+        self.arrivals.len() as u32 - 1
+    }
+
+    /// The position that a cross-flow whose last hop is `tail`, at `last`, reaches on a tandem.
+    pub fn end_of(&self, tandem: &TandemProof, mut tail: HopId, last: usize) -> usize {
+        let ghosts = tandem.queues[last + 1..].iter().map_while(|&queue| {
+            tail = *self.ghost_ids.get(&Ghost { parent: tail, server: ServerId(queue) })?;
+            tandem.prolonged.contains(&tail).then_some(())
+        });
+        last + ghosts.count()
+    }
+
+    /// Takes over the steps of `other` that `proofs` rest on, and renumbers the proofs.
+    pub fn absorb(&mut self, mut other: Self, mut proofs: Vec<&mut Proof>) {
+        // A step rests only on earlier ones, so one pass backwards finds all that are needed.
+        let mut steps = std::mem::take(&mut other.arrivals);
+        let mut is_needed = vec![false; steps.len()];
+        for proof in &mut proofs {
+            references_of_proof(proof)
+                .steps
+                .into_iter()
+                .for_each(|step| is_needed[*step as usize] = true);
+        }
+        for (id, step) in steps.iter_mut().enumerate().rev() {
+            if is_needed[id] {
+                references_of_step(step)
+                    .steps
+                    .into_iter()
+                    .for_each(|step| is_needed[*step as usize] = true);
+            }
+        }
+
+        let mut new_ids = vec![0; steps.len()];
+        for (id, mut step) in steps.into_iter().enumerate().filter(|(id, _)| is_needed[*id]) {
+            self.renumber(references_of_step(&mut step), &other, &new_ids);
+            new_ids[id] = self.arrivals.len() as u32;
+            self.arrivals.push(step);
+        }
+        for proof in proofs {
+            self.renumber(references_of_proof(proof), &other, &new_ids);
+        }
+    }
+
+    fn renumber(&mut self, references: References, other: &Self, new_ids: &[u32]) {
+        references.steps.into_iter().for_each(|step| *step = new_ids[*step as usize]);
+        for hops in references.hop_sets {
+            hops.iter_mut().for_each(|hop| *hop = self.adopt(*hop, &|ghost| other.ghost(ghost)));
+            hops.sort_unstable();
+        }
+    }
+}
+
+/// The places where a derivation names arrival steps, and sets of hops.
+#[derive(Default)]
+struct References<'a> {
+    steps: Vec<&'a mut u32>,
+    hop_sets: Vec<&'a mut Vec<HopId>>,
+}
+
+impl<'a> References<'a> {
+    fn add_tandem(&mut self, tandem: &'a mut TandemProof) {
+        self.steps.extend(tandem.nodes.iter_mut().filter_map(|node| node.arrival.as_mut()));
+        self.hop_sets.push(&mut tandem.prolonged);
+    }
+
+    fn add_tree_row(&mut self, row: &'a mut TreeRow) {
+        let step =
+            |limit: &'a mut Limit| if let Limit::Arrival(step) = limit { Some(step) } else { None };
+        match row {
+            TreeRow::Order { .. } | TreeRow::Service => {}
+            TreeRow::Bucket { limit, .. } => self.steps.extend(step(limit)),
+            TreeRow::Wait { shares, .. } => {
+                self.steps.extend(shares.iter_mut().filter_map(|share| step(&mut share.limit)))
+            }
+            TreeRow::SubPath { arrival, tandem } => {
+                self.steps.push(arrival);
+                self.add_tandem(tandem);
+            }
+        }
+    }
+}
+
+fn references_of_proof(proof: &mut Proof) -> References<'_> {
+    let mut references = References::default();
+    match proof {
+        Proof::Tandem(tandem) => references.add_tandem(tandem),
+        Proof::Tree(tree) => {
+            tree.rows.iter_mut().for_each(|weighted| references.add_tree_row(&mut weighted.row))
+        }
+        Proof::Ports | Proof::NotCovered => {}
+    }
+    references
+}
+
+fn references_of_step(step: &mut ArrivalStep) -> References<'_> {
+    let mut references = References { steps: Vec::new(), hop_sets: vec![&mut step.hops] };
+    match &mut step.rule {
+        ArrivalRule::Sum(parts) => references.steps.extend(parts),
+        ArrivalRule::Output { input, tandem } => {
+            references.steps.push(input);
+            references.add_tandem(tandem);
+        }
+        ArrivalRule::Ports => {}
+    }
+    references
+}

@@ -1,0 +1,12 @@
+//! The ways of choosing alternatives that do not learn. The policy is the one that does.
+
+mod exhaustive;
+mod local_search;
+mod random;
+mod space;
+
+pub(crate) use exhaustive::Exhaustive;
+pub use local_search::LocalSearch;
+pub(crate) use local_search::{Incumbent, LEAST_GAIN, Move};
+pub(crate) use random::Random;
+pub(crate) use space::Space;

@@ -1,0 +1,251 @@
+//! A dual simplex that takes rows as they come, for programs of some hundred variables.
+//!
+//! With n variables, a vertex is n *active* constraints, each a row or a variable's bound, with
+//! multipliers y ≥ 0 that make up the objective. A pivot makes a violated constraint active, in place
+//! of the one whose multiplier reaches 0 first. The inverse of the active constraints' matrix is
+//! kept explicitly, and only for the variables that have left their bounds, so one that never
+//! matters costs nothing. `docs/speed.md` has the gain over HiGHS.
+
+use super::lazy::{Row, TOLERANCE};
+
+/// The objective is one sum of variables, so nearly every ratio would tie. Each other variable gets
+/// a cost of about this size, which breaks the ties and keeps it at 0 unless it is needed.
+const PERTURBATION: f64 = 1e-7;
+/// Harris's ratio test lets a multiplier fall this far below 0, to find a larger pivot.
+const RATIO_SLACK: f64 = 1e-11;
+const LEAST_PIVOT: f64 = 1e-8;
+/// Smaller entries are rounding errors. Dropping them keeps the inverse sparse.
+const NEGLIGIBLE: f64 = 1e-12;
+/// A solve with this many pivots for each variable is cycling.
+const MAX_PIVOTS: usize = 100;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Constraint {
+    /// −x ≤ 0.
+    Lower(usize),
+    /// x ≤ range.
+    Upper(usize),
+    Row(usize),
+}
+
+/// Where a variable's row of the inverse is.
+#[derive(Debug, Clone, Copy)]
+enum Place {
+    /// It is `sign` in the column of the variable's active bound, and 0 elsewhere.
+    AtBound { column: usize, sign: f64 },
+    /// In the list of free variables.
+    Free(usize),
+}
+
+/// A variable that is at neither bound, with its row of the inverse.
+struct Free {
+    variable: usize,
+    inverse: Vec<f64>,
+}
+
+pub(super) struct DualSimplex {
+    x: Vec<f64>,
+    ranges: Vec<f64>,
+    /// One for each column of the inverse, as are the multipliers.
+    active: Vec<Constraint>,
+    multipliers: Vec<f64>,
+    places: Vec<Place>,
+    free: Vec<Free>,
+    /// The entering constraint in terms of the active ones: dense, and its entries that are not 0.
+    alpha: Vec<f64>,
+    support: Vec<(usize, f64)>,
+    pivots: usize,
+    /// Since the caller last took it.
+    pub work: usize,
+}
+
+impl DualSimplex {
+    /// Starts with each variable at the bound that its cost pulls it to.
+    pub fn new(objective: &[f64], ranges: &[f64]) -> Self {
+        let count = ranges.len();
+        let start = |variable: usize| match objective[variable] {
+            cost if cost > 0.0 => (Constraint::Upper(variable), cost),
+            // Multiples of the golden ratio spread evenly, and no two are alike.
+            _ => (
+                Constraint::Lower(variable),
+                PERTURBATION * (1.0 + (variable as f64 * 0.618_033_988_75).fract()),
+            ),
+        };
+        let (active, multipliers) = (0..count).map(start).unzip();
+        let sign = |variable: usize| if objective[variable] > 0.0 { 1.0 } else { -1.0 };
+
+        Self {
+            x: (0..count)
+                .map(|variable| ranges[variable] * f64::max(sign(variable), 0.0))
+                .collect(),
+            ranges: ranges.into(),
+            active,
+            multipliers,
+            places: (0..count)
+                .map(|column| Place::AtBound { column, sign: sign(column) })
+                .collect(),
+            free: Vec::new(),
+            alpha: vec![0.0; count],
+            support: Vec::new(),
+            pivots: 0,
+            work: 0,
+        }
+    }
+
+    pub fn solution(&self) -> &[f64] {
+        &self.x
+    }
+
+    /// Pivots on the worst violation among the bounds and the rows from `first` on, until none is
+    /// left. Returns the number of pivots, or None if the numbers have gone wrong.
+    pub fn satisfy<Name>(&mut self, rows: &[Row<Name>], first: usize) -> Option<usize> {
+        let norm = |row: &Row<Name>| row.terms.iter().map(|(_, a)| a * a).sum::<f64>().sqrt();
+        let mut waiting: Vec<(usize, f64)> =
+            (first..rows.len()).map(|index| (index, norm(&rows[index]))).collect();
+
+        let before = self.pivots;
+        loop {
+            let mut worst = self.worst_bound();
+            let mut distance = worst.map_or(0.0, |(_, violation)| violation);
+            waiting.retain(|&(index, norm)| {
+                let Row { terms, limit, .. } = &rows[index];
+                let violation =
+                    terms.iter().map(|&(variable, a)| a * self.x[variable]).sum::<f64>() - limit;
+                self.work += terms.len() / 2;
+                if violation > TOLERANCE && violation > distance * norm {
+                    (worst, distance) =
+                        (Some((Constraint::Row(index), violation)), violation / norm);
+                }
+                violation > TOLERANCE
+            });
+
+            let Some((entering, violation)) = worst else { return Some(self.pivots - before) };
+            match entering {
+                Constraint::Lower(variable) => self.express(&[(variable, -1.0)]),
+                Constraint::Upper(variable) => self.express(&[(variable, 1.0)]),
+                Constraint::Row(index) => self.express(&rows[index].terms),
+            }
+            let column = self.leaving().filter(|_| self.pivots < MAX_PIVOTS * self.x.len())?;
+            self.pivot(entering, violation, column);
+        }
+    }
+
+    fn worst_bound(&self) -> Option<(Constraint, f64)> {
+        let (mut worst, mut most) = (None, TOLERANCE);
+        for &Free { variable, .. } in &self.free {
+            let (below, above) = (-self.x[variable], self.x[variable] - self.ranges[variable]);
+            if below > most {
+                (worst, most) = (Some(Constraint::Lower(variable)), below);
+            } else if above > most {
+                (worst, most) = (Some(Constraint::Upper(variable)), above);
+            }
+        }
+        worst.map(|constraint| (constraint, most))
+    }
+
+    /// α = termsᵀ·inverse.
+    fn express(&mut self, terms: &[(usize, f64)]) {
+        self.alpha.fill(0.0);
+        for &(variable, coefficient) in terms {
+            match self.places[variable] {
+                Place::AtBound { column, sign } => self.alpha[column] += coefficient * sign,
+                Place::Free(at) => add_scaled(&mut self.alpha, &self.free[at].inverse, coefficient),
+            }
+        }
+
+        self.support.clear();
+        self.support.extend(
+            self.alpha.iter().copied().enumerate().filter(|(_, alpha)| alpha.abs() > NEGLIGIBLE),
+        );
+        self.work += self.alpha.len() * (8 + terms.len()) / 16;
+    }
+
+    /// The column whose multiplier reaches 0 first; among near ties, that with the largest pivot.
+    fn leaving(&self) -> Option<usize> {
+        let falling = || self.support.iter().copied().filter(|&(_, alpha)| alpha > LEAST_PIVOT);
+        let limit = falling()
+            .map(|(column, alpha)| (self.multipliers[column] + RATIO_SLACK) / alpha)
+            .fold(f64::INFINITY, f64::min);
+
+        let tied = falling().filter(|&(column, alpha)| self.multipliers[column] <= limit * alpha);
+        tied.max_by(|(_, a), (_, b)| a.total_cmp(b)).map(|(column, _)| column)
+    }
+
+    fn pivot(&mut self, entering: Constraint, violation: f64, column: usize) {
+        let pivot = self.alpha[column];
+        let step = self.multipliers[column] / pivot;
+        for &(other, alpha) in &self.support {
+            self.multipliers[other] = (self.multipliers[other] - step * alpha).max(0.0);
+        }
+        self.multipliers[column] = step;
+
+        // A variable whose bound leaves becomes free.
+        if let Constraint::Lower(variable) | Constraint::Upper(variable) = self.active[column]
+            && let Place::AtBound { sign, .. } = self.places[variable]
+        {
+            let mut inverse = vec![0.0; self.x.len()];
+            inverse[column] = sign;
+            self.places[variable] = Place::Free(self.free.len());
+            self.free.push(Free { variable, inverse });
+        }
+
+        // Move along the edge that leaves that constraint, until the entering one holds.
+        for Free { variable, inverse } in &mut self.free {
+            if inverse[column].abs() > NEGLIGIBLE {
+                let factor = inverse[column] / pivot;
+                self.x[*variable] -= factor * violation;
+                self.support.iter().for_each(|&(other, alpha)| inverse[other] -= factor * alpha);
+                inverse[column] = factor;
+                self.work += self.support.len() / 2;
+            } else {
+                inverse[column] = 0.0;
+            }
+        }
+
+        match entering {
+            Constraint::Lower(variable) => self.fix(variable, column, -1.0),
+            Constraint::Upper(variable) => self.fix(variable, column, 1.0),
+            Constraint::Row(_) => {}
+        }
+        self.active[column] = entering;
+        self.pivots += 1;
+        self.work += 2 * self.free.len();
+    }
+
+    fn fix(&mut self, variable: usize, column: usize, sign: f64) {
+        if let Place::Free(at) =
+            std::mem::replace(&mut self.places[variable], Place::AtBound { column, sign })
+        {
+            self.free.swap_remove(at);
+            if let Some(moved) = self.free.get(at) {
+                self.places[moved.variable] = Place::Free(at);
+            }
+        }
+        self.x[variable] = self.ranges[variable] * sign.max(0.0);
+    }
+
+    /// Each row's multiplier: for the true objective, and for the perturbed one.
+    pub fn multipliers(&mut self, objective: &[f64], rows: usize) -> [Vec<f64>; 2] {
+        let terms: Vec<(usize, f64)> =
+            objective.iter().copied().enumerate().filter(|&(_, cost)| cost != 0.0).collect();
+        self.express(&terms);
+
+        [&self.alpha, &self.multipliers].map(|by_column| {
+            let mut by_row = vec![0.0; rows];
+            for (constraint, &multiplier) in self.active.iter().zip(by_column) {
+                if let (&Constraint::Row(index), true) = (constraint, multiplier > NEGLIGIBLE) {
+                    by_row[index] = multiplier;
+                }
+            }
+            by_row
+        })
+    }
+}
+
+/// A product and a sum, not fused, so that all processors give the same bits.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn add_scaled(sums: &mut [f64], values: &[f64], factor: f64) {
+    for (sum, value) in sums.iter_mut().zip(values) {
+        *sum += factor * value;
+    }
+}

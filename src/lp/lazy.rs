@@ -1,0 +1,184 @@
+//! A maximisation with very many rows, of which few matter: each is added only once it is violated.
+//!
+//! Any multipliers y ≥ 0 on any of the rows prove a bound by weak duality,
+//!
+//! ```text
+//! c·x ≤ y·limits + Σ range·(c − Aᵀy)⁺       for all x with A·x ≤ limits and 0 ≤ x ≤ ranges
+//! ```
+//!
+//! so a solve may stop at any time, and no solver has to be trusted.
+
+use super::dual_simplex::DualSimplex;
+use super::program::weak_duality;
+use super::{Solver, Terms};
+use highs::{HighsModelStatus, RowProblem, Sense};
+
+/// A row counts as violated beyond this.
+pub(crate) const TOLERANCE: f64 = 1e-8;
+/// With more variables, the dense inverse of [`DualSimplex`] no longer fits in a cache.
+const MAX_DENSE: usize = 4_000;
+/// A proof may be this share above the solver's own value before the solver is doubted.
+const AGREEMENT: f64 = 1e-4;
+/// HiGHS's work for each variable and row: in a call, and in an iteration.
+const HIGHS_CALL_WORK: usize = 300;
+const HIGHS_ITERATION_WORK: usize = 2;
+
+/// Σ terms ≤ limit.
+#[derive(Debug, Clone)]
+pub(crate) struct Row<Name> {
+    pub name: Name,
+    pub terms: Terms,
+    pub limit: f64,
+}
+
+/// Maximise `objective`·x over 0 ≤ x ≤ `ranges`. The ranges are finite.
+pub(crate) trait LazyProgram {
+    type Name;
+
+    fn objective(&self) -> &[f64];
+    fn ranges(&self) -> &[f64];
+
+    /// Adds rows that `x` violates, and at least one if there is any. Returns the work done.
+    fn violated(&mut self, x: &[f64], rows: &mut Vec<Row<Self::Name>>) -> usize;
+}
+
+/// A proved bound on the maximum.
+pub(crate) struct DualBound<Name> {
+    pub value: f64,
+    /// The rows with a multiplier above 0.
+    pub multipliers: Vec<(Row<Name>, f64)>,
+    /// False if the solver stopped early.
+    pub is_optimal: bool,
+}
+
+impl<Name> DualBound<Name> {
+    /// The best bound that one of some `guesses` at the multipliers proves.
+    fn prove(
+        program: &impl LazyProgram,
+        rows: Vec<Row<Name>>,
+        guesses: Vec<Vec<f64>>,
+        is_optimal: bool,
+    ) -> Self {
+        let prove = |multipliers: Vec<f64>| {
+            let weighted =
+                rows.iter().zip(&multipliers).map(|(row, &weight)| (&row.terms, row.limit, weight));
+            (weak_duality(program.objective(), program.ranges(), weighted), multipliers)
+        };
+        let least = guesses.into_iter().map(prove).min_by(|(a, _), (b, _)| a.total_cmp(b));
+
+        let (value, multipliers) = least.unwrap_or((f64::INFINITY, Vec::new()));
+        let multipliers =
+            rows.into_iter().zip(multipliers).filter(|&(_, weight)| weight > 0.0).collect();
+        Self { value, multipliers, is_optimal }
+    }
+}
+
+/// `may_go_on` is told each piece of work, and can stop the solve.
+pub(crate) fn maximise_lazily<P: LazyProgram>(
+    program: &mut P,
+    solver: Solver,
+    mut may_go_on: impl FnMut(usize) -> bool,
+) -> DualBound<P::Name> {
+    if solver != Solver::Auto || program.ranges().len() > MAX_DENSE {
+        return with_highs(program, &mut may_go_on);
+    }
+
+    match with_dual_simplex(program, &mut may_go_on) {
+        Ok(bound) => bound,
+        Err(doubtful) => Some(with_highs(program, &mut may_go_on))
+            .filter(|other| other.value < doubtful.value)
+            .unwrap_or(doubtful),
+    }
+}
+
+/// The error is a valid bound too, from a solve that went wrong numerically.
+fn with_dual_simplex<P: LazyProgram>(
+    program: &mut P,
+    may_go_on: &mut impl FnMut(usize) -> bool,
+) -> Result<DualBound<P::Name>, DualBound<P::Name>> {
+    let (mut simplex, mut rows) =
+        (DualSimplex::new(program.objective(), program.ranges()), Vec::new());
+    let (mut is_optimal, mut is_stuck) = (false, false);
+
+    while !is_optimal && !is_stuck {
+        let first_new = rows.len();
+        let work = program.violated(simplex.solution(), &mut rows);
+        if !may_go_on(work + std::mem::take(&mut simplex.work)) {
+            break;
+        }
+        match simplex.satisfy(&rows, first_new) {
+            Some(pivots) => is_optimal = pivots == 0,
+            None => is_stuck = true,
+        }
+    }
+
+    let claimed: f64 = program.objective().iter().zip(simplex.solution()).map(|(c, x)| c * x).sum();
+    let guesses = simplex.multipliers(program.objective(), rows.len());
+    let bound = DualBound::prove(program, rows, guesses.into(), is_optimal);
+    if is_stuck || (is_optimal && bound.value > claimed * (1.0 + AGREEMENT)) {
+        Err(bound)
+    } else {
+        Ok(bound)
+    }
+}
+
+fn with_highs<P: LazyProgram>(
+    program: &mut P,
+    may_go_on: &mut impl FnMut(usize) -> bool,
+) -> DualBound<P::Name> {
+    let (mut rows, mut multipliers) = (Vec::new(), Vec::new());
+
+    // None where HiGHS fails, which leaves the multipliers of its last solve.
+    let mut solve = || -> Option<bool> {
+        let (mut problem, costs) =
+            (RowProblem::new(), program.objective().iter().zip(program.ranges()));
+        let mut x: Vec<f64> =
+            costs.clone().map(|(&cost, &range)| if cost > 0.0 { range } else { 0.0 }).collect();
+        let columns: Vec<_> =
+            costs.map(|(&cost, &range)| problem.add_column(cost, 0.0..=range)).collect();
+        let mut model =
+            super::with_shared_options(problem.try_optimise(Sense::Maximise).ok()?, false)?;
+        model.try_set_option("dual_feasibility_tolerance", 1e-9).ok()?;
+        model.try_set_option("primal_feasibility_tolerance", 0.1 * TOLERANCE).ok()?;
+
+        let mut iterations = 0;
+        loop {
+            let first_new = rows.len();
+            let work = program.violated(&x, &mut rows);
+            if rows.len() == first_new
+                || !may_go_on(
+                    work + (x.len() + rows.len())
+                        * (HIGHS_CALL_WORK + HIGHS_ITERATION_WORK * iterations),
+                )
+            {
+                return Some(rows.len() == first_new);
+            }
+            for Row { terms, limit, .. } in &rows[first_new..] {
+                model
+                    .try_add_row(
+                        ..=*limit,
+                        terms.iter().map(|&(at, coefficient)| (columns[at], coefficient)),
+                    )
+                    .ok()?;
+            }
+
+            let solved = model
+                .try_solve()
+                .ok()
+                .filter(|solved| solved.status() == HighsModelStatus::Optimal)?;
+            let solution = solved.get_solution();
+            (x, multipliers) = (
+                solution.columns().into(),
+                solution.dual_rows().iter().map(|dual| dual.abs()).collect(),
+            );
+            iterations = solved.simplex_iteration_count() as usize;
+            if iterations == 0 {
+                return Some(true);
+            }
+            model = solved.into();
+        }
+    };
+
+    let is_optimal = solve().unwrap_or(false);
+    DualBound::prove(program, rows, vec![multipliers], is_optimal)
+}

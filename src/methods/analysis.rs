@@ -1,0 +1,102 @@
+//! The results for one network.
+
+use super::{Explanation, Status, Wait};
+use crate::certificate::Certificate;
+use crate::network::{PathId, ServerId};
+use crate::simulate::{Schedules, Witness};
+use serde::Serialize;
+
+/// The bounds of a network's paths.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Analysis {
+    /// In the order of [`Network::paths`](crate::network::Network::paths).
+    pub paths: Vec<PathBound>,
+    /// The servers that carry traffic, in the network's order of servers.
+    pub ports: Vec<PortBacklog>,
+    /// The bounds' derivations, if they were asked for.
+    pub certificate: Option<Certificate>,
+    /// Whether witnesses were searched for.
+    pub(crate) has_witnesses: bool,
+}
+
+impl Analysis {
+    /// The witnesses' schedules, as `deepfp verify` takes them.
+    pub fn schedules(&self) -> Schedules {
+        let witnesses = self.paths.iter().filter_map(|path| path.witness.as_ref());
+        Schedules::new(witnesses.map(|witness| witness.schedule.clone()).collect())
+    }
+}
+
+/// One path's delay bound, in seconds.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct PathBound {
+    /// The flow and its route.
+    pub path: PathId,
+    /// How the analysis ended.
+    pub status: Status,
+    /// Infinite unless the status is [`Status::Ok`].
+    pub bound: f64,
+    /// LUDB-FF's bound.
+    pub baseline: f64,
+    /// The method that gave the bound; for `best` and `tight`, the one that won.
+    pub method: String,
+    /// None if the flow has no deadline.
+    pub meets_deadline: Option<bool>,
+    /// False if a limit on work left some cut sets or arrival bounds untried.
+    pub exhaustive: bool,
+    /// Why there is no bound, or why it is of a weaker method than was asked for.
+    pub note: Option<String>,
+    /// Whether a certificate holds its derivation. False unless one was asked for.
+    pub certifiable: bool,
+    /// On a network with classes, its waits at all ports together.
+    pub wait: Option<Wait>,
+    /// Why it has this bound, if that was asked for.
+    pub explanation: Option<Explanation>,
+    /// A delay that happens, if one was searched for and found.
+    pub witness: Option<Witness>,
+    /// With a search for witnesses, how the deadline lies between the witness and the bound.
+    pub verdict: Option<DeadlineVerdict>,
+    /// Whether the tree LP gave a bound, winning or not.
+    #[cfg_attr(
+        not(feature = "cli"),
+        expect(dead_code, reason = "only the printed summary says it")
+    )]
+    pub(crate) tried_tight: bool,
+}
+
+/// What a bound and a witness together say of a deadline.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum DeadlineVerdict {
+    /// The bound is within it.
+    Met,
+    /// A schedule exceeds it.
+    Missed,
+    /// It lies between the two.
+    Undecided,
+}
+
+/// The most bits that a port ever holds; infinite under overload.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct PortBacklog {
+    /// The port.
+    pub server: ServerId,
+    /// In all its queues together.
+    pub backlog: f64,
+    /// In each, the highest class first.
+    pub queues: Vec<QueueBacklog>,
+}
+
+/// The most bits that one class's queue ever holds.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct QueueBacklog {
+    /// 0 at a FIFO port.
+    pub class: u8,
+    /// Infinite under overload.
+    pub backlog: f64,
+}

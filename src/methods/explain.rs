@@ -1,0 +1,180 @@
+//! Why a path has its bound.
+
+use super::{Method, Outcome};
+use crate::analysis::ports::PortBounds;
+use crate::analysis::record::Recorder;
+use crate::analysis::{Analyzer, Granularity, Group};
+use crate::certificate::format::{Proof, TandemProof};
+use crate::network::{HopId, Network, PathId};
+use serde::Serialize;
+
+/// Why a path has its bound. Servers and flows are given by name, and times in seconds.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// The path's servers.
+    pub route: Vec<String>,
+    /// Each method that was tried, with its bound.
+    pub tried: Vec<Tried>,
+    /// The path port by port, as the frame analysis or TFA bounds it.
+    pub ports: Vec<PortWait>,
+    /// The method whose prolongations and cuts these are: the best of those that have any.
+    pub derived_by: Option<String>,
+    /// The other flows in the path's queues.
+    pub cross_flows: Vec<CrossFlow>,
+    /// The servers before which cross-flows are cut.
+    pub cuts: Vec<String>,
+}
+
+/// One method's bound.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Tried {
+    /// Its name.
+    pub method: String,
+    /// It may be infinite.
+    pub bound: f64,
+}
+
+/// A stretch of the path that another flow shares.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct CrossFlow {
+    /// The other flow.
+    pub flow: String,
+    /// The first server that they share.
+    pub joins_at: String,
+    /// The last.
+    pub leaves_after: String,
+    /// The server that it is prolonged to, if it is.
+    pub prolonged_to: Option<String>,
+}
+
+/// The longest wait for a port's line, by its causes. The split explains, and bounds nothing.
+#[derive(Debug, Clone, Copy, Default, Serialize)]
+#[non_exhaustive]
+pub struct Wait {
+    /// For a frame of a lower class that has just begun.
+    pub blocking: f64,
+    /// For higher classes.
+    pub higher_classes: f64,
+    /// For frames of its own class, and for that class's credit.
+    pub own_class: f64,
+}
+
+impl std::iter::Sum for Wait {
+    fn sum<I: Iterator<Item = Self>>(waits: I) -> Self {
+        waits.fold(Self::default(), |sum, wait| Self {
+            blocking: sum.blocking + wait.blocking,
+            higher_classes: sum.higher_classes + wait.higher_classes,
+            own_class: sum.own_class + wait.own_class,
+        })
+    }
+}
+
+/// A path's time at one port.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct PortWait {
+    /// The port.
+    pub port: String,
+    /// The path's queue there.
+    pub class: u8,
+    /// The port's own latency.
+    pub latency: f64,
+    /// The wait for the line.
+    pub wait: Wait,
+    /// The rest: sending, unless the next port cuts through, and propagation.
+    pub sending: f64,
+    /// The bound from the arrival here to that at the next port, or at the sink.
+    pub total: f64,
+}
+
+pub(super) fn port_waits(network: &Network, ports: &PortBounds, path: PathId) -> Vec<PortWait> {
+    let mut hops: Vec<HopId> = network.back_from(path.last).collect();
+    hops.reverse();
+
+    let at_port = |(at, &hop): (usize, &HopId)| {
+        let (server, delay) = (network.hop(hop).server, ports.hop(hop));
+        let (port, total) =
+            (network.port(server), ports.time_to(network, hop, hops.get(at + 1).copied()));
+
+        let waited = (delay.wait - port.latency).max(0.0);
+        let blocking = (port.blocking(port.level_of(hop)) / port.rate).min(waited);
+        let higher_classes = delay.higher.min(waited - blocking).max(0.0);
+        PortWait {
+            port: network.server(server).name.clone(),
+            class: network.class_of(hop),
+            latency: port.latency,
+            wait: Wait { blocking, higher_classes, own_class: waited - blocking - higher_classes },
+            sending: (total - delay.wait).max(0.0),
+            total,
+        }
+    };
+    hops.iter().enumerate().map(at_port).collect()
+}
+
+pub(super) fn explain(
+    network: &Network,
+    ports: &PortBounds,
+    path: PathId,
+    method: &Method,
+    outcome: &Outcome,
+    steps: &Recorder,
+) -> Explanation {
+    let route: Vec<String> =
+        network.route(path).servers.iter().map(|&id| network.server(id).name.clone()).collect();
+    let name = |part: Option<&str>| part.unwrap_or(method.name()).to_string();
+
+    let with_tandems =
+        outcome.candidates.iter().filter_map(|candidate| match &candidate.bound.proof {
+            Proof::Tandem(tandem) => Some((candidate, tandem)),
+            _ => None,
+        });
+    let (derived_by, tandem) =
+        with_tandems.min_by(|(a, _), (b, _)| a.bound.value.total_cmp(&b.bound.value)).unzip();
+
+    let tried = outcome
+        .candidates
+        .iter()
+        .map(|candidate| Tried { method: name(candidate.part), bound: candidate.bound.value });
+    Explanation {
+        tried: tried.collect(),
+        ports: if ports.bound(network, path).is_finite() {
+            port_waits(network, ports, path)
+        } else {
+            Vec::new()
+        },
+        derived_by: derived_by.map(|candidate| name(candidate.part)),
+        cuts: tandem
+            .iter()
+            .flat_map(|tandem| &tandem.cuts)
+            .map(|&cut| route[cut].clone())
+            .collect(),
+        cross_flows: cross_flows(network, path, &route, tandem, steps),
+        route,
+    }
+}
+
+fn cross_flows(
+    network: &Network,
+    path: PathId,
+    route: &[String],
+    proof: Option<&TandemProof>,
+    steps: &Recorder,
+) -> Vec<CrossFlow> {
+    let Ok(tandem) = Analyzer::new(network).begin(path, Granularity::Flows, 0.0) else {
+        return Vec::new();
+    };
+    let describe = |group: &Group| {
+        let tail = tandem.tails(group)[0];
+        let end = proof.map_or(group.last, |proof| steps.end_of(proof, tail, group.last));
+        CrossFlow {
+            flow: network.flow_of(tail).name.clone(),
+            joins_at: route[group.first].clone(),
+            leaves_after: route[group.last].clone(),
+            prolonged_to: (end > group.last).then(|| route[end].clone()),
+        }
+    };
+    tandem.groups().iter().map(describe).collect()
+}

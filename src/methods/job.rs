@@ -1,0 +1,187 @@
+//! Runs methods on some paths of one network.
+
+use super::best::Combination;
+use super::table::{EXTRA_NODES, Recipe};
+use super::{Method, Options, Outcome, Scope};
+use crate::analysis::ports::{PortBounds, Rule};
+use crate::analysis::prepared::Prepared;
+use crate::analysis::record::Recorder;
+use crate::analysis::{Analyzer, Bound, NoProlongation, Strategy};
+use crate::certificate::format::Proof;
+use crate::network::{Network, PathId, ServerId};
+use crate::policy::strategy::GuidedSearch;
+use rustc_hash::FxHashMap;
+use std::time::Instant;
+
+/// One method's outcome for each path.
+pub(crate) struct Outcomes {
+    pub paths: Vec<Outcome>,
+    pub(super) recorder: Option<Recorder>,
+    pub gnn_seconds: f64,
+}
+
+pub(crate) struct Job<'a> {
+    pub network: &'a Network,
+    pub options: &'a Options,
+    /// Whether derivations are kept.
+    pub records: bool,
+    /// Whether `best` goes on to `tight` where it misses a deadline.
+    pub retries_with_tight: bool,
+    /// The number of jobs that share the network's budget of work.
+    pub among: usize,
+}
+
+/// A path with its LUDB-FF bound.
+struct Baseline {
+    path: PathId,
+    bound: Bound,
+    seconds: f64,
+}
+
+/// All that a path's bounds depend on. Fluid unicast flows that differ in name alone share it.
+#[derive(PartialEq, Eq, Hash)]
+struct Likeness<'a> {
+    route: &'a [ServerId],
+    numbers: [u64; 4],
+    /// Set where a path is like no other.
+    itself: Option<PathId>,
+}
+
+impl<'a> Job<'a> {
+    /// Each method starts from the baseline's arrival bounds alone, so it pays for its own.
+    pub fn run(&self, paths: &[PathId], methods: &[&Method]) -> Vec<Outcomes> {
+        let _span = tracing::info_span!("network", name = self.network.name()).entered();
+        let (distinct, places) = self.distinct(paths);
+        let mut twins = vec![0.0; distinct.len()];
+        places.iter().for_each(|&place| twins[place] += 1.0);
+
+        let mut analyzer = self.analyzer(Prepared::of(self.network));
+        let baseline = |&path: &PathId| {
+            let start = Instant::now();
+            Baseline { path, bound: analyzer.ludb_ff(path), seconds: start.elapsed().as_secs_f64() }
+        };
+        let baselines: Vec<Baseline> = distinct.iter().map(baseline).collect();
+
+        let run = |(method, analyzer): (&&Method, Analyzer)| {
+            let mut outcomes = self.run_method(method, analyzer, &baselines);
+            outcomes.paths.iter_mut().zip(&twins).for_each(|(path, twins)| path.seconds /= twins);
+            if distinct.len() < paths.len() {
+                outcomes.paths = places.iter().map(|&at| outcomes.paths[at].clone()).collect();
+            }
+            outcomes
+        };
+        methods.iter().zip(std::iter::repeat_n(analyzer, methods.len())).map(run).collect()
+    }
+
+    fn analyzer(&self, prepared: &'a Prepared) -> Analyzer<'a> {
+        let mut analyzer = Analyzer::on(self.network, prepared).with_solver(self.options.solver);
+        analyzer.budget.share_among(self.among);
+        analyzer.budget.interrupt = self.options.interrupt.clone();
+        analyzer.recorder = self.records.then(|| Recorder::new(self.network));
+        analyzer
+    }
+
+    /// One path of each likeness, and each path's place among those.
+    fn distinct(&self, paths: &[PathId]) -> (Vec<PathId>, Vec<usize>) {
+        let (mut distinct, mut seen) = (Vec::new(), FxHashMap::default());
+        let place = |&path: &PathId| {
+            let flow = self.network.flow(path);
+            let has_frames = flow.periodic.is_some()
+                || flow.min_frame > 0.0
+                || flow.priority > 0
+                || !flow.segments.is_empty();
+            let likeness = Likeness {
+                route: &flow.routes[0].servers,
+                numbers: [flow.rate, flow.burst, flow.frame(), flow.deadline.unwrap_or(-1.0)]
+                    .map(f64::to_bits),
+                itself: (self.records || has_frames || flow.routes.len() > 1).then_some(path),
+            };
+            *seen.entry(likeness).or_insert_with(|| {
+                distinct.push(path);
+                distinct.len() - 1
+            })
+        };
+        let places = paths.iter().map(place).collect();
+        (distinct, places)
+    }
+
+    fn run_method(&self, method: &Method, analyzer: Analyzer, baselines: &[Baseline]) -> Outcomes {
+        let (network, options, recipe) = (self.network, self.options, method.recipe());
+        let made: Box<dyn Strategy> = match recipe {
+            Recipe::Strategy(make) => make(options, method.count),
+            Recipe::Best | Recipe::Tight => Box::new(GuidedSearch(&options.policy)),
+            _ => Box::new(NoProlongation),
+        };
+        let strategy: &dyn Strategy =
+            if let Recipe::Custom(custom) = recipe { &**custom } else { &*made };
+
+        // Under its own fixed point, `tight` has another LUDB-FF bound among its candidates.
+        let tightened = method.own_fixed_point(network);
+        let mut analyzer = tightened
+            .map_or(analyzer, |tightened| self.analyzer(&tightened.prepared))
+            .with_time_limit(options.time_limit);
+        if method.scope(options) == Scope::All {
+            analyzer = analyzer.with_upstream(strategy);
+        }
+        let other_ports = match *recipe {
+            Recipe::Ports(rule) if rule != Rule::Frames => Some(PortBounds::new(network, rule)),
+            _ => None,
+        };
+
+        let run = |&Baseline { path, bound: ref baseline, seconds }: &Baseline| {
+            let _span = tracing::debug_span!(
+                "flow",
+                name = network.flow(path).name,
+                method = method.name()
+            )
+            .entered();
+            let (start, mut outcome) = (
+                Instant::now(),
+                Outcome { baseline: baseline.value, seconds, ..Outcome::default() },
+            );
+
+            match recipe {
+                Recipe::Baseline => outcome.add(None, Ok(baseline.clone())),
+                Recipe::Ports(_) => {
+                    let ports = other_ports.as_ref().unwrap_or_else(|| analyzer.ports());
+                    outcome.add(None, Ok(Bound::new(ports.bound(network, path), Proof::Ports)));
+                    outcome.seconds = 0.0;
+                }
+                Recipe::Strategy(_) | Recipe::Custom(_) => {
+                    outcome.add(None, analyzer.delay(path, strategy))
+                }
+                Recipe::Program(program) => {
+                    outcome.add(None, program(&mut analyzer, path, baseline.value))
+                }
+                Recipe::Best | Recipe::Tight => {
+                    let plain =
+                        if tightened.is_some() { analyzer.ludb_ff(path) } else { baseline.clone() };
+                    outcome.add(Some("ludb-ff"), Ok(plain));
+                    let mut combination = Combination {
+                        network,
+                        analyzer: &mut analyzer,
+                        search: strategy,
+                        path,
+                        outcome: &mut outcome,
+                    };
+                    combination.add_best();
+                    match recipe {
+                        Recipe::Tight => combination.add_tight(method.count),
+                        _ if self.retries_with_tight => combination.retry_a_miss(EXTRA_NODES),
+                        _ => {}
+                    }
+                }
+            }
+
+            outcome.seconds += start.elapsed().as_secs_f64();
+            tracing::debug!("bound {:?}, LUDB-FF {}", outcome.bound(), baseline.value);
+            outcome
+        };
+        let paths = baselines.iter().map(run).collect();
+        Outcomes {
+            paths,
+            gnn_seconds: analyzer.budget.policy_time.as_secs_f64(),
+            recorder: analyzer.recorder,
+        }
+    }
+}

@@ -1,0 +1,23 @@
+//! Each method's name, help and recipe, and all bounds of one network with their explanation.
+//!
+//! The public items are exported by [`crate::evaluate`].
+
+mod analysis;
+mod best;
+mod explain;
+mod job;
+mod options;
+mod outcome;
+mod request;
+pub(crate) mod rows;
+mod table;
+mod witness;
+
+pub use analysis::{Analysis, DeadlineVerdict, PathBound, PortBacklog, QueueBacklog};
+pub use explain::{CrossFlow, Explanation, PortWait, Tried, Wait};
+pub(crate) use job::Job;
+pub use options::{Options, Scope};
+pub use outcome::Status;
+pub(crate) use outcome::{Outcome, gap};
+pub use request::{Progress, Request, analyze};
+pub use table::Method;

@@ -1,0 +1,320 @@
+//! One method on one network, against its deadlines.
+
+use super::best::TIGHT;
+use super::explain::{explain, port_waits};
+use super::job::Outcomes;
+use super::table::Recipe;
+use super::witness::add_witnesses;
+use super::{
+    Analysis, Job, Method, Options, Outcome, PathBound, PortBacklog, QueueBacklog, Status,
+};
+use crate::analysis::ports::PortBounds;
+use crate::analysis::prepared::Prepared;
+use crate::analysis::record::Recorder;
+use crate::certificate::format::{Assumption, Claim, Proof};
+use crate::error::{Result, bail, suggestion};
+use crate::network::rounding::add_up;
+use crate::network::{Network, PathId, ServerId};
+use crate::pool;
+use crate::simulate::{Search, Simulator};
+
+/// Each batch of paths derives its own arrival bounds, so more batches would repeat more work.
+const MAX_BATCHES: usize = 16;
+/// With fewer, the cores of a small machine would not share a network evenly.
+const USUAL_BATCHES: usize = 8;
+const LEAST_BATCH: usize = 4;
+
+/// Bounds every path of a network. `best` goes on to `tight` where it misses a deadline.
+///
+/// # Errors
+/// The threads cannot be started.
+pub fn analyze(network: &Network, method: &Method, options: &Options) -> Result<Analysis> {
+    Request::default().run(network, method, options, |_| ())
+}
+
+/// What to find out about a network, beyond what [`analyze`] does.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Request {
+    /// The names of the flows to bound; with none, all.
+    pub flows: Vec<String>,
+    /// Whether to fill [`Analysis::certificate`].
+    pub certificate: bool,
+    /// Whether to fill each [`PathBound::explanation`].
+    pub explain: bool,
+    /// Whether `best` goes on to `tight` where it misses a deadline.
+    pub retry_with_tight: bool,
+    /// How to search for each [`PathBound::witness`]; with None there is no search.
+    pub witness: Option<Search>,
+}
+
+impl Default for Request {
+    fn default() -> Self {
+        Self {
+            flows: Vec::new(),
+            certificate: false,
+            explain: false,
+            retry_with_tight: true,
+            witness: None,
+        }
+    }
+}
+
+/// How far a [`Request`] has come. Each path is bounded, and then perhaps searched for a witness.
+#[derive(Debug, Clone, Copy)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The paths that were asked for.
+    pub paths: usize,
+    /// Those that have their bound.
+    pub bounded: usize,
+    /// Those that have been searched.
+    pub searched: usize,
+}
+
+impl Request {
+    /// Runs a method on the network.
+    ///
+    /// # Errors
+    /// A flow is unknown, witnesses are asked of a fluid, or the run is interrupted. A witness above
+    /// its bound is an error of the kind [`Unsound`](crate::ErrorKind::Unsound).
+    pub fn run(
+        &self,
+        network: &Network,
+        method: &Method,
+        options: &Options,
+        mut observe: impl FnMut(Progress) + Send,
+    ) -> Result<Analysis> {
+        let simulator = self.witness.map(|_| Simulator::new(network)).transpose()?;
+        let paths = self.paths(network)?;
+        let progress = Progress { paths: paths.len(), bounded: 0, searched: 0 };
+        observe(progress);
+
+        // TFA's certificate holds its own port delays. All else rests on those of the frame analysis.
+        let prepared = method
+            .own_fixed_point(network)
+            .map_or(Prepared::of(network), |tightened| &tightened.prepared);
+        let ports = prepared.ports(network);
+        let other_ports = match *method.recipe() {
+            Recipe::Ports(rule) if rule != ports.rule => Some(PortBounds::new(network, rule)),
+            _ => None,
+        };
+        let bounder = Bounder {
+            request: self,
+            network,
+            method,
+            options,
+            ports: other_ports.as_ref().unwrap_or(ports),
+        };
+        let mut analysis =
+            bounder.run(paths, |bounded| observe(Progress { bounded, ..progress }))?;
+        analysis.ports = backlogs(network, ports);
+
+        if let Some((simulator, search)) = simulator.zip(self.witness) {
+            let observe =
+                |searched| observe(Progress { bounded: progress.paths, searched, ..progress });
+            add_witnesses(&mut analysis, network, &simulator, &search, options, observe)?;
+        }
+        Ok(analysis)
+    }
+
+    fn paths(&self, network: &Network) -> Result<Vec<PathId>> {
+        let names = || network.flows().iter().map(|flow| flow.name.as_str());
+        if let Some(name) = self.flows.iter().find(|wanted| names().all(|name| name != *wanted)) {
+            bail!(
+                Usage,
+                "has no flow \"{name}\"; without --flow, all are listed{}",
+                suggestion(name, names())
+            );
+        }
+
+        let is_wanted =
+            |&path: &PathId| self.flows.is_empty() || self.flows.contains(&network.flow(path).name);
+        Ok(network.paths().iter().copied().filter(is_wanted).collect())
+    }
+}
+
+fn backlogs(network: &Network, ports: &PortBounds) -> Vec<PortBacklog> {
+    let port = |server: ServerId| {
+        let queues: Vec<_> = ports
+            .backlogs(network, server)
+            .map(|(queue, backlog)| QueueBacklog { class: queue.class, backlog })
+            .collect();
+        PortBacklog {
+            server,
+            backlog: queues.iter().map(|queue| queue.backlog).fold(0.0, add_up),
+            queues,
+        }
+    };
+    network.server_ids().map(port).filter(|port| !port.queues.is_empty()).collect()
+}
+
+/// The part of a request that computes the bounds.
+struct Bounder<'a> {
+    request: &'a Request,
+    network: &'a Network,
+    method: &'a Method,
+    options: &'a Options,
+    /// The port delays that the method's bounds rest on.
+    ports: &'a PortBounds,
+}
+
+impl Bounder<'_> {
+    fn run(
+        &self,
+        mut paths: Vec<PathId>,
+        mut observe: impl FnMut(usize) + Send,
+    ) -> Result<Analysis> {
+        let Self { request, network, method, options, ports } = *self;
+
+        // Paths that end alike share the most arrival bounds, so they go to one worker.
+        let backwards = |path| network.route(path).servers.iter().rev();
+        paths.sort_by(|&a, &b| backwards(a).cmp(backwards(b)));
+        let size = method
+            .batch()
+            .min(paths.len().div_ceil(USUAL_BATCHES))
+            .max(LEAST_BATCH)
+            .max(paths.len().div_ceil(MAX_BATCHES));
+
+        let records = request.certificate || request.explain;
+        let job = Job {
+            network,
+            options,
+            records,
+            retries_with_tight: request.retry_with_tight,
+            among: paths.len().div_ceil(size),
+        };
+        let work = |paths: &[PathId]| {
+            let Outcomes { paths: outcomes, recorder, .. } = job.run(paths, &[method]).remove(0);
+            let bound = |(&path, outcome)| self.path_bound(path, outcome, recorder.as_ref());
+            (paths.iter().zip(outcomes).map(bound).collect::<Vec<_>>(), recorder)
+        };
+
+        let (mut bounds, mut recorder) = (Vec::new(), Recorder::new(network));
+        pool::map(options.jobs, paths.chunks(size).map(Ok), work, |(mut batch, steps)| {
+            if let Some(steps) = steps.filter(|_| request.certificate) {
+                recorder.absorb(steps, batch.iter_mut().map(|(_, proof)| proof).collect());
+            }
+            bounds.append(&mut batch);
+            observe(bounds.len());
+            options.interrupt.check()
+        })?;
+
+        bounds.sort_by_key(|(bound, _)| (bound.path.flow, bound.path.route));
+        let (paths, proofs): (Vec<PathBound>, Vec<Proof>) = bounds.into_iter().unzip();
+        let certificate = request.certificate.then(|| {
+            let assumed = self.assumptions(&mut recorder);
+            let claims =
+                paths.iter().zip(proofs).map(|(bound, proof)| self.claim(bound, proof)).collect();
+            recorder.into_certificate(network, ports, assumed, claims)
+        });
+        Ok(Analysis { paths, ports: Vec::new(), certificate, has_witnesses: false })
+    }
+
+    /// On a network with cycles, the fixed point.
+    fn assumptions(&self, recorder: &mut Recorder) -> Vec<Assumption> {
+        let (hops, own) = (&self.ports.assumed_hops, self.method.own_fixed_point(self.network));
+        let mut proofs = own.map_or(vec![Proof::Ports; hops.len()], |own| own.proofs.clone());
+        if let Some(own) = own {
+            recorder.absorb(own.recorder.clone(), proofs.iter_mut().collect());
+        }
+
+        let assumed = hops.iter().zip(proofs).map(|(&hop, proof)| Assumption {
+            hop,
+            elapsed: self.ports.elapsed(hop),
+            proof,
+        });
+        assumed.filter(|assumed| assumed.elapsed.is_finite()).collect()
+    }
+
+    fn claim(&self, bound: &PathBound, proof: Proof) -> Claim {
+        Claim {
+            flow: self.network.flow(bound.path).name.clone(),
+            sink: self.network.route(bound.path).sink.clone(),
+            method: bound.method.clone(),
+            bound: Some(bound.bound).filter(|bound| bound.is_finite()),
+            proof,
+        }
+    }
+
+    fn path_bound(
+        &self,
+        path: PathId,
+        outcome: Outcome,
+        steps: Option<&Recorder>,
+    ) -> (PathBound, Proof) {
+        let Self { request, network, method, ports, .. } = *self;
+        let (status, bound) = (outcome.status(), outcome.bound().unwrap_or(f64::INFINITY));
+        let proof = outcome
+            .winner()
+            .filter(|_| bound.is_finite())
+            .map(|winner| winner.bound.proof.clone())
+            .unwrap_or_default();
+
+        let note = match (status, outcome.stop) {
+            (Status::Unbounded, _) => Some(self.why_unbounded(path)),
+            (Status::Ok, Some(stop)) => Some(format!("fell back to the quicker methods: {stop}")),
+            (_, stop) => stop.map(|stop| format!("no bound: {stop}; try --method best")),
+        };
+        let wait = || port_waits(network, ports, path).into_iter().map(|port| port.wait).sum();
+
+        let bound = PathBound {
+            path,
+            status,
+            bound,
+            baseline: outcome.baseline,
+            method: outcome.winner().and_then(|winner| winner.part).unwrap_or(method.name()).into(),
+            meets_deadline: network.flow(path).deadline.map(|deadline| bound <= deadline),
+            exhaustive: outcome.candidates.iter().all(|candidate| candidate.bound.exhaustive),
+            note,
+            certifiable: request.certificate && !matches!(proof, Proof::NotCovered),
+            wait: (ports.has_classes && ports.bound(network, path).is_finite()).then(wait),
+            explanation: steps
+                .filter(|_| request.explain)
+                .map(|steps| explain(network, ports, path, method, &outcome, steps)),
+            witness: None,
+            verdict: None,
+            tried_tight: outcome.candidates.iter().any(|candidate| candidate.part == Some(TIGHT)),
+        };
+        (bound, proof)
+    }
+
+    fn why_unbounded(&self, path: PathId) -> String {
+        let network = self.network;
+        if let Some(id) = network.overloaded_server(path) {
+            return match (network.server(id), 100.0 * network.utilisation(id)) {
+                (server, _) if server.rate == 0.0 => {
+                    format!("server \"{}\" has rate 0", server.name)
+                }
+                (server, load) => {
+                    format!("server \"{}\" is overloaded: its load is {load:.2} %", server.name)
+                }
+            };
+        }
+
+        let upstream = network.upstream(network.hop(path.last).server);
+        let has_diverged = |&&hop: &&u32| {
+            self.ports.elapsed(hop).is_infinite() && upstream.contains(&network.hop(hop).server)
+        };
+        let link = self
+            .ports
+            .assumed_hops
+            .iter()
+            .find(has_diverged)
+            .and_then(|&hop| Some((network.sender_of(hop)?, network.hop(hop).server)));
+        match link {
+            Some((from, to)) => {
+                let cure = if let Recipe::Tight = self.method.recipe() {
+                    ""
+                } else {
+                    ", or try --method tight"
+                };
+                format!(
+                    "no fixed point is found on the cycle {}, though no port is overloaded; lower its load{cure}",
+                    network.cycle_through(from, to)
+                )
+            }
+            None => "the bound is beyond the range of numbers".into(),
+        }
+    }
+}

@@ -1,0 +1,279 @@
+//! The methods. Each has one row in [`METHODS`], from which its parsing, help and dispatch follow.
+
+use super::{Options, Scope};
+use crate::analysis::ports::Rule;
+use crate::analysis::prepared::Prepared;
+use crate::analysis::programs::{Tightened, lpa};
+use crate::analysis::strategy::{Exhaustive, Random, Space};
+use crate::analysis::{Analyzer, Bound, LocalSearch, Stop, Strategy};
+use crate::error::{Error, Result, bail, suggestion};
+use crate::network::{Network, PathId};
+use crate::policy::strategy::{GuidedSearch, MostProbable};
+use std::fmt;
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+use std::sync::Arc;
+
+/// The nodes that `tight` adds to the path's own.
+pub(super) const EXTRA_NODES: usize = 16;
+
+const ALTERNATIVES: Count = Count { letter: 'K', range: 1..=10_000, default: None };
+/// For methods that take milliseconds a path, or seconds.
+const SLOW_BATCH: usize = 32;
+const SLOWEST_BATCH: usize = 4;
+
+static METHODS: &[Row] = &[
+    Row::new("best", "the least of LUDB-FF, deepfp-search and frames", Recipe::Best)
+        .with(Inputs::Policy),
+    Row::new("tight", "the lesser of best and the tree LP with B extra nodes", Recipe::Tight)
+        .counted(Count { letter: 'B', range: 0..=1_000, default: Some(EXTRA_NODES) })
+        .with(Inputs::Policy)
+        .batched(SLOW_BATCH),
+    Row::new("ludb-ff", "no prolongation; the baseline of every gap", Recipe::Baseline),
+    Row::strategy("deepfp", "the policy's K most probable alternatives", |options, count| {
+        Box::new(MostProbable { policy: &options.policy, count })
+    })
+    .counted(Count { default: Some(1), ..ALTERNATIVES })
+    .with(Inputs::Policy),
+    Row::strategy("deepfp-search", "local search from the policy's alternatives", |options, _| {
+        Box::new(GuidedSearch(&options.policy))
+    })
+    .with(Inputs::Policy),
+    Row::strategy("local-search", "local search with no policy", |_, _| Box::new(LocalSearch)),
+    Row::strategy("exhaustive", "all alternatives (FIFO-FP)", |options, _| {
+        Box::new(Exhaustive { space: Space::All, limit: options.max_alternatives })
+    })
+    .with(Inputs::MaxAlternatives)
+    .batched(SLOW_BATCH),
+    Row::strategy("micro", "the paper's expert heuristic (FIFO-μFP)", |options, _| {
+        Box::new(Exhaustive { space: Space::Micro, limit: options.max_alternatives })
+    })
+    .with(Inputs::MaxAlternatives)
+    .batched(SLOW_BATCH),
+    Row::strategy("random", "K alternatives drawn at random", |options, count| {
+        Box::new(Random { space: Space::All, count, seed: options.seed })
+    })
+    .counted(ALTERNATIVES)
+    .with(Inputs::Seed),
+    Row::strategy("micro-random", "K of micro's drawn at random", |options, count| {
+        Box::new(Random { space: Space::Micro, count, seed: options.seed })
+    })
+    .counted(ALTERNATIVES)
+    .with(Inputs::Seed),
+    Row::new("tfa", "port by port, with token buckets", Recipe::Ports(Rule::Tfa)),
+    Row::new("tfa-shaped", "tfa, with what links can carry", Recipe::Ports(Rule::ShapedTfa)),
+    Row::new("frames", "port by port, counting whole frames", Recipe::Ports(Rule::Frames)),
+    Row::new(
+        "lpa",
+        "the whole-network program FF-LPA",
+        Recipe::Program(|analyzer, path, known| lpa(analyzer, path, known, false)),
+    )
+    .batched(SLOWEST_BATCH),
+    Row::new(
+        "milpa",
+        "FF-MILPA, the exact worst case of a small fluid network",
+        Recipe::Program(|analyzer, path, known| lpa(analyzer, path, known, true)),
+    )
+    .batched(SLOWEST_BATCH),
+];
+
+/// Makes a strategy from the run's options and the count in the method's name.
+type MakeStrategy = for<'a> fn(&'a Options, usize) -> Box<dyn Strategy + 'a>;
+
+/// How a method bounds a path.
+#[derive(Clone)]
+pub(super) enum Recipe {
+    /// LUDB-FF.
+    Baseline,
+    Ports(Rule),
+    /// LUDB-FF on the alternatives that a strategy proposes.
+    Strategy(MakeStrategy),
+    Custom(Arc<dyn Strategy + Send>),
+    /// Any other analysis. It is given the path's LUDB-FF bound.
+    Program(fn(&mut Analyzer, PathId, f64) -> Result<Bound, Stop>),
+    Best,
+    Tight,
+}
+
+/// The number after the colon in a name such as `deepfp:4`.
+#[derive(Clone)]
+struct Count {
+    letter: char,
+    range: RangeInclusive<usize>,
+    default: Option<usize>,
+}
+
+/// The option that a method's results depend on, beside the scope and the time limit.
+#[derive(Clone, Copy, PartialEq)]
+enum Inputs {
+    None,
+    Policy,
+    MaxAlternatives,
+    Seed,
+}
+
+#[derive(Clone)]
+struct Row {
+    name: &'static str,
+    help: &'static str,
+    recipe: Recipe,
+    count: Option<Count>,
+    inputs: Inputs,
+    /// The paths that one worker takes at a time: enough to share arrival bounds, and few enough
+    /// that the cores share a network and a kill loses little.
+    batch: usize,
+}
+
+impl Row {
+    const fn new(name: &'static str, help: &'static str, recipe: Recipe) -> Self {
+        Self { name, help, recipe, count: None, inputs: Inputs::None, batch: 512 }
+    }
+
+    const fn strategy(name: &'static str, help: &'static str, make: MakeStrategy) -> Self {
+        Self::new(name, help, Recipe::Strategy(make))
+    }
+
+    const fn counted(mut self, count: Count) -> Self {
+        self.count = Some(count);
+        self
+    }
+
+    const fn with(mut self, inputs: Inputs) -> Self {
+        self.inputs = inputs;
+        self
+    }
+
+    const fn batched(mut self, batch: usize) -> Self {
+        self.batch = batch;
+        self
+    }
+
+    /// Such as `deepfp[:K]`.
+    fn pattern(&self) -> String {
+        match &self.count {
+            None => self.name.into(),
+            Some(Count { letter, default: None, .. }) => format!("{}:{letter}", self.name),
+            Some(Count { letter, .. }) => format!("{}[:{letter}]", self.name),
+        }
+    }
+}
+
+/// A way to bound delays. Parse one from its name, such as `best` or `deepfp:4`.
+#[derive(Clone)]
+pub struct Method {
+    name: String,
+    row: Row,
+    pub(super) count: usize,
+}
+
+impl Method {
+    /// A strategy of your own, to be evaluated beside the others under `name`.
+    pub fn custom(name: impl Into<String>, strategy: impl Strategy + Send + 'static) -> Self {
+        Self {
+            name: name.into(),
+            row: Row::new("", "", Recipe::Custom(Arc::new(strategy))),
+            count: 0,
+        }
+    }
+
+    /// A line for each method: its name, and what it does.
+    pub fn help() -> String {
+        METHODS.iter().map(|row| format!("  {:<16}{}\n", row.pattern(), row.help)).collect()
+    }
+
+    /// Its name in results.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(super) fn recipe(&self) -> &Recipe {
+        &self.row.recipe
+    }
+
+    /// On a network with cycles, `tight` has a fixed point of its own.
+    pub(super) fn own_fixed_point<'n>(&self, network: &'n Network) -> Option<&'n Tightened> {
+        matches!(self.recipe(), Recipe::Tight)
+            .then(|| Prepared::of(network).tightened(network, EXTRA_NODES))?
+    }
+
+    pub(crate) fn batch(&self) -> usize {
+        self.row.batch
+    }
+
+    pub(crate) fn uses_policy(&self) -> bool {
+        self.row.inputs == Inputs::Policy
+    }
+
+    pub(super) fn scope(&self, options: &Options) -> Scope {
+        match self.recipe() {
+            Recipe::Program(_) => Scope::Top,
+            Recipe::Best | Recipe::Tight => options.scope.unwrap_or(Scope::All),
+            _ => options.scope.unwrap_or(Scope::Top),
+        }
+    }
+
+    /// The options that its results depend on. Results files hold this text, so it never changes.
+    pub(crate) fn settings(&self, options: &Options) -> String {
+        let mut text = format!("scope {:?}", self.scope(options)).to_lowercase();
+        match self.recipe() {
+            Recipe::Baseline | Recipe::Ports(_) => return String::new(),
+            Recipe::Best => {}
+            _ => {
+                text += &options
+                    .time_limit
+                    .map_or(", time limit none".into(), |limit| format!(", time limit {limit:?}"))
+            }
+        }
+
+        match self.row.inputs {
+            Inputs::None => text,
+            Inputs::Policy => format!("policy {}, {text}", options.policy.digest()),
+            Inputs::MaxAlternatives => format!("{text}, {} alternatives", options.max_alternatives),
+            Inputs::Seed => format!("{text}, seed {}", options.seed),
+        }
+    }
+}
+
+impl FromStr for Method {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let name = text.trim();
+        let (word, number) =
+            name.split_once(':').map_or((name, None), |(word, number)| (word, Some(number)));
+        let Some(row) = METHODS
+            .iter()
+            .find(|row| row.name == word && (row.count.is_some() || number.is_none()))
+        else {
+            let patterns: Vec<String> = METHODS.iter().map(Row::pattern).collect();
+            let near = suggestion(word, METHODS.iter().map(|row| row.name));
+            bail!(
+                Usage,
+                "unknown method \"{name}\" (the methods are {}){near}",
+                patterns.join(", ")
+            );
+        };
+
+        let count = match &row.count {
+            None => 0,
+            Some(Count { range, default, .. }) => {
+                match number.map_or(*default, |number| number.parse().ok()) {
+                    Some(count) if range.contains(&count) => count,
+                    _ => bail!(
+                        Usage,
+                        "method \"{name}\": write {word}:N, with N from {} to {}",
+                        range.start(),
+                        range.end()
+                    ),
+                }
+            }
+        };
+        Ok(Self { name: name.into(), row: row.clone(), count })
+    }
+}
+
+impl fmt::Debug for Method {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str(&self.name)
+    }
+}

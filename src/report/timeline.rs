@@ -1,0 +1,108 @@
+//! A witness as a picture: a lane for each port of the path, and a bar for each frame sent there.
+
+use super::units::TimeUnit;
+use crate::network::{CLASSES, Network};
+use crate::simulate::{Transmission, Witness};
+use minijinja::{Value, context};
+use std::collections::BTreeSet;
+
+/// From class 0 up, after Okabe and Ito's colours for colour-blind readers.
+const CLASS_COLOURS: [&str; CLASSES] =
+    ["#9db4c8", "#56b4e9", "#009e73", "#b8a800", "#e69f00", "#cc79a7", "#0072b2", "#d55e00"];
+
+/// The picture's measures, in its own pixels.
+const WIDTH: f64 = 1000.0;
+const LABELS: f64 = 150.0;
+const RIGHT_MARGIN: f64 = 30.0;
+const LANE: f64 = 46.0;
+const AXIS: f64 = 26.0;
+const LETTER: f64 = 6.4;
+/// The time that is shown before the watched frame's release, as a share of its delay.
+const LEAD: f64 = 0.15;
+
+/// One port of the path.
+pub(super) struct Lane<'a> {
+    pub watched: &'a Transmission,
+    /// All that the port sends, in order.
+    frames: Vec<&'a Transmission>,
+}
+
+pub(super) fn lanes(witness: &Witness) -> Vec<Lane<'_>> {
+    let mut sent: Vec<&Transmission> = witness.replay.transmissions.iter().collect();
+    sent.sort_by(|a, b| a.starts.total_cmp(&b.starts));
+
+    let at_port = |server| sent.iter().copied().filter(|frame| frame.server == server).collect();
+    let watched = witness.replay.transmissions.iter().filter(|frame| frame.is_watched);
+    watched.map(|watched| Lane { watched, frames: at_port(watched.server) }).collect()
+}
+
+/// The frames that are on the line while the watched one is in the queue.
+pub(super) fn waited_for<'a>(
+    lane: &Lane<'a>,
+    network: &Network,
+) -> impl Iterator<Item = &'a Transmission> {
+    let (queued, starts) =
+        (lane.watched.arrives + network.server(lane.watched.server).latency, lane.watched.starts);
+    lane.frames.iter().copied().filter(move |frame| frame.ends > queued && frame.starts < starts)
+}
+
+/// The values of `templates/timeline.html`. Time 0 is the watched frame's release.
+pub(super) fn draw(network: &Network, witness: &Witness) -> Value {
+    let (schedule, lanes) = (&witness.schedule, lanes(witness));
+    let (release, unit) = (schedule.releases[schedule.frame].time, TimeUnit::of(schedule.delay));
+    let x = |date: f64| {
+        let share = ((date - release) / schedule.delay + LEAD) / (1.0 + LEAD);
+        (10.0 * (LABELS + share.clamp(0.0, 1.0) * (WIDTH - LABELS - RIGHT_MARGIN))).round() / 10.0
+    };
+
+    let bar = |frame: &&Transmission| {
+        let (flow, width) = (&schedule.releases[frame.frame], x(frame.ends) - x(frame.starts));
+        let [starts, ends] = [frame.starts, frame.ends].map(|date| unit.nearest(date - release));
+        let title = format!(
+            "{}: {} bit of class {}, sent from {starts} to {ends}",
+            flow.flow, flow.bits, frame.class
+        );
+        let label = if width > LETTER * (flow.flow.chars().count() + 1) as f64 {
+            &flow.flow[..]
+        } else {
+            ""
+        };
+        let colour = CLASS_COLOURS[usize::from(frame.class)];
+        (width > 0.0 || frame.is_watched).then(|| context! { x => x(frame.starts), width => width.max(1.0), colour, label, title, is_watched => frame.is_watched })
+    };
+    let lane = |(at, Lane { watched, frames }): (usize, &Lane)| {
+        context! {
+            y => at as f64 * LANE,
+            port => network.server(watched.server).name,
+            bars => frames.iter().filter_map(bar).collect::<Vec<_>>(),
+            wait => context! { from => x(watched.arrives), to => x(watched.starts), text => unit.nearest(watched.starts - watched.arrives) },
+        }
+    };
+
+    let step = round_step(schedule.delay / 5.0);
+    let ticks =
+        (0..).map(|count| f64::from(count) * step).take_while(|&time| time <= schedule.delay);
+    let classes: BTreeSet<u8> =
+        lanes.iter().flat_map(|lane| &lane.frames).map(|frame| frame.class).collect();
+    let deadline = network.flow(witness.replay.path).deadline;
+    context! {
+        flow => schedule.flow,
+        sink => schedule.sink,
+        delay => unit.down(schedule.delay),
+        deadline => deadline.map(|deadline| unit.down(deadline)),
+        deadline_x => deadline.filter(|&deadline| deadline <= schedule.delay).map(|deadline| x(release + deadline)),
+        width => WIDTH,
+        labels => LABELS,
+        bottom => lanes.len() as f64 * LANE,
+        height => lanes.len() as f64 * LANE + AXIS,
+        lanes => lanes.iter().enumerate().map(lane).collect::<Vec<_>>(),
+        ticks => ticks.map(|time| context! { x => x(release + time), text => unit.short(time) }).collect::<Vec<_>>(),
+        classes => classes.iter().rev().map(|&class| context! { class, colour => CLASS_COLOURS[usize::from(class)] }).collect::<Vec<_>>(),
+    }
+}
+
+/// The largest of 1, 2 and 5 times a power of ten that is not above `time`.
+fn round_step(time: f64) -> f64 {
+    let power = 10f64.powf(time.log10().floor());
+    [5.0, 2.0].into_iter().map(|digit| digit * power).find(|&step| step <= time).unwrap_or(power)
+}

@@ -1,0 +1,121 @@
+//! The metrics as an event file, which `tensorboard --logdir runs` shows live.
+//!
+//! The file is a TFRecord: each record is its length, that length's checksum, an `Event` message
+//! and its checksum. The field numbers are those of TensorBoard's `event.proto` and `summary.proto`.
+
+use super::directory::CANNOT_WRITE;
+use super::metrics::Row;
+use crate::error::{At, Result};
+use crate::storage::Log;
+use prost::Message;
+use std::path::Path;
+use std::time::SystemTime;
+
+/// TensorBoard reads the files with `tfevents` in their name.
+const FILE: &str = "events.out.tfevents.deepfp";
+
+#[derive(Clone, PartialEq, Message)]
+struct Event {
+    #[prost(double, tag = "1")]
+    wall_time: f64,
+    #[prost(uint64, tag = "2")]
+    step: u64,
+    #[prost(string, optional, tag = "3")]
+    file_version: Option<String>,
+    #[prost(message, optional, tag = "5")]
+    summary: Option<Summary>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+struct Summary {
+    #[prost(message, repeated, tag = "1")]
+    values: Vec<Scalar>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+struct Scalar {
+    #[prost(string, tag = "1")]
+    tag: String,
+    #[prost(float, optional, tag = "2")]
+    value: Option<f32>,
+}
+
+pub(super) struct Events(Log);
+
+impl Events {
+    /// Keeps the events up to `step`, and adds those of `rows` that are missing.
+    pub fn open(directory: &Path, step: u64, rows: impl Iterator<Item = Row>) -> Result<Self> {
+        let path = directory.join(FILE);
+        let mut events = Self(Log::open(&path, CANNOT_WRITE)?);
+        let bytes = std::fs::read(&path).in_file(&path)?;
+
+        let (mut rest, mut last) = (&bytes[..], 0);
+        while let Some((event, after)) = next_record(rest).filter(|(event, _)| event.step <= step) {
+            (rest, last) = (after, event.step);
+        }
+        events.0.keep((bytes.len() - rest.len()) as u64)?;
+
+        if rest.len() == bytes.len() {
+            events
+                .write(Event { file_version: Some("brain.Event:2".into()), ..Event::default() })?;
+        }
+        rows.filter(|row| row.step > last).try_for_each(|row| events.append(&row))?;
+        Ok(events)
+    }
+
+    pub fn append(&mut self, row: &Row) -> Result<()> {
+        let scalars = [
+            ("train/reward", Some(row.reward)),
+            ("train/loss", Some(row.loss)),
+            ("train/entropy", Some(row.entropy)),
+            ("train/gradient_norm", Some(row.gradient_norm)),
+            ("train/learning_rate", Some(row.learning_rate)),
+            ("train/stage", Some(row.stage as f32)),
+            ("validation/gap", row.validation_gap.map(|gap| gap as f32)),
+        ];
+        let given = scalars.into_iter().filter(|(_, value)| value.is_some());
+        let values = given.map(|(tag, value)| Scalar { tag: tag.into(), value }).collect();
+        self.write(Event { step: row.step, summary: Some(Summary { values }), ..Event::default() })
+    }
+
+    fn write(&mut self, event: Event) -> Result<()> {
+        let wall_time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64();
+        let message = Event { wall_time, ..event }.encode_to_vec();
+        let length = (message.len() as u64).to_le_bytes();
+        self.0.append(&[&length[..], &checksum(&length), &message, &checksum(&message)].concat())
+    }
+}
+
+/// TFRecord's masked CRC-32C.
+fn checksum(bytes: &[u8]) -> [u8; 4] {
+    crc32c::crc32c(bytes).rotate_right(15).wrapping_add(0xa282_ead8).to_le_bytes()
+}
+
+/// The first record if it is whole, and the bytes after it.
+fn next_record(bytes: &[u8]) -> Option<(Event, &[u8])> {
+    let (length, rest) = bytes.split_first_chunk::<8>()?;
+    let rest = rest.strip_prefix(&checksum(length))?;
+    let (message, rest) = rest.split_at_checked(u64::from_le_bytes(*length).try_into().ok()?)?;
+    Some((Event::decode(message).ok()?, rest.strip_prefix(&checksum(message))?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_resume_loses_and_doubles_no_point() {
+        let directory = tempfile::tempdir().unwrap();
+        let row = |step| Row { step, ..Row::default() };
+        let mut events = Events::open(directory.path(), 0, std::iter::empty()).unwrap();
+        (1..=5).for_each(|step| events.append(&row(step)).unwrap());
+
+        // A checkpoint behind the events, then one ahead of them after a torn write.
+        Events::open(directory.path(), 3, (1..=3).map(row)).unwrap().0.append(&[9, 0, 0]).unwrap();
+        Events::open(directory.path(), 6, (1..=6).map(row)).unwrap();
+
+        let bytes = std::fs::read(directory.path().join(FILE)).unwrap();
+        let records = std::iter::successors(next_record(&bytes), |(_, rest)| next_record(rest));
+        assert!(records.map(|(event, _)| event.step).eq(0..=6));
+    }
+}

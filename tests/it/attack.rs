@@ -1,0 +1,142 @@
+//! Every method against schedules that really happen. `DEEPFP_PATHS=100000` is the long setting.
+
+use crate::ethernet::{Kind, ethernet};
+use crate::networks::{options, try_bounds};
+use deepfp::evaluate::{Analysis, Request};
+use deepfp::formats::to_json;
+use deepfp::network::Network;
+use deepfp::simulate::{Search, Simulator, Transmission, Witness};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+const METHODS: [&str; 11] = [
+    "ludb-ff",
+    "deepfp",
+    "deepfp:4",
+    "local-search",
+    "micro",
+    "random:2",
+    "tfa",
+    "tfa-shaped",
+    "frames",
+    "best",
+    "tight",
+];
+
+#[derive(Debug, Default)]
+struct Tally {
+    paths: usize,
+    /// Those whose witness is within 1 % of the default bound.
+    met: usize,
+    on_cycles: usize,
+}
+
+/// The most bits that are in a queue at once. A frame counts until its last bit has left.
+fn largest_backlog(witness: &Witness, is_in_queue: impl Fn(&Transmission) -> bool) -> f64 {
+    let frames = || witness.replay.transmissions.iter().filter(|frame| is_in_queue(frame));
+    let held_at = |date: f64| -> f64 {
+        let is_held = |frame: &&Transmission| frame.arrives <= date && date < frame.ends - 1e-15;
+        frames().filter(is_held).map(|frame| witness.schedule.releases[frame.frame].bits).sum()
+    };
+    frames().map(|frame| held_at(frame.arrives)).fold(0.0, f64::max)
+}
+
+fn assert_backlogs_hold(network: &Network, analysis: &Analysis, witness: &Witness) {
+    for port in &analysis.ports {
+        let seen = largest_backlog(witness, |frame| frame.server == port.server);
+        assert!(seen <= port.backlog, "{seen} bit at {port:?}: {}", to_json(network));
+        for queue in &port.queues {
+            let seen = largest_backlog(witness, |frame| {
+                frame.server == port.server && frame.class == queue.class
+            });
+            assert!(seen <= queue.backlog, "{seen} bit at {port:?}: {}", to_json(network));
+        }
+    }
+}
+
+fn attack(network: &Network, seed: u64, tally: &Mutex<Tally>) {
+    let mut options = options();
+    options.max_alternatives = 100;
+    let mut methods: Vec<&str> = METHODS.into();
+    if seed.is_multiple_of(16) && !network.is_cyclic() && network.servers().len() < 9 {
+        options.time_limit = Some(std::time::Duration::from_secs(1));
+        methods.extend(["lpa", "milpa", "exhaustive"]);
+    }
+    let bounds: Vec<_> =
+        methods.iter().map(|method| try_bounds(network, method, &options)).collect();
+
+    let mut request = Request::default();
+    request.certificate = true;
+    let method = ["best", "frames", "tfa", "tfa-shaped", "tight"][seed as usize % 5];
+    let analysis = request.run(network, &method.parse().unwrap(), &options, |_| ()).unwrap();
+    let verdict = analysis.certificate.as_ref().unwrap().check(network);
+    let verdict = verdict.unwrap_or_else(|fault| panic!("{method}: {fault}: {}", to_json(network)));
+    assert_eq!(verdict.checked, analysis.paths.iter().filter(|path| path.certifiable).count());
+
+    let simulator = Simulator::new(network).unwrap();
+    for (at, &path) in network.paths().iter().enumerate() {
+        let witness = simulator.search(path, &Search::default()).unwrap();
+        let happens = witness.schedule.delay;
+        for (method, bounds) in methods.iter().zip(&bounds) {
+            assert!(
+                bounds[at].is_none_or(|bound| bound >= happens),
+                "{method} gives {:?} for {:?} in {}",
+                bounds[at],
+                witness.schedule,
+                to_json(network)
+            );
+        }
+        assert_backlogs_hold(network, &analysis, &witness);
+
+        if let Some(default) = bounds[9][at].filter(|bound| bound.is_finite()) {
+            let mut tally = tally.lock().unwrap();
+            tally.paths += 1;
+            tally.met += usize::from(happens >= 0.99 * default);
+            tally.on_cycles += usize::from(network.is_cyclic());
+        }
+    }
+}
+
+/// Attacks networks on all cores until so many paths have had a finite bound.
+fn attack_all(kind: Kind) -> Tally {
+    let wanted = std::env::var("DEEPFP_PATHS").map_or(1200, |paths| paths.parse().unwrap());
+    let (seeds, tally) = (AtomicU64::new(0), Mutex::new(Tally::default()));
+    std::thread::scope(|scope| {
+        for _ in 0..std::thread::available_parallelism().unwrap().get() {
+            scope.spawn(|| {
+                while tally.lock().unwrap().paths < wanted {
+                    let seed = seeds.fetch_add(1, Relaxed);
+                    attack(&ethernet(seed, kind), seed, &tally);
+                }
+            });
+        }
+    });
+
+    let tally = tally.into_inner().unwrap();
+    println!("{kind:?}: no bound exceeded, {tally:?}");
+    tally
+}
+
+#[test]
+fn fifo_ports() {
+    let tally = attack_all(Kind::Fifo);
+    assert!(4 * tally.met >= 2 * tally.paths, "{tally:?}");
+}
+
+#[test]
+fn classes() {
+    let tally = attack_all(Kind::Classes);
+    assert!(4 * tally.met >= tally.paths, "{tally:?}");
+}
+
+#[test]
+fn credits() {
+    let tally = attack_all(Kind::Credits);
+    assert!(8 * tally.met >= tally.paths, "{tally:?}");
+}
+
+#[test]
+fn rings() {
+    let tally = attack_all(Kind::Ring);
+    assert!(2 * tally.on_cycles >= tally.paths, "{tally:?}");
+}

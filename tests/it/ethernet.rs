@@ -1,0 +1,176 @@
+//! Seeded random Ethernet networks, for the attacker.
+
+use deepfp::network::{Flow, Network, Periodic, Route, Scheduler, Server, ServerId};
+use rand::rngs::ChaCha8Rng;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use std::collections::HashMap;
+
+/// What a drawn network has beside mixed speeds, both kinds of switching, multicast and jitter.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Kind {
+    Fifo,
+    Classes,
+    Credits,
+    /// With classes or credits in two networks of three.
+    Ring,
+}
+
+struct Builder {
+    rng: ChaCha8Rng,
+    switches: usize,
+    /// For each switch: the one nearer to the root, its latency, and whether it cuts through.
+    parents: Vec<usize>,
+    latencies: Vec<f64>,
+    cuts_through: Vec<bool>,
+    /// The switch of each station. Stations are numbered after the switches.
+    homes: Vec<usize>,
+    is_ring: bool,
+    has_mixed_speeds: bool,
+    ports: HashMap<(usize, usize), ServerId>,
+    servers: Vec<Server>,
+}
+
+impl Builder {
+    /// One way round a ring, or the one way through a tree.
+    fn switches_between(&self, from: usize, to: usize) -> Vec<usize> {
+        if self.is_ring {
+            return (0..=(to + self.switches - from) % self.switches)
+                .map(|step| (from + step) % self.switches)
+                .collect();
+        }
+        let (mut up, mut down) = (vec![from], vec![to]);
+        while up.last() != down.last() {
+            let deeper = if up.last() > down.last() { &mut up } else { &mut down };
+            deeper.push(self.parents[*deeper.last().unwrap()]);
+        }
+        up.extend(down.iter().rev().skip(1));
+        up
+    }
+
+    fn port(&mut self, from: usize, to: usize) -> ServerId {
+        *self.ports.entry((from, to)).or_insert_with(|| {
+            let speeds: &[f64] =
+                if self.has_mixed_speeds { &[100e6, 100e6, 250e6, 1e9] } else { &[100e6] };
+            let latency = self.latencies.get(from).copied().unwrap_or(0.0);
+            let mut server = Server::ethernet(
+                format!("{from}->{to}"),
+                *speeds.choose(&mut self.rng).unwrap(),
+                latency,
+            );
+            server.whole_frames = self.cuts_through.get(to) != Some(&true);
+            server.propagation = *[0.0, 0.0, 0.0, 3e-6].choose(&mut self.rng).unwrap();
+            self.servers.push(server);
+            ServerId(self.servers.len() as u32 - 1)
+        })
+    }
+
+    fn route(&mut self, source: usize, sink: usize) -> Route {
+        let inner = self.switches_between(self.homes[source], self.homes[sink]);
+        let nodes = [&[self.switches + source], &inner[..], &[self.switches + sink]].concat();
+        Route::new(nodes.windows(2).map(|pair| self.port(pair[0], pair[1])).collect())
+    }
+
+    /// In a busy network periods are short enough for flows to meet a frame twice.
+    fn flow(&mut self, name: String, is_busy: bool) -> Flow {
+        let rng = &mut self.rng;
+        let frame = 8.0 * f64::from(rng.random_range(84..=1542));
+        let period = if is_busy {
+            rng.random_range(2e-4..2e-3)
+        } else {
+            *[2e-3, 4e-3, 8e-3].choose(rng).unwrap()
+        };
+
+        let mut periodic = Periodic::new(period);
+        periodic.jitter = if rng.random_bool(0.3) {
+            period * rng.random_range(0.0..if is_busy { 1.5 } else { 0.3 })
+        } else {
+            0.0
+        };
+        periodic.frames = if is_busy && rng.random_bool(0.1) { 2 } else { 1 };
+        let mut flow = Flow::periodic(&name, frame, periodic, Vec::new());
+        if is_busy && rng.random_bool(0.2) {
+            flow = Flow::new(
+                name,
+                frame / period,
+                frame * f64::from(rng.random_range(2..=6)) / 2.0,
+                Vec::new(),
+            );
+            flow.max_frame = Some(frame);
+        }
+        flow.min_frame = *[frame, frame, 672.0, 160.0].choose(rng).unwrap();
+
+        let count = if rng.random_bool(0.25) { 3 } else { 2 };
+        let ends = rand::seq::index::sample(rng, self.homes.len(), count).into_vec();
+        flow.routes = ends[1..].iter().map(|&sink| self.route(ends[0], sink)).collect();
+        flow
+    }
+}
+
+/// Gives the top classes idle slopes above their loads, at the ports where those fit.
+fn add_credits(servers: &mut [Server], flows: &[Flow], rng: &mut ChaCha8Rng) {
+    let shaped = rng.random_range(1..=3);
+    for (id, server) in (0..)
+        .map(ServerId)
+        .zip(servers)
+        .filter(|(_, server)| server.scheduler == Scheduler::Priority)
+    {
+        let mut slopes = [None; 8];
+        for class in 8 - shaped..8 {
+            let crosses = |flow: &&Flow| {
+                flow.priority == class
+                    && flow.routes.iter().any(|route| route.servers.contains(&id))
+            };
+            let load: f64 = flows.iter().filter(crosses).map(|flow| flow.rate).sum();
+            let share = rng.random_range(0.15..0.9) / f64::from(shaped);
+            slopes[usize::from(class)] = Some((share * server.rate).max(1.05 * load).round());
+        }
+        if slopes.iter().flatten().sum::<f64>() < server.rate && rng.random_bool(0.9) {
+            server.idle_slopes = slopes;
+        }
+    }
+}
+
+/// Up to four switches, or a ring of up to five, with up to nine flows. Every second is busy.
+pub fn ethernet(seed: u64, kind: Kind) -> Network {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    let is_ring = kind == Kind::Ring;
+    let switches = if is_ring { rng.random_range(3..=5) } else { rng.random_range(1..=4) };
+    let share_cutting = *[0.0, 0.5, 1.0].choose(&mut rng).unwrap();
+
+    let mut builder = Builder {
+        switches,
+        parents: (0..switches).map(|switch| rng.random_range(0..switch.max(1))).collect(),
+        latencies: (0..switches)
+            .map(|_| *[0.0, 0.0, 2e-6, 16e-6].choose(&mut rng).unwrap())
+            .collect(),
+        cuts_through: (0..switches).map(|_| rng.random_bool(share_cutting)).collect(),
+        homes: (0..rng.random_range(3..=7))
+            .map(|station| if is_ring { station % switches } else { rng.random_range(0..switches) })
+            .collect(),
+        is_ring,
+        has_mixed_speeds: rng.random_bool(0.5),
+        ports: HashMap::new(),
+        servers: Vec::new(),
+        rng: ChaCha8Rng::seed_from_u64(!seed),
+    };
+    let count = rng.random_range(if is_ring { 5 } else { 2 }..=9);
+    let mut flows: Vec<Flow> =
+        (0..count).map(|at| builder.flow(format!("f{at}"), seed % 2 == 1)).collect();
+
+    let kind = if is_ring {
+        *[Kind::Fifo, Kind::Classes, Kind::Credits].choose(&mut rng).unwrap()
+    } else {
+        kind
+    };
+    if kind != Kind::Fifo {
+        flows.iter_mut().for_each(|flow| flow.priority = rng.random_range(4..8));
+        for server in builder.servers.iter_mut().filter(|_| rng.random_bool(0.85)) {
+            server.scheduler = Scheduler::Priority;
+        }
+    }
+    if kind == Kind::Credits {
+        add_credits(&mut builder.servers, &flows, &mut rng);
+    }
+    Network::new(format!("{kind:?} {seed}"), builder.servers, flows).unwrap()
+}
