@@ -14,11 +14,16 @@ pub(crate) struct Draft {
 
 #[cfg(feature = "train")]
 impl Draft {
-    pub fn new(path: &Path) -> std::io::Result<Self> {
+    /// It is named after the file. Two writers of one file need different suffixes.
+    pub fn new(path: &Path, suffix: &str) -> std::io::Result<Self> {
         // Opened in the usual way, so that it gets the usual permissions.
-        let create = |draft: &Path| File::create_new(draft);
+        let create = |draft: &Path| File::create(draft);
         let directory = path.parent().unwrap_or(Path::new(""));
-        let file = tempfile::Builder::new().suffix(".draft").make_in(directory, create)?;
+        let file = tempfile::Builder::new()
+            .prefix(path.file_name().unwrap_or_default())
+            .rand_bytes(0)
+            .suffix(suffix)
+            .make_in(directory, create)?;
         Ok(Self { path: path.into(), file })
     }
 

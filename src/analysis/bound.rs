@@ -35,4 +35,9 @@ pub enum Stop {
     /// The method needs a network with no cycle.
     #[error("the method needs a network with no cycle")]
     Cyclic,
+    /// The method needs each port's frames to be cut through by all next ports, or by none.
+    #[error(
+        "the method cannot follow a port whose frames one next port stores and another cuts through"
+    )]
+    MixedSwitching,
 }

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 /// The work that all analyzers of a network start with together, and can save up.
 const SAVINGS: u64 = 1_500_000_000;
 /// The work that each path adds.
-const PATH_ALLOWANCE: u64 = 4_000_000;
+const PATH_ALLOWANCE: u64 = 600_000;
 
 /// Lets another thread stop long work. Clones share one flag.
 #[derive(Debug, Clone, Default)]
@@ -21,6 +21,11 @@ impl Interrupt {
     /// Asks the work to stop. It then ends with [`ErrorKind::Interrupted`](crate::ErrorKind).
     pub fn raise(&self) {
         self.0.store(true, Ordering::Relaxed);
+    }
+
+    /// Lets work go on again.
+    pub fn clear(&self) {
+        self.0.store(false, Ordering::Relaxed);
     }
 
     pub(crate) fn is_raised(&self) -> bool {
@@ -83,6 +88,11 @@ impl Budget {
 
         let time_limit = self.time_limit.filter(|_| !self.must_finish);
         self.deadline = time_limit.and_then(|limit| Instant::now().checked_add(limit));
+    }
+
+    /// Whether what is left is so many times what has been spent.
+    pub fn affords(&self, times: u64) -> bool {
+        self.spent.saturating_mul(times + 1) <= self.allowed
     }
 
     pub fn deadline(&self) -> Option<Instant> {

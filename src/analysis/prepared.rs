@@ -39,11 +39,11 @@ impl Prepared {
         self.lowered.as_ref().unwrap_or(network)
     }
 
-    pub fn tightened(&self, network: &Network, extra_nodes: usize) -> Option<&Tightened> {
+    pub fn tightened(&self, network: &Network) -> Option<&Tightened> {
         let find = || {
             network
                 .is_cyclic()
-                .then(|| Tightened::find(network, self.ports(network), extra_nodes))?
+                .then(|| Tightened::find(network, self.ports(network)))?
                 .map(Box::new)
         };
         self.tightened.get_or_init(find).as_deref()

@@ -2,6 +2,7 @@
 //!
 //! Format 2 adds `queues`, `ports`, `assumed` and tree proofs to format 1, and no longer writes `tfa`.
 
+pub(crate) use super::tree_format::{Leg, Limit, Run, TreeNode, TreeProof, TreeRow, WeightedRow};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
 
@@ -179,72 +180,4 @@ pub(crate) enum Proof {
     /// The method has no derivation that a certificate can hold.
     #[default]
     NotCovered,
-}
-
-/// A tree of queues, with multipliers on some rows of its linear program.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct TreeProof {
-    /// The route from its end back, and then others, each after its parent.
-    pub nodes: Vec<TreeNode>,
-    pub rows: Vec<WeightedRow>,
-}
-
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct TreeNode {
-    pub queue: u32,
-    pub parent: Option<usize>,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct WeightedRow {
-    pub node: usize,
-    pub row: TreeRow,
-    pub multiplier: f64,
-}
-
-/// Dates are numbered back in time, so `since` is the later end of what lies up to `date`.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case", deny_unknown_fields)]
-pub(crate) enum TreeRow {
-    Order {
-        date: usize,
-    },
-    Service,
-    Bucket {
-        limit: Limit,
-        since: usize,
-        date: usize,
-    },
-    Wait {
-        date: usize,
-        shares: Vec<Share>,
-    },
-    /// The route crosses `tandem`, which ends at the row's node, with the burst of `arrival`.
-    SubPath {
-        arrival: u32,
-        tandem: TandemProof,
-    },
-}
-
-/// A token bucket on some of a queue's hops.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum Limit {
-    /// Those of an arrival step.
-    Arrival(u32),
-    /// Those from this queue, by its port's line.
-    Line(u32),
-    /// Those from this queue, by its credit-based shaper.
-    Credit(u32),
-}
-
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Share {
-    pub limit: Limit,
-    pub weight: f64,
-    pub since: usize,
 }

@@ -14,6 +14,8 @@ mod service;
 mod tandem;
 mod traffic;
 mod tree;
+mod tree_classes;
+mod tree_format;
 mod tree_rows;
 
 use crate::error::{At, Result, bail};

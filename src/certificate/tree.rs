@@ -6,50 +6,38 @@
 
 use super::exact::{Exact, Line};
 use super::facts::Facts;
-use super::format::{TreeNode, TreeProof};
+use super::format::{Limit, TreeNode, TreeProof};
+use super::tree_classes::{CheckedBucket, CheckedClass};
 use crate::error::{At, Result, bail};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 /// The most nodes in a tree, and the most coefficients. They keep a hostile file from taking hours.
 const MAX_NODES: usize = 5_000;
-const MAX_COEFFICIENTS: usize = 5_000_000;
-
-/// The hops of a node that come from one queue, and are followed towards the root equally far.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct ClassKey {
-    pub sender: Option<usize>,
-    pub exit: usize,
-}
-
-pub(super) struct CheckedClass {
-    pub key: ClassKey,
-    pub hops: usize,
-    /// The coefficient of its data in each stretch.
-    pub data: Vec<Exact>,
-}
+pub(super) const MAX_COEFFICIENTS: usize = 5_000_000;
 
 /// A node with the coefficients that remain on its variables.
 pub(super) struct CheckedTreeNode {
     pub queue: usize,
-    parent: Option<usize>,
-    pub depth: usize,
+    pub parent: Option<usize>,
     /// The node of each queue that feeds it in the tree.
-    children: BTreeMap<usize, usize>,
+    pub children: BTreeMap<usize, usize>,
     pub classes: Vec<CheckedClass>,
     /// For each of the queue's hops.
     pub class_of: Vec<usize>,
-    /// Of the age of each date, from 0 to depth + 1.
+    /// The number of its FIFO dates. The others are service dates.
+    pub outputs: usize,
+    /// For each date, the later one that ends its stretch.
+    pub later: Vec<usize>,
+    /// Of the age of each date.
     pub ages: Vec<Exact>,
-    /// Of the wait of each date up to the depth, and last of the time since the service date.
+    /// Of the wait of each FIFO date, and of the length of each service date's stretch.
     pub waits: Vec<Exact>,
-    /// With no service row, the service date is free, and is taken to be the date before it.
-    pub has_service_row: bool,
 }
 
 pub(super) struct CheckedTree {
-    /// The route's hops from its end back. They are at the first nodes.
-    pub trunk: Vec<usize>,
     pub nodes: Vec<CheckedTreeNode>,
+    /// Those that the rows name, by their queue.
+    pub buckets: HashMap<(usize, Limit), CheckedBucket>,
     /// Σ multiplier·right side.
     pub constant: Exact,
 }
@@ -59,14 +47,15 @@ impl Facts<'_> {
     pub fn prove_tree(&self, proof: &TreeProof, last: usize) -> Result<Exact> {
         let trunk: Vec<usize> =
             std::iter::successors(Some(last), |&hop| self.hops[hop].parent).collect();
+        let nodes = self.tree_nodes(&proof.nodes, &trunk)?;
         let mut tree = CheckedTree {
-            nodes: self.tree_nodes(&proof.nodes, &trunk)?,
-            trunk,
+            buckets: self.buckets(&nodes, &proof.rows)?,
+            nodes,
             constant: Exact::ZERO,
         };
-        self.sort_into_classes(&mut tree.nodes)?;
+        self.sort_into_classes(&mut tree)?;
 
-        tree.nodes[..tree.trunk.len()].iter_mut().for_each(|node| node.waits[0] = Exact::ONE);
+        tree.nodes[..trunk.len()].iter_mut().for_each(|node| node.waits[0] = Exact::ONE);
         for (index, row) in proof.rows.iter().enumerate() {
             self.subtract_row(&mut tree, row).at(format_args!("row {index} of its tree"))?;
         }
@@ -86,34 +75,45 @@ impl Facts<'_> {
         }
 
         let mut nodes = Vec::<CheckedTreeNode>::new();
-        for (id, &TreeNode { queue, parent }) in stated.iter().enumerate() {
+        for (id, &TreeNode { queue, parent, ref served }) in stated.iter().enumerate() {
             let queue = queue as usize;
             let feeds = |parent: &&mut CheckedTreeNode| {
                 self.queues[parent.queue].hops.iter().any(|&hop| self.sender(hop) == Some(queue))
             };
-            let depth = match parent.and_then(|parent| nodes.get_mut(parent)).filter(feeds) {
+            match parent.and_then(|parent| nodes.get_mut(parent)).filter(feeds) {
                 Some(parent) if !parent.children.contains_key(&queue) => {
-                    parent.children.insert(queue, id);
-                    parent.depth + 1
+                    _ = parent.children.insert(queue, id)
                 }
-                None if id == 0 => 0,
+                None if id == 0 => {}
                 _ => bail!(
                     Rejected,
                     "node {id} of its tree is repeated, or does not feed its parent"
                 ),
             };
 
-            let zeros = vec![Exact::ZERO; depth + 2];
+            let mut later = parent.map_or(vec![0], |parent| nodes[parent].later.clone());
+            let outputs = later.len();
+            if served.iter().any(|&date| date >= outputs)
+                || (outputs + served.len()) * stated.len() > MAX_COEFFICIENTS
+            {
+                bail!(
+                    Rejected,
+                    "node {id} of its tree serves a date that it does not have, or too many"
+                );
+            }
+            later.extend(served);
+
+            let zeros = vec![Exact::ZERO; later.len()];
             nodes.push(CheckedTreeNode {
                 queue,
                 parent,
-                depth,
                 children: BTreeMap::new(),
                 classes: Vec::new(),
                 class_of: Vec::new(),
+                outputs,
+                later,
                 ages: zeros.clone(),
                 waits: zeros,
-                has_service_row: false,
             });
         }
         Ok(nodes)
@@ -122,46 +122,6 @@ impl Facts<'_> {
     /// The queue that a hop comes from.
     pub fn sender(&self, hop: usize) -> Option<usize> {
         self.hops[hop].parent.map(|parent| self.hops[parent].queue)
-    }
-
-    /// A hop exits at its own node, unless its flow goes on to the parent's queue from there.
-    fn sort_into_classes(&self, nodes: &mut [CheckedTreeNode]) -> Result<()> {
-        let mut coefficients = 0;
-        for id in 0..nodes.len() {
-            let CheckedTreeNode { queue, parent, depth, .. } = nodes[id];
-            let exit_after = |hop: usize| {
-                let parent = &nodes[parent?];
-                let place = self.hops[hop]
-                    .children
-                    .iter()
-                    .find_map(|next| self.queues[parent.queue].hops.binary_search(next).ok())?;
-                Some(parent.classes[parent.class_of[place]].key.exit)
-            };
-            let keys: Vec<ClassKey> = self.queues[queue]
-                .hops
-                .iter()
-                .map(|&hop| ClassKey {
-                    sender: self.sender(hop),
-                    exit: exit_after(hop).unwrap_or(depth),
-                })
-                .collect();
-
-            let mut counts = BTreeMap::<ClassKey, usize>::new();
-            keys.iter().for_each(|&key| *counts.entry(key).or_default() += 1);
-            coefficients += counts.len() * (depth + 1);
-            if coefficients > MAX_COEFFICIENTS {
-                bail!(Rejected, "its tree is too large");
-            }
-
-            let classes: Vec<_> = counts
-                .into_iter()
-                .map(|(key, hops)| CheckedClass { key, hops, data: vec![Exact::ZERO; depth + 1] })
-                .collect();
-            nodes[id].class_of =
-                keys.iter().map(|key| classes.partition_point(|class| class.key < *key)).collect();
-            nodes[id].classes = classes;
-        }
-        Ok(())
     }
 
     /// Σ range·coefficient⁺. A wait is within its queue's delay. With b and r those of all the
@@ -174,37 +134,36 @@ impl Facts<'_> {
         };
 
         for id in 0..nodes.len() {
-            let CheckedTreeNode { queue, parent, depth, has_service_row, .. } = nodes[id];
+            let CheckedTreeNode { queue, parent, outputs, .. } = nodes[id];
+            let has_service_date = nodes[id].later.len() > outputs;
             let (service, delay, traffic) =
                 (self.fifo(queue)?, self.queue_delay(queue)?, self.traffic(queue)?);
             let busy = match &service.rate - &traffic.slope {
-                spare if spare < Exact::ZERO || (spare.is_zero() && has_service_row) => {
+                spare if spare < Exact::ZERO || (spare.is_zero() && has_service_date) => {
                     bail!(Rejected, "node {id} of its tree has no spare rate")
                 }
-                spare if has_service_row => {
+                spare if has_service_date => {
                     rounded_up((&traffic.offset + &service.rate * &service.latency) / spare)
                 }
                 _ => Exact::ZERO,
             };
-            remainder += positive(&nodes[id].waits[..=depth]) * delay
-                + positive(&nodes[id].waits[depth + 1..]) * &busy;
+            remainder += positive(&nodes[id].waits[..outputs]) * delay
+                + positive(&nodes[id].waits[outputs..]) * &busy;
             oldest.push(parent.map_or(Exact::ZERO, |parent| oldest[parent].clone()) + delay + busy);
 
-            // A class that comes from a child is the child's classes with its exit.
-            let mut entering = Exact::ZERO;
-            for class in std::mem::take(&mut nodes[id].classes) {
-                let Some(&child) =
-                    class.key.sender.and_then(|sender| nodes[id].children.get(&sender))
-                else {
+            // The data of a class is part of that of the class which it becomes at the parent.
+            let (before, rest) = nodes.split_at_mut(id);
+            let (mut entering, node) = (Exact::ZERO, &mut rest[0]);
+            for class in &mut node.classes {
+                if let Some((parent, onward)) = parent.zip(class.key.onward) {
+                    class
+                        .data
+                        .iter_mut()
+                        .zip(&before[parent].classes[onward].data)
+                        .for_each(|(sum, part)| *sum += part);
+                }
+                if class.key.sender.is_none_or(|sender| !node.children.contains_key(&sender)) {
                     entering += positive(&class.data);
-                    continue;
-                };
-                for before in nodes[child]
-                    .classes
-                    .iter_mut()
-                    .filter(|before| before.key.exit == class.key.exit)
-                {
-                    before.data.iter_mut().zip(&class.data).for_each(|(sum, part)| *sum += part);
                 }
             }
             remainder += entering * (&traffic.offset + &service.rate * &oldest[id]);
@@ -234,11 +193,14 @@ fn rounded_up(number: Exact) -> Exact {
         .unwrap_or(number)
 }
 
-/// age(k) = the parent's age(k) + wait(k), and age(D + 1) = age(D) + the time since the service date.
+/// A FIFO date's age is that of the parent's date and its wait. A service date's is that of its FIFO
+/// date and the length of its stretch.
 fn express_ages_by_waits(nodes: &mut [CheckedTreeNode]) {
     for id in (0..nodes.len()).rev() {
-        let (mut ages, depth) = (std::mem::take(&mut nodes[id].ages), nodes[id].depth);
-        ages[depth] = &ages[depth] + &ages[depth + 1];
+        let mut ages = std::mem::take(&mut nodes[id].ages);
+        for (service, &fifo) in nodes[id].later.iter().enumerate().skip(nodes[id].outputs) {
+            ages[fifo] = &ages[fifo] + &ages[service];
+        }
         nodes[id].waits.iter_mut().zip(&ages).for_each(|(wait, age)| *wait += age);
 
         if let Some(parent) = nodes[id].parent {

@@ -2,66 +2,61 @@
 
 use super::exact::{Exact, Line, exact};
 use super::facts::Facts;
-use super::format::{Limit, Share, TandemProof, TreeRow, WeightedRow};
+use super::format::{Leg, Run, TandemProof, TreeRow, WeightedRow};
 use super::tree::{CheckedTree, CheckedTreeNode};
 use crate::error::{Result, bail};
-use std::ops::Range;
-
-/// A token bucket, with the classes that lie wholly under it.
-struct CheckedBucket {
-    classes: Vec<usize>,
-    curve: Line,
-}
 
 impl Facts<'_> {
     /// Takes the row's left side from the tree's coefficients, and adds its right side to the constant.
     pub fn subtract_row(
         &self,
         tree: &mut CheckedTree,
-        WeightedRow { node: id, row, multiplier }: &WeightedRow,
+        &WeightedRow { node: id, date, ref row, multiplier }: &WeightedRow,
     ) -> Result<()> {
-        let (Some(node), multiplier) = (tree.nodes.get_mut(*id), exact(*multiplier)?) else {
-            bail!(Rejected, "it is at no node");
+        let (node, multiplier) = (&mut tree.nodes[id], exact(multiplier)?);
+        let (service, is_fifo_date) = (self.fifo(node.queue)?, date < node.outputs);
+        let Some(&later) = node.later.get(date) else {
+            bail!(Rejected, "its node has no date {date}")
         };
-        let (service, depth) = (self.fifo(node.queue)?, node.depth);
 
         let right_side = match row {
-            // age(k) − age(k + 1) ≤ 0
-            &TreeRow::Order { date } if date <= depth => {
-                node.ages[date] -= &multiplier;
-                node.ages[date + 1] += &multiplier;
+            // age(the later date) − age(k) ≤ 0
+            TreeRow::Order => {
+                node.ages[later] -= &multiplier;
+                node.ages[date] += &multiplier;
                 Exact::ZERO
             }
-            // R·(wait(D) + the time since the service date) − all data in stretch D ≤ R·T
-            TreeRow::Service => {
-                node.has_service_row = true;
-                node.waits[depth..]
-                    .iter_mut()
-                    .for_each(|wait| *wait -= &multiplier * &service.rate);
-                node.classes.iter_mut().for_each(|class| class.data[depth] += &multiplier);
+            // age(k) at the near node − age(k) here ≤ 0
+            &TreeRow::Detour { near } => {
+                self.check_detour(&tree.nodes, near, id, date)?;
+                tree.nodes[near].ages[date] -= &multiplier;
+                tree.nodes[id].ages[date] += &multiplier;
+                Exact::ZERO
+            }
+            // R·(the stretch's length + its FIFO date's wait) − all data in the stretch ≤ R·T
+            TreeRow::Service if !is_fifo_date => {
+                for date in [date, later] {
+                    node.waits[date] -= &multiplier * &service.rate;
+                }
+                node.classes.iter_mut().for_each(|class| class.data[date] += &multiplier);
                 &service.rate * &service.latency
             }
             // data − r·length ≤ b
-            &TreeRow::Bucket { limit, since, date } if since <= date && date <= depth + 1 => {
-                let bucket = self.bucket(node, limit)?;
-                subtract_excess(node, &bucket, since..date, &multiplier);
-                bucket.curve.offset
-            }
+            TreeRow::Bucket(run) => self.subtract_run(tree, id, date, run, &multiplier)?.offset,
             // R·wait(k) + Σ weight·(data − r·length) ≤ R·T + Σ weight·b
-            TreeRow::Wait { date, shares } if *date <= depth => {
-                node.waits[*date] -= &multiplier * &service.rate;
+            TreeRow::Wait(runs) if is_fifo_date => {
+                node.waits[date] -= &multiplier * &service.rate;
                 &service.rate * &service.latency
-                    + self.subtract_levels(node, *date, shares, &multiplier)?
+                    + self.subtract_levels(tree, id, date, runs, &multiplier)?
             }
-            // Σ wait(0) ≤ V
-            TreeRow::SubPath { arrival, tandem } => {
-                let delay = self.sub_path_delay(tree.trunk.get(*id).copied(), *arrival, tandem)?;
-                tree.nodes[*id..*id + tandem.queues.len()]
-                    .iter_mut()
-                    .for_each(|node| node.waits[0] -= &multiplier);
-                delay
+            // Σ wait(k) ≤ V
+            TreeRow::SubPath { arrival, tandem } if is_fifo_date => {
+                for id in chain(&tree.nodes, id, &tandem.queues)? {
+                    tree.nodes[id].waits[date] -= &multiplier;
+                }
+                self.sub_path_delay(*arrival, tandem)?
             }
-            _ => bail!(Rejected, "its node has no such dates"),
+            _ => bail!(Rejected, "its date is of the wrong kind"),
         };
         tree.constant += multiplier * right_side;
         Ok(())
@@ -70,99 +65,143 @@ impl Facts<'_> {
     /// The buckets of a wait row must cover each class, at no more than the queue's rate. Returns Σ weight·b.
     fn subtract_levels(
         &self,
-        node: &mut CheckedTreeNode,
+        tree: &mut CheckedTree,
+        id: usize,
         date: usize,
-        shares: &[Share],
+        runs: &[Run],
         multiplier: &Exact,
     ) -> Result<Exact> {
-        let (mut covered, mut total) = (vec![Exact::ZERO; node.classes.len()], Line::default());
-        for &Share { limit, weight, since } in shares {
-            let (bucket, weight) = (self.bucket(node, limit)?, exact(weight)?);
-            if since > date {
-                bail!(Rejected, "a share counts data from before its date");
-            }
-            subtract_excess(node, &bucket, since..date, &(multiplier * &weight));
-
-            bucket.classes.iter().for_each(|&class| covered[class] += &weight);
-            total =
-                total.plus(&Line::new(&weight * bucket.curve.offset, weight * bucket.curve.slope));
+        let queue = tree.nodes[id].queue;
+        let (mut covered, mut total) =
+            (vec![Exact::ZERO; tree.nodes[id].classes.len()], Line::default());
+        for run in runs {
+            total = total.plus(&self.subtract_run(tree, id, date, run, multiplier)?);
+            let weight = exact(run.weight)?;
+            tree.nodes[id]
+                .classes_under(&tree.buckets[&(queue, run.limit)])
+                .into_iter()
+                .for_each(|class| covered[class] += &weight);
         }
 
-        if covered.iter().any(|weight| *weight < Exact::ONE)
-            || total.slope > self.fifo(node.queue)?.rate
+        if covered.iter().any(|weight| *weight < Exact::ONE) || total.slope > self.fifo(queue)?.rate
         {
             bail!(Rejected, "its buckets leave traffic out, or are faster than the queue");
         }
         Ok(total.offset)
     }
 
-    fn sub_path_delay(
+    /// Takes multiplier·weight·(data − r·length) from the coefficients, and returns the bucket times
+    /// its weight. The data between two legs is left out, which only weakens the row.
+    fn subtract_run(
         &self,
-        last: Option<usize>,
-        arrival: u32,
-        tandem: &TandemProof,
-    ) -> Result<Exact> {
-        let (Some(last), arrival) = (last, self.arrival(arrival)?) else {
-            bail!(Rejected, "it is not on the route")
-        };
-        let crossing = self.prove_tandem(tandem, vec![last], &arrival.burst)?;
-        if crossing.entering != arrival.hops {
-            bail!(Rejected, "its burst is of other hops");
+        CheckedTree { nodes, buckets, .. }: &mut CheckedTree,
+        first: usize,
+        start: usize,
+        run: &Run,
+        multiplier: &Exact,
+    ) -> Result<Line> {
+        let (bucket, weight) = (&buckets[&(nodes[first].queue, run.limit)], exact(run.weight)?);
+        let weighted = Line::new(&weight * &bucket.curve.offset, &weight * &bucket.curve.slope);
+        if run.legs.is_empty() {
+            return Ok(weighted);
         }
-        Ok(crossing.value)
+
+        let (mut at, mut date, per_bit) = (first, start, multiplier * weight);
+        for &Leg { node, until } in &run.legs {
+            if node != at {
+                self.check_detour(nodes, node, at, date)?;
+            }
+            at = node;
+
+            let classes = nodes[at].classes_under(bucket);
+            while date != until {
+                if date == 0 {
+                    bail!(Rejected, "date {until} is not known to be after the one before it");
+                }
+                classes.iter().for_each(|&class| nodes[at].classes[class].data[date] -= &per_bit);
+                date = nodes[at].later[date];
+            }
+        }
+
+        let per_second = multiplier * &weighted.slope;
+        nodes[first].ages[start] += &per_second;
+        nodes[at].ages[date] -= per_second;
+        Ok(weighted)
     }
 
-    fn bucket(&self, node: &CheckedTreeNode, limit: Limit) -> Result<CheckedBucket> {
-        let all = &self.queues[node.queue].hops;
-        let from = |sender: u32| -> Vec<usize> {
-            all.iter().copied().filter(|&hop| self.sender(hop) == Some(sender as usize)).collect()
+    /// A date of the node where two ways meet is no later at `far` than at `near`, if those are of
+    /// one queue and the way from `near` is that from `far` with some queues left out. That is because
+    /// a FIFO date is no later than its output, and rises with it.
+    fn check_detour(
+        &self,
+        nodes: &[CheckedTreeNode],
+        near: usize,
+        far: usize,
+        date: usize,
+    ) -> Result<()> {
+        let from_root = |id: usize| {
+            let mut way: Vec<usize> =
+                std::iter::successors(Some(id), |&id| nodes[id].parent).collect();
+            way.reverse();
+            way
         };
+        if nodes.get(near).is_none_or(|near| near.queue != nodes[far].queue) {
+            bail!(Rejected, "its detour joins two queues");
+        }
+        let (short, long) = (from_root(near), from_root(far));
+        let shared = short.iter().zip(&long).take_while(|(a, b)| a == b).count();
 
-        let hops = match limit {
-            Limit::Arrival(step) => self.arrival(step)?.hops.clone(),
-            Limit::Line(sender) | Limit::Credit(sender) => from(sender),
+        // A queue's output is frames begun for a port that cuts through, and whole frames for any other.
+        let output = |&id: &usize| {
+            let mut next =
+                nodes[id].parent.iter().flat_map(|&parent| &self.queues[nodes[parent].queue].hops);
+            (
+                nodes[id].queue,
+                next.any(|&hop| {
+                    self.sender(hop) == Some(nodes[id].queue) && self.arrives_by_first_bit(hop)
+                }),
+            )
         };
-        let curve = match limit {
-            _ if hops.is_empty() => None,
-            Limit::Arrival(step) => {
-                let arrival = self.arrival(step)?;
-                Some(Line::new(
-                    arrival.burst.clone(),
-                    arrival.rate.get_or_init(|| self.rate(&hops)).clone(),
-                ))
-            }
-            Limit::Line(_) => self.line_limit(&hops)?,
-            Limit::Credit(_) => self.credit_limit(&hops)?,
-        };
+        let mut longer = long[shared..].iter().map(output);
+        let is_part =
+            short[shared..].iter().map(output).all(|step| longer.any(|other| other == step));
 
-        let places: Result<Vec<usize>, _> = hops.iter().map(|hop| all.binary_search(hop)).collect();
-        let (Ok(places), Some(curve)) = (places, curve) else {
-            bail!(Rejected, "its bucket is of other hops, or of a link that does not shape")
+        if !is_part || date >= nodes[short[shared - 1]].later.len() {
+            bail!(Rejected, "its detour is none, or its date is not one of both ways");
+        }
+        Ok(())
+    }
+
+    /// The delay of an arrival's hops from where they arrive to the tandem's end.
+    fn sub_path_delay(&self, arrival: u32, tandem: &TandemProof) -> Result<Exact> {
+        let arrival = self.arrival(arrival)?;
+        let next = |hop: usize, &queue: &u32| {
+            self.hops[hop]
+                .children
+                .iter()
+                .copied()
+                .find(|&child| self.hops[child].queue == queue as usize)
         };
-        let mut left_out: Vec<usize> = node.classes.iter().map(|class| class.hops).collect();
-        places.into_iter().for_each(|place| left_out[node.class_of[place]] -= 1);
-        Ok(CheckedBucket {
-            classes: (0..left_out.len()).filter(|&class| left_out[class] == 0).collect(),
-            curve,
-        })
+        let at_the_end =
+            arrival.hops.iter().map(|&hop| tandem.queues.iter().skip(1).try_fold(hop, next));
+
+        let Some(own) = at_the_end.collect() else {
+            bail!(Rejected, "its hops do not cross its tandem")
+        };
+        Ok(self.prove_tandem(tandem, own, &arrival.burst)?.value)
     }
 }
 
-/// Takes weight·(data − r·length) of some stretches from the coefficients.
-fn subtract_excess(
-    node: &mut CheckedTreeNode,
-    bucket: &CheckedBucket,
-    stretches: Range<usize>,
-    weight: &Exact,
-) {
-    if stretches.is_empty() {
-        return;
-    }
-    for &class in &bucket.classes {
-        node.classes[class].data[stretches.clone()].iter_mut().for_each(|data| *data -= weight);
+/// The nodes of a tandem's queues, from the node `last` back.
+fn chain(nodes: &[CheckedTreeNode], last: usize, queues: &[u32]) -> Result<Vec<usize>> {
+    let (mut chain, mut backwards) = (vec![last], queues.iter().rev().map(|&queue| queue as usize));
+    let ends_here = backwards.next() == Some(nodes[last].queue);
+    for queue in backwards {
+        chain.extend(nodes[chain[chain.len() - 1]].children.get(&queue));
     }
 
-    let per_second = weight * &bucket.curve.slope;
-    node.ages[stretches.end] += &per_second;
-    node.ages[stretches.start] -= per_second;
+    if !ends_here || chain.len() != queues.len() {
+        bail!(Rejected, "its tandem is no chain of the tree");
+    }
+    Ok(chain)
 }

@@ -45,7 +45,9 @@ pub(super) fn write(path: &Path, pieces: impl IntoIterator<Item = Result<String>
     if fs::symlink_metadata(path).is_ok_and(|found| !found.is_file()) {
         return fill(&File::create(path).at("cannot write").in_file(path)?);
     }
-    let draft = Draft::new(path).at("cannot write").in_file(path)?;
+    let draft = Draft::new(path, &format!(".{}.draft", std::process::id()))
+        .at("cannot write")
+        .in_file(path)?;
     fill(draft.file())?;
     check(draft.commit(None))
 }

@@ -10,12 +10,12 @@ use super::lazy::{Row, TOLERANCE};
 
 /// The objective is one sum of variables, so nearly every ratio would tie. Each other variable gets
 /// a cost of about this size, which breaks the ties and keeps it at 0 unless it is needed.
-const PERTURBATION: f64 = 1e-7;
+const PERTURBATION: f64 = 1e-8;
 /// Harris's ratio test lets a multiplier fall this far below 0, to find a larger pivot.
-const RATIO_SLACK: f64 = 1e-11;
+const RATIO_SLACK: f64 = 1e-12;
 const LEAST_PIVOT: f64 = 1e-8;
 /// Smaller entries are rounding errors. Dropping them keeps the inverse sparse.
-const NEGLIGIBLE: f64 = 1e-12;
+const NEGLIGIBLE: f64 = 1e-13;
 /// A solve with this many pivots for each variable is cycling.
 const MAX_PIVOTS: usize = 100;
 
@@ -54,7 +54,7 @@ pub(super) struct DualSimplex {
     /// The entering constraint in terms of the active ones: dense, and its entries that are not 0.
     alpha: Vec<f64>,
     support: Vec<(usize, f64)>,
-    pivots: usize,
+    pub pivots: usize,
     /// Since the caller last took it.
     pub work: usize,
 }

@@ -18,7 +18,7 @@ pub(crate) const TOLERANCE: f64 = 1e-8;
 /// With more variables, the dense inverse of [`DualSimplex`] no longer fits in a cache.
 const MAX_DENSE: usize = 4_000;
 /// A proof may be this share above the solver's own value before the solver is doubted.
-const AGREEMENT: f64 = 1e-4;
+const AGREEMENT: f64 = 1e-3;
 /// HiGHS's work for each variable and row: in a call, and in an iteration.
 const HIGHS_CALL_WORK: usize = 300;
 const HIGHS_ITERATION_WORK: usize = 2;
@@ -39,7 +39,7 @@ pub(crate) trait LazyProgram {
     fn ranges(&self) -> &[f64];
 
     /// Adds rows that `x` violates, and at least one if there is any. Returns the work done.
-    fn violated(&mut self, x: &[f64], rows: &mut Vec<Row<Self::Name>>) -> usize;
+    fn violated(&self, x: &[f64], rows: &mut Vec<Row<Self::Name>>) -> usize;
 }
 
 /// A proved bound on the maximum.
@@ -75,7 +75,7 @@ impl<Name> DualBound<Name> {
 
 /// `may_go_on` is told each piece of work, and can stop the solve.
 pub(crate) fn maximise_lazily<P: LazyProgram>(
-    program: &mut P,
+    program: &P,
     solver: Solver,
     mut may_go_on: impl FnMut(usize) -> bool,
 ) -> DualBound<P::Name> {
@@ -93,7 +93,7 @@ pub(crate) fn maximise_lazily<P: LazyProgram>(
 
 /// The error is a valid bound too, from a solve that went wrong numerically.
 fn with_dual_simplex<P: LazyProgram>(
-    program: &mut P,
+    program: &P,
     may_go_on: &mut impl FnMut(usize) -> bool,
 ) -> Result<DualBound<P::Name>, DualBound<P::Name>> {
     let (mut simplex, mut rows) =
@@ -114,7 +114,14 @@ fn with_dual_simplex<P: LazyProgram>(
 
     let claimed: f64 = program.objective().iter().zip(simplex.solution()).map(|(c, x)| c * x).sum();
     let guesses = simplex.multipliers(program.objective(), rows.len());
-    let bound = DualBound::prove(program, rows, guesses.into(), is_optimal);
+    let (count, bound) = (rows.len(), DualBound::prove(program, rows, guesses.into(), is_optimal));
+    tracing::trace!(
+        "{} variables, {count} rows, {} pivots, stuck: {is_stuck}; claimed {claimed}, proved {}",
+        program.ranges().len(),
+        simplex.pivots,
+        bound.value
+    );
+
     if is_stuck || (is_optimal && bound.value > claimed * (1.0 + AGREEMENT)) {
         Err(bound)
     } else {
@@ -123,7 +130,7 @@ fn with_dual_simplex<P: LazyProgram>(
 }
 
 fn with_highs<P: LazyProgram>(
-    program: &mut P,
+    program: &P,
     may_go_on: &mut impl FnMut(usize) -> bool,
 ) -> DualBound<P::Name> {
     let (mut rows, mut multipliers) = (Vec::new(), Vec::new());

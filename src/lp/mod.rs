@@ -10,7 +10,7 @@ mod simplex;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use covering::{Attempt, ChainLink, Covering, Workspace, solve_with_highs};
-pub(crate) use lazy::{LazyProgram, Row, TOLERANCE, maximise_lazily};
+pub(crate) use lazy::{DualBound, LazyProgram, Row, TOLERANCE, maximise_lazily};
 pub(crate) use program::{Failure, Program, Terms, Var};
 
 /// What solves the covering LPs of LUDB-FF, and the tree LP.

@@ -13,6 +13,9 @@ use crate::policy::strategy::GuidedSearch;
 use rustc_hash::FxHashMap;
 use std::time::Instant;
 
+/// About how many times LUDB-FF's work a search takes that prolongs upstream too.
+const UPSTREAM_COST: u64 = 8;
+
 /// One method's outcome for each path.
 pub(crate) struct Outcomes {
     pub paths: Vec<Outcome>,
@@ -120,7 +123,11 @@ impl<'a> Job<'a> {
         let mut analyzer = tightened
             .map_or(analyzer, |tightened| self.analyzer(&tightened.prepared))
             .with_time_limit(options.time_limit);
-        if method.scope(options) == Scope::All {
+
+        // Unless it is asked for, prolonging upstream gives way where it would use up the budget.
+        if method.scope(options) == Scope::All
+            && (options.scope.is_some() || analyzer.budget.affords(UPSTREAM_COST))
+        {
             analyzer = analyzer.with_upstream(strategy);
         }
         let other_ports = match *recipe {

@@ -192,8 +192,7 @@ impl Method {
 
     /// On a network with cycles, `tight` has a fixed point of its own.
     pub(super) fn own_fixed_point<'n>(&self, network: &'n Network) -> Option<&'n Tightened> {
-        matches!(self.recipe(), Recipe::Tight)
-            .then(|| Prepared::of(network).tightened(network, EXTRA_NODES))?
+        matches!(self.recipe(), Recipe::Tight).then(|| Prepared::of(network).tightened(network))?
     }
 
     pub(crate) fn batch(&self) -> usize {

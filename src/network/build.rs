@@ -149,7 +149,15 @@ impl Network {
             let load = flows().map(|flow| self.rates.count(flow.rate)).sum();
             let largest_frame = flows().map(Flow::frame).fold(0.0, f64::max);
             let (from, rate) = (self.sender_of(hops.start), self.rates.value(load));
-            port.links.push(Link { from, hops, rate, largest_frame, line: None, credit: None });
+            port.links.push(Link {
+                from,
+                hops,
+                rate,
+                largest_frame,
+                line: None,
+                credit: None,
+                cuts_through: false,
+            });
 
             queue.links.end += 1;
             queue.load += load;

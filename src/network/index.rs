@@ -27,6 +27,8 @@ pub(crate) struct Link {
     pub line: Option<TokenBucket>,
     /// In a lowered network, what a credit-based shaper lets onto the link.
     pub credit: Option<TokenBucket>,
+    /// In a lowered network, whether a frame arrives with its first bit, and not with its last.
+    pub cuts_through: bool,
 }
 
 /// The hops of one class at a port. They are served in FIFO order.

@@ -12,6 +12,8 @@ use std::time::Instant;
 const SEARCH_WORK: u64 = 500_000;
 /// The most servers on a short tandem. With marks, the work grows with the cube of a longer one.
 const SHORT: usize = 8;
+/// Up to this many servers, the search ends with every minimal set of cuts in place of marks.
+const MAX_FOR_CUT_SETS: usize = 12;
 /// The most probable alternatives that the search may start from.
 const STARTS: usize = 8;
 /// It leaves longer tandems behind arrival bounds alone: each alternative there asks for more.
@@ -100,11 +102,20 @@ impl Strategy for GuidedSearch<'_> {
         // The unprolonged tandem is always among the starts, with the policy's marks if it has any.
         let unprolonged = Alternative { ends: tandem.unprolonged(), marks: first.marks.clone() };
         let starts: Vec<Alternative> = [first, unprolonged].into_iter().chain(probable).collect();
-        best_start(trial, &starts, until)?.descend(
-            trial,
-            &moves_by_probability(tandem, &graph, &scores),
-            until,
-        )
+        let mut incumbent = best_start(trial, &starts, until)?;
+        let moves = moves_by_probability(tandem, &graph, &scores);
+        incumbent.descend(trial, &moves, until)?;
+
+        // One mark at a time can miss better cuts, and a short tandem has few enough to try them all.
+        if incumbent.alternative.marks.is_some() && tandem.servers.len() <= MAX_FOR_CUT_SETS {
+            let until = trial.budget().spent_on_tandem + SEARCH_WORK;
+            let starts = [incumbent.alternative]
+                .into_iter()
+                .chain(starts)
+                .map(|start| Alternative { marks: None, ..start });
+            best_start(trial, &starts.collect::<Vec<_>>(), until)?.descend(trial, &moves, until)?;
+        }
+        Ok(())
     }
 }
 
@@ -123,7 +134,7 @@ fn best_start(trial: &mut Trial, starts: &[Alternative], until: u64) -> Result<I
 }
 
 /// The move to each option, the most probable first.
-pub(crate) fn moves_by_probability(tandem: &Tandem, graph: &Graph, scores: &[f32]) -> Vec<Move> {
+fn moves_by_probability(tandem: &Tandem, graph: &Graph, scores: &[f32]) -> Vec<Move> {
     let mut moves = Vec::with_capacity(graph.options());
     for choice in &graph.choices {
         let options = scores[choice.options.clone()].iter().enumerate();

@@ -85,9 +85,8 @@ pub(super) fn compare(
         let tighter =
             100.0 * gaps.iter().filter(|&&gap| gap > 1e-6).count() as f64 / flows.len() as f64;
         let excess = reference.map(|truth| {
-            let over = |(own, truth): (&Cell, &Cell)| {
-                -100.0 * crate::methods::gap(truth.bound, own.bound)
-            };
+            let over =
+                |(own, truth): (&Cell, &Cell)| -100.0 * crate::methods::gap(truth.bound, own.bound);
             mean(&entry.cells.iter().zip(&truth.cells).map(over).collect::<Vec<_>>())
         });
         let shares = [mean(&gaps), gaps[0], gaps[last], tighter].into_iter().chain(excess);

@@ -2,11 +2,24 @@
 //!
 //! An *instance* is a flow of interest as a graph. Some of its nodes are the *options* of *choices*,
 //! and an *action* takes one option of each choice. Its reward is (LUDB-FF − bound)/LUDB-FF.
+//!
+//! ```
+//! use deepfp::task::{Setup, Task};
+//!
+//! let batch = Task::new(Setup::default())?.sample(8)?;
+//! let last_options = batch.graphs().options.iter().map(|&count| count as usize - 1).collect();
+//! assert_eq!(batch.rewards(&[last_options])?[0].len(), 8);
+//! # Ok::<(), deepfp::Error>(())
+//! ```
 
+mod batch;
 mod curriculum;
 mod episode;
+mod setup;
 mod source;
 
+pub use batch::{Batch, Graphs};
 pub(crate) use curriculum::{Stage, check_stages, read_curriculum};
 pub(crate) use episode::{Episode, Instance, Reward, Rules, edges};
+pub use setup::{Setup, Task};
 pub(crate) use source::Sampler;

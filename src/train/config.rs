@@ -56,6 +56,8 @@ pub(super) struct Batch {
     pub flows: usize,
     /// K, the alternatives drawn for each of those.
     pub alternatives: usize,
+    /// The further alternatives that each differ from a drawn one in one choice; 0 is none.
+    pub variations: usize,
     /// A network gives no more flows once their graphs have so many edges; 0 is no limit. It
     /// evens out the workers' tasks, and bounds their memory.
     pub edges: usize,
@@ -72,6 +74,8 @@ pub(super) struct Objective {
     pub tau: f64,
     /// Added to the rewards' standard deviation before they are divided by it.
     pub damping: f64,
+    /// The change of the reward, times the path's length, that gives one choice an advantage of 1.
+    pub choice_scale: f64,
     pub labels: Labels,
     /// A flow with more alternatives than this gets no label.
     pub label_limit: u64,
@@ -86,10 +90,6 @@ pub(super) enum ObjectiveKind {
     Entropy,
     /// Imitation of an exhaustive search.
     Supervised,
-    /// UREX on each choice, from actions that differ in that choice alone.
-    PerChoice,
-    /// Imitation of what local search makes of the policy's own action.
-    Search,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -151,7 +151,7 @@ impl Default for Settings {
 
 impl Default for Batch {
     fn default() -> Self {
-        Self { networks: 8, flows: 6, alternatives: 16, edges: 1000 }
+        Self { networks: 8, flows: 6, alternatives: 16, variations: 0, edges: 1000 }
     }
 }
 
@@ -163,6 +163,7 @@ impl Default for Objective {
             epsilon: 0.05,
             tau: 0.1,
             damping: 0.01,
+            choice_scale: 0.1,
             labels: Labels::Exhaustive,
             label_limit: 2000,
         }
@@ -205,10 +206,12 @@ impl Settings {
         check_within("batch.networks", self.batch.networks, 1, 1024)?;
         check_within("batch.flows", self.batch.flows, 1, 256)?;
         check_within("batch.alternatives", self.batch.alternatives, 2, 1024)?;
+        check_within("batch.variations", self.batch.variations, 0, 10_000)?;
 
         check_within("objective.epsilon", self.objective.epsilon, 0.0, 1.0)?;
         check_within("objective.tau", self.objective.tau, 0.0, 10.0)?;
         check_within("objective.damping", self.objective.damping, 1e-6, 10.0)?;
+        check_within("objective.choice_scale", self.objective.choice_scale, 1e-6, 1e3)?;
         check_within("objective.label_limit", self.objective.label_limit, 2, 10_000_000)?;
         check_within("optimiser.learning_rate", self.optimiser.learning_rate, 1e-9, 1.0)?;
         check_within("optimiser.clip", self.optimiser.clip, 1e-6, 1e6)?;

@@ -38,17 +38,6 @@ impl Directory {
             Ok(()) => {}
         }
 
-        // A kill may have left a draft.
-        for file in fs::read_dir(path).in_file(path)?.flatten() {
-            if file
-                .file_name()
-                .to_str()
-                .is_some_and(|name| name.starts_with(".tmp") && name.ends_with(".draft"))
-            {
-                _ = fs::remove_file(file.path());
-            }
-        }
-
         let parts = [CONFIG, super::metrics::FILE, LATEST, PREVIOUS, BEST];
         if !resume && parts.iter().any(|part| path.join(part).exists()) {
             bail!(Usage, "{name}: already holds a run; go on with --resume, or give another --out");
@@ -114,7 +103,7 @@ impl Directory {
     fn replace(&self, name: &str, bytes: &[u8], keep_old_as: Option<&str>) -> Result<()> {
         let (path, older) = (self.path.join(name), keep_old_as.map(|older| self.path.join(older)));
         let write = || {
-            let draft = Draft::new(&path)?;
+            let draft = Draft::new(&path, ".draft")?;
             draft.file().write_all(bytes)?;
             draft.commit(older.as_deref())
         };

@@ -5,8 +5,9 @@ use super::data::Data;
 use super::metrics::Row;
 use super::objective::{act, advantages, urex};
 use super::optimiser;
+use super::per_choice::Variations;
 use super::state::State;
-use super::teachers::Teacher;
+use super::supervised::label;
 use crate::analysis::Trial;
 use crate::error::{At, Result, bail};
 use crate::generate::Stream;
@@ -66,7 +67,11 @@ impl Learner {
                 let tandem = rules.tandem(&mut analyzer, instance).at("a bound")?;
                 let mut trial = Trial::new(&mut analyzer, &tandem);
 
-                let reward = if let ObjectiveKind::Urex | ObjectiveKind::Entropy = objective.kind {
+                let reward = if objective.kind == ObjectiveKind::Supervised {
+                    let best = label(&mut trial, &instance.graph, objective).at("a bound")?;
+                    best.inspect(|best| weights.add_to_action(best, 1.0))
+                        .map(|_| rules.reward_of(&tandem, instance, trial.best()))
+                } else {
                     // Act: K actions, ε-greedily.
                     let draws: Vec<_> = (0..settings.batch.alternatives)
                         .map(|_| act(&policy, objective.epsilon, &mut rng))
@@ -83,10 +88,20 @@ impl Learner {
                         weights.add_to_action(&draw.action, weight);
                     }
                     Some(advantages.mean_reward)
-                } else {
-                    let teacher = Teacher { settings, rules: &rules, instance, policy: &policy };
-                    teacher.teach(&mut trial, &mut weights, &mut rng).at("a bound")?
                 };
+
+                // Beyond the paper: an advantage for each choice. One moves a long path's reward less.
+                if settings.batch.variations > 0 {
+                    let variations = Variations::draw(&policy, settings.batch.variations, &mut rng);
+                    let rewards =
+                        rules.rewards(&mut trial, instance, &variations.actions()).at("a bound")?;
+                    variations.add_weights(
+                        &policy,
+                        &rewards,
+                        objective.choice_scale / tandem.servers().len() as f64,
+                        &mut weights,
+                    );
+                }
                 sums.count(reward, &policy);
                 weights.first_row += policy.len();
             }
@@ -150,14 +165,14 @@ fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
 
 /// The weight of each option's log π in what is ascended, laid out like the policy's table.
 pub(super) struct Weights {
-    table: Vec<f32>,
+    pub table: Vec<f32>,
     columns: usize,
     /// The row of the current instance's first choice.
     first_row: usize,
 }
 
 impl Weights {
-    fn new(cells: usize, columns: usize) -> Self {
+    pub fn new(cells: usize, columns: usize) -> Self {
         Self { table: vec![0.0; cells], columns, first_row: 0 }
     }
 

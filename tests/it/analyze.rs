@@ -20,12 +20,15 @@ fn json_has_the_promised_fields_and_each_port() {
     );
     let output = desk.ok("analyze n.json --format json").json();
     let expected = json!({"flow": "f0", "sink": "s0", "bound": 1.5, "baseline": 1.5, "method": "ludb-ff",
-                          "deadline": null, "meets_deadline": null});
+                          "deadline": null, "meets_deadline": null, "priority": 0});
     for (key, value) in expected.as_object().unwrap() {
         assert_eq!(output["flows"][0].get(key), Some(value), "{key}");
     }
     // The backlog is Σ b + Σ r·T.
-    assert_eq!(output["ports"], json!([{"port": "s0", "flows": 2, "load": 0.4, "backlog": 12.0}]));
+    assert_eq!(
+        output["ports"],
+        json!([{"port": "s0", "flows": 2, "load": 0.4, "backlog": 12.0, "queues": [{"class": 0, "backlog": 12.0}]}])
+    );
 }
 
 #[test]
@@ -47,29 +50,47 @@ fn a_miss_comes_first_and_exits_1() {
 }
 
 #[test]
-fn tight_is_tried_before_a_miss_is_reported_and_is_never_passed_as_checked() {
-    let desk = Desk::with("n.xml", AIRCRAFT);
+fn tight_is_tried_before_a_miss_is_reported_and_is_certified() {
+    let crowded = crate::networks::crowded_tandem(3);
+    let desk = Desk::with("n.json", to_json(&crowded));
     let bound = |method| {
-        flows(&desk, 0, &format!("n.xml --flow steering --method {method}"))[0]["bound"]
-            .as_f64()
-            .unwrap()
+        flows(&desk, 0, &format!("n.json --method {method}"))[0]["bound"].as_f64().unwrap()
     };
     let (best, tight) = (bound("best"), bound("tight"));
     assert!(tight < 0.999 * best);
-    let deadline =
-        format!("max-payload=\"120B\" period=\"2ms\" deadline=\"{}s\"", (best + tight) / 2.0);
+
     desk.write(
-        "n.xml",
-        AIRCRAFT.replace("max-payload=\"120B\" period=\"2ms\" deadline=\"0.7ms\"", &deadline),
+        "n.json",
+        to_json(&crate::networks::edited(&crowded, |_, flows| {
+            flows[0].deadline = Some((best + tight) / 2.0)
+        })),
     );
-    desk.exits(1, "analyze n.xml --no-tight");
-    let rescued = &flows(&desk, 0, "n.xml --flow steering")[0];
+    desk.exits(1, "analyze n.json --no-tight");
+    let rescued = &flows(&desk, 0, "n.json --certificate c.json")[0];
     assert!(rescued["method"] == "tight" && rescued["meets_deadline"] == true);
-    assert!(desk.ok("analyze n.xml --certificate c.json").err.contains("does not cover 1 bound"));
+    assert!(desk.ok("verify n.json c.json").out.contains("0 above a deadline; 0 not covered"));
+
     desk.write("missed.xml", AIRCRAFT.replace("0.7ms", "0.1ms"));
     desk.exits(1, "analyze missed.xml --certificate missed.json");
     assert!(desk.ok("verify missed.xml missed.json").out.contains("3 above a deadline"));
-    assert!(desk.exits(1, "verify n.xml c.json").out.contains("not checked: flow steering"));
+}
+
+#[test]
+fn rust_log_shows_the_spans() {
+    let desk = Desk::with("n.json", LINE);
+    let log = |filter: &str| {
+        String::from_utf8(
+            desk.command("analyze n.json").env("RUST_LOG", filter).output().unwrap().stderr,
+        )
+        .unwrap()
+    };
+    assert!(
+        log("debug")
+            .contains("network{name=\"line\"}: flow{name=\"robot\" method=\"best\"}: bound"),
+        "{}",
+        log("debug")
+    );
+    assert_eq!(log("another_program=debug"), "");
 }
 
 #[test]

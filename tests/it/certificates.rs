@@ -35,7 +35,7 @@ fn the_certificates_of_200_generated_networks_are_accepted() {
 }
 
 /// The JSON pointer of each value under `value`.
-fn pointers(value: &Value, at: String, found: &mut Vec<String>) {
+pub fn pointers(value: &Value, at: String, found: &mut Vec<String>) {
     match value {
         Value::Array(items) => items
             .iter()
@@ -65,7 +65,7 @@ fn every_number_lowered_by_a_thousandth_and_every_hop_left_out_is_refused() {
                 "bound" => 0,
                 "u" => 1,
                 "burst" => 2,
-                "1" if parent.starts_with("/tfa/delays") => 3,
+                _ if parent.starts_with("/ports") && parent.ends_with("/through") => 3,
                 _ if parent.starts_with("/arrivals") && parent.ends_with("/hops") => 4,
                 _ => continue,
             };
@@ -102,6 +102,21 @@ fn verify_exits_1_on_a_wrong_certificate_and_2_on_a_broken_one() {
     let text = desk.text("c.json");
     desk.write("c.json", &text[..text.len() / 2]);
     desk.refuses("verify n.xml c.json", &["c.json", "not a whole certificate"]);
-    desk.write("c.json", text.replace("\"version\":1", "\"version\":2"));
+    desk.write("c.json", text.replace("\"version\":2", "\"version\":3"));
     desk.refuses("verify n.xml c.json", &["c.json", "later format"]);
+}
+
+#[test]
+fn a_certificate_that_proves_nothing_or_is_of_a_later_format_is_no_success() {
+    let desk = Desk::with("n.json", LINE);
+    desk.ok("analyze n.json --method lpa --certificate c.json");
+    let network = deepfp::formats::parse_network(LINE, "n").unwrap().network;
+    assert_eq!(
+        Certificate::read(desk.path("c.json")).unwrap().verify(&network).unwrap_err().kind(),
+        deepfp::ErrorKind::Rejected
+    );
+    assert!(desk.exits(1, "verify n.json c.json").out.contains("not checked: flow control"));
+
+    let later = desk.text("c.json").replace("\"version\":2", "\"version\":3");
+    assert!(serde_json::from_str::<Certificate>(&later).is_err());
 }

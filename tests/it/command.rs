@@ -9,6 +9,8 @@ use std::time::Duration;
 pub const AIRCRAFT: &str = include_str!("../../examples/aircraft.xml");
 pub const LINE: &str = include_str!("../../examples/line.json");
 
+pub const PLANT: &str = include_str!("../../examples/plant.csv");
+
 pub struct Desk(tempfile::TempDir);
 
 #[derive(Debug)]
@@ -55,7 +57,10 @@ impl Desk {
     /// The arguments are split at spaces.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_deepfp"));
-        command.args(arguments.split_whitespace()).current_dir(self.path(""));
+        command
+            .args(arguments.split_whitespace())
+            .current_dir(self.path(""))
+            .env_remove("RUST_LOG");
         command
     }
 

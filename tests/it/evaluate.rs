@@ -52,6 +52,16 @@ fn shards_add_up_to_the_whole_whatever_the_threads() {
     assert_eq!(results(&desk, &["1.csv", "2.csv", "3.csv"]), whole);
     desk.ok("report 1.csv 2.csv 3.csv 2.csv --out r.html");
     assert!(desk.text("r.html").contains(&format!("on the {} flows that all 3", whole.len() / 3)));
+    assert!(!desk.text("r.html").contains("INCOMPLETE"));
+    assert!(
+        desk.ok("report 1.csv 3.csv --out r.html").err.contains("shard 2/3")
+            && desk.text("r.html").contains("INCOMPLETE")
+    );
+
+    // A shard that was killed has not written its last note.
+    let notes = desk.text("2.csv.meta");
+    desk.write("2.csv.meta", &notes[..notes.len() - 5]);
+    assert!(desk.ok("report 1.csv 2.csv 3.csv --out r.html").err.contains("shard 2/3"));
     desk.exits(2, "evaluate set.jsonl --shard 0/3");
 }
 

@@ -55,17 +55,14 @@ fn links_override_nodes_and_nodes_the_network() {
 }
 
 #[test]
-fn of_several_segments_a_good_one_is_chosen_and_named() {
-    let file = parse_network(
-        r#"{"servers": [{"name": "s", "service_curve": {"latencies": [0, 5, 1], "rates": [1, 1000, 10]}}],
-            "flows": [{"name": "f", "path": ["s"], "arrival_curve": {"bursts": [1, 10, 90], "rates": [5000, 2, 1.5]}}]}"#,
-        "n",
-    );
-    let file = file.unwrap();
-    assert!(close(bounds(&file.network, "best")[0], 2.0, 1e-12));
-    assert!(
-        file.warnings[0].contains("segment 3 of 3") && file.warnings[1].contains("segment 2 of 3")
-    );
+fn tfa_takes_every_segment() {
+    let file = r#"{"servers": [{"name": "s", "service_curve": {"latencies": [0, 5, 1], "rates": [1, 1000, 10]}}],
+                   "flows": [{"name": "f", "path": ["s"], "arrival_curve": {"bursts": [1, 10, 90], "rates": [5000, 2, 1.5]}}]}"#;
+
+    // The worst bit is at the arrival curve's knee, t = 9/4998, and is served by 10·(t − 1).
+    let knee = 9.0 / 4998.0;
+    let bound = bounds(&parse_network(file, "n").unwrap().network, "best")[0];
+    assert!(close(bound, 1.0 + (10.0 + 2.0 * knee) / 10.0 - knee, 1e-9), "{bound}");
 }
 
 #[test]
@@ -79,15 +76,9 @@ fn what_is_written_reads_back_the_same() {
 
 #[test]
 fn bad_networks_get_one_line_with_the_place_and_exit_2() {
-    let priorities =
-        AIRCRAFT.replace("name=\"fore\"", "name=\"fore\" service-policy=\"STATIC_PRIORITY\"");
     let laughs = "<!DOCTYPE e [<!ENTITY a SYSTEM \"secret.txt\">]><elements>&a;</elements>";
-    let cases: [(String, &[&str]); 19] = [
+    let cases: [(String, &[&str]); 17] = [
         (r#"{"servers": [], "flows": []}"#.into(), &["no flow"]),
-        (
-            LINE.replace("[\"paint\", \"pack\"]", "[\"paint\", \"press\"]"),
-            &["cycle", "press -> weld", "weld -> paint", "paint -> press"],
-        ),
         (
             LINE.replace("[\"weld\", \"paint\"]", "[\"weld\", \"pain\"]"),
             &["robot", "unknown server \"pain\"", "\"paint\""],
@@ -103,10 +94,6 @@ fn bad_networks_get_one_line_with_the_place_and_exit_2() {
         (String::new(), &["empty"]),
         (format!("{{\"flows\": {}", "[".repeat(100_000)), &["line 1"]),
         (AIRCRAFT[..900].into(), &["line"]),
-        (
-            priorities.replace("name=\"camera\"", "name=\"camera\" priority=\"Low\""),
-            &["fore", "priority"],
-        ),
         (AIRCRAFT.replace("<link from=\"mid\" to=\"aft\"/>", ""), &["no link", "mid", "aft"]),
         (SAIHU.replace("100B", "100"), &["line 4", "lb-burst", "ambiguous"]),
         (laughs.into(), &["entities"]),
@@ -118,14 +105,39 @@ fn bad_networks_get_one_line_with_the_place_and_exit_2() {
 }
 
 #[test]
-fn a_misspelt_attribute_gets_a_warning() {
+fn a_near_miss_is_refused_and_any_other_unknown_key_gets_a_warning() {
     for text in [AIRCRAFT, LINE] {
-        let ran = Desk::with("n", text.replace("deadline", "deadlin")).ok("analyze n");
+        Desk::with("n", text.replace("deadline", "deadlin"))
+            .refuses("analyze n", &["\"deadlin\"", "\"deadline\""]);
+
+        let desk = Desk::with("n", text.replace("deadline", "owner"));
+        let ran = desk.ok("analyze n --format json");
         assert!(
-            ran.err.contains("\"deadlin\"") && ran.err.contains("did you mean \"deadline\""),
+            ran.err.contains("\"owner\"")
+                && ran.json()["warnings"][0].as_str().unwrap().contains("\"owner\""),
             "{ran:#?}"
         );
+        desk.refuses("analyze n --strict", &["\"owner\"", "--strict"]);
     }
+}
+
+#[test]
+fn errors_have_kinds() {
+    use deepfp::ErrorKind::*;
+    let missing = deepfp::formats::read_network("no such file").unwrap_err();
+    assert_eq!(
+        (missing.kind(), missing.io().map(std::io::Error::kind)),
+        (Io, Some(std::io::ErrorKind::NotFound))
+    );
+
+    let error = |text: &str| parse_network(text, "n").unwrap_err();
+    assert_eq!(
+        (error("{\n\"flows\": [,]}").kind(), error("{\n\"flows\": [,]}").line()),
+        (Syntax, Some(2))
+    );
+    assert_eq!(error(&LINE.replace("[3000]", "[-3000]")).kind(), InvalidNetwork);
+    assert_eq!(error(&LINE.replace("FIFO", "ARBITRARY")).kind(), Unsupported);
+    assert_eq!(error(&"<a>".repeat(100)).kind(), Limit);
 }
 
 #[test]

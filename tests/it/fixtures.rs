@@ -52,3 +52,43 @@ fn format_1_run_directory() {
             && desk.rows("run/metrics.csv").len() == 45
     );
 }
+
+#[test]
+fn format_1_files_that_rest_on_the_wrong_shaping_are_turned_down_with_advice() {
+    let desk = copy_of("v1");
+    let verdict = desk.exits(1, "verify cut-through.xml cut-through.json").out;
+    assert!(
+        verdict.contains("0.1.0")
+            && verdict.contains("C·t")
+            && verdict.contains("analyze the network again"),
+        "{verdict}"
+    );
+    desk.refuses(
+        "evaluate cut-through.xml --method tfa-shaped --results cut-through.csv",
+        &["0.1.0", "too low"],
+    );
+    desk.ok("report cut-through.csv --out report.html");
+
+    // What did not rest on it still passes.
+    desk.ok("verify cut-through.xml cut-through-ludb.json");
+    desk.ok("verify store-and-forward.xml store-and-forward.json");
+}
+
+#[test]
+fn format_2_certificate_and_schedules_and_run() {
+    let desk = copy_of("v2");
+    for file in ["certificate.json", "schedules.json"] {
+        assert!(
+            desk.ok(&format!("verify plant.csv {file} --link-rate 100Mbps --idle-slope 7=30%"))
+                .out
+                .contains("Verified: 8")
+        );
+    }
+
+    let before = desk.text("run/metrics.csv");
+    desk.ok("train --config run/config.toml --out run --resume --set steps=8");
+    assert!(
+        desk.text("run/metrics.csv").starts_with(&before)
+            && desk.rows("run/metrics.csv").len() == 8
+    );
+}

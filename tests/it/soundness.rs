@@ -122,8 +122,12 @@ fn the_simulator_reaches_the_bound_on_a_single_server() {
 #[test]
 fn no_method_is_below_the_exact_worst_case_and_that_is_not_below_the_simulator() {
     for_seeds("milpa", 5, |seed| {
-        let twist = FLUID.get(seed as usize % 6);
-        let network = twist.map_or_else(|| crowded_tandem(seed), |&t| awkward(seed, t, (4, 7)));
+        let twist = FLUID.get(seed as usize % 7);
+        let network = match twist {
+            Some(&twist) => awkward(seed, twist, (4, 7)),
+            None if seed % 7 == 6 => crate::tree_proofs::diamonds(seed),
+            None => crowded_tandem(seed),
+        };
         let case = format!("seed {seed}, {twist:?}");
         let mut options = options();
         options.time_limit = Some(Duration::from_secs(1));

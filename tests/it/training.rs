@@ -250,7 +250,7 @@ fn bad_configs_and_checkpoints_are_refused_by_name() {
     desk.write("n.json", LINE);
     for (bytes, cause) in [
         (good[..5000].to_vec(), "cut off"),
-        (resealed(good, |bytes| bytes[8] = 2), "later format 2"),
+        (resealed(good, |bytes| bytes[8] = 3), "later format 3"),
         (LINE.into(), "not a deepfp checkpoint"),
     ] {
         desk.write("bad.ckpt", bytes);
@@ -289,4 +289,52 @@ fn every_shipped_config_runs_and_prolongs_alike_in_any_units_and_order() {
             }
         }
     }
+}
+
+#[test]
+fn a_resume_knows_its_data_by_content() {
+    let desk = Desk::with(
+        "old/c.toml",
+        "steps = 2\nvalidation.networks = 2\ndata.datasets = \"set.jsonl\"",
+    );
+    desk.ok("generate --out old/set.jsonl --count 5");
+    assert!(!desk.ok("train --config old/c.toml --out old/run --resume").err.contains("resuming"));
+
+    std::fs::rename(desk.path("old"), desk.path("new")).unwrap();
+    desk.ok("train --config new/c.toml --out new/run --resume --set steps=3");
+    std::fs::rename(desk.path("new"), desk.path("newer")).unwrap();
+    assert!(
+        desk.ok("train --config newer/run/config.toml --resume --set steps=4")
+            .err
+            .contains("resuming after step 3")
+    );
+
+    desk.ok("generate --out newer/set.jsonl --count 5 --seed 9");
+    desk.refuses(
+        "train --config newer/c.toml --out newer/run --resume --set steps=5",
+        &["data.datasets", "other networks"],
+    );
+}
+
+#[test]
+fn marks_with_variations_repeat_and_resume() {
+    let desk = Desk::with(
+        "c.toml",
+        CONFIG
+            .replace("width", "encoding = \"marks\", width")
+            .replace("alternatives", "variations = 8, alternatives")
+            .replace(
+                "name = \"all\"",
+                "name = \"all\", generator = { long_paths = 0.5, long_servers = [8, 12] }",
+            ),
+    );
+    desk.ok(&format!("{TRAIN} --out whole --jobs 1"));
+    desk.ok(&format!("{TRAIN} --out run --jobs 3"));
+    std::fs::remove_file(desk.path("run/latest.ckpt")).unwrap();
+    desk.ok(&format!("{TRAIN} --out run --resume"));
+
+    assert_same_runs(&desk, "whole", "run");
+    let [whole, resumed] =
+        ["whole", "run"].map(|run| desk.bytes(&format!("{run}/events.out.tfevents.deepfp")).len());
+    assert!(whole == resumed && whole > 12 * 100);
 }

@@ -21,30 +21,75 @@ pub fn find() -> Option<PathBuf> {
     ["chromium", "chromium-browser"].into_iter().find(runs).map(PathBuf::from)
 }
 
-pub fn the_network_page_works(chromium: &Path) {
+/// Measures the timeline of the one miss as it is laid out, and leaves that in the title.
+const READER: &str = r##"<script>
+const all = selector => [...document.querySelectorAll(selector)];
+const boxes = selector => all(selector).map(shape => shape.getBoundingClientRect());
+const watched = boxes(".timeline .watched"), waits = boxes(".timeline .wait"), [deadline] = boxes(".timeline .deadline");
+const goesOn = watched.every((bar, at) => at == 0 || (bar.left >= watched[at - 1].right - 4 && bar.top > watched[at - 1].bottom));
+const waitsEndAtBars = waits.length > 2 && waits.every(wait => watched.some(bar => Math.abs(bar.left - wait.right) < 4));
+const colours = new Set(all(".timeline rect").map(bar => getComputedStyle(bar).fill));
+document.title = [all(".timeline").length, all(".timeline .lane").length, goesOn, waitsEndAtBars, colours.size > 1,
+  deadline.left < watched.at(-1).right, window.ran ?? "safe", document.documentElement.scrollWidth <= innerWidth].join(" ");
+</script>"##;
+
+/// Analyses a network, runs a script on its page in a wide and a narrow window, and checks the title.
+fn assert_title(chromium: &Path, network: &str, flags: &[&str], script: &str, title: &str) {
     let directory = tempfile::tempdir().unwrap();
     let path = |name| directory.path().join(name);
-    let network = include_str!("../../examples/aircraft.xml")
-        .replace("brakes", "&lt;script>ran=1&lt;/script>");
-    std::fs::write(path("n.xml"), network).unwrap();
-    crate::deepfp(directory.path(), &["analyze", "n.xml", "--html", "n.html"]);
-    std::fs::write(path("n.html"), std::fs::read_to_string(path("n.html")).unwrap() + USER)
+    std::fs::write(path("network"), network).unwrap();
+    let mut analyze = Command::new(env!("CARGO_BIN_EXE_deepfp"));
+    analyze
+        .current_dir(&directory)
+        .args(["analyze", "network", "--html", "n.html"])
+        .args(flags)
+        .output()
         .unwrap();
+    std::fs::write(path("n.html"), std::fs::read_to_string(path("n.html")).unwrap() + script)
+        .unwrap();
+
+    // Chromium starts as root only without its sandbox.
+    let is_root = Command::new("id").arg("-u").output().is_ok_and(|id| id.stdout == b"0\n");
     for size in ["--window-size=1280,900", "--window-size=390,800"] {
         let mut command = Command::new(chromium);
         command.args([
             "--headless",
-            "--no-sandbox",
+            "--disable-gpu",
+            "--no-first-run",
             "--disable-background-networking",
+            "--disable-component-update",
             "--dump-dom",
             size,
         ]);
-        let output = command
-            .arg(format!("--user-data-dir={}", path("profile").display()))
-            .arg(path("n.html"))
-            .output();
-        let page = String::from_utf8(output.unwrap().stdout).unwrap();
-        // The camera's route has four ports, and the renamed flow two sinks.
-        assert!(page.contains("<title>4 2 safe true</title>"), "{}", &page[..page.len().min(600)]);
+        command
+            .args(is_root.then_some("--no-sandbox"))
+            .arg(format!("--user-data-dir={}", path("profile").display()));
+
+        let page = String::from_utf8(command.arg(path("n.html")).output().unwrap().stdout).unwrap();
+        assert!(
+            page.contains(&format!("<title>{title}</title>")),
+            "{}",
+            &page[..page.len().min(600)]
+        );
     }
+}
+
+pub fn the_network_page_works(chromium: &Path) {
+    let network = include_str!("../../examples/aircraft.xml")
+        .replace("brakes", "&lt;script>ran=1&lt;/script>");
+
+    // The camera's route has four ports, and the renamed flow two sinks.
+    assert_title(chromium, &network, &[], USER, "4 2 safe true");
+}
+
+pub fn the_timeline_shows_a_miss(chromium: &Path) {
+    let network = include_str!("../../examples/plant.csv")
+        .replace("update", "</title><script>ran=1</script>");
+    assert_title(
+        chromium,
+        &network,
+        &["--link-rate", "100Mbps", "--witness", "w.json"],
+        READER,
+        "1 4 true true true true safe true",
+    );
 }

@@ -30,9 +30,8 @@ fn main() {
     let data = data.map(|path| std::path::absolute(path).unwrap());
     let with_data = |(name, test)| trial(name, data.clone(), test).with_kind("needs DEEPFP_DATA");
     let mut trials: Vec<_> = published::TESTS.into_iter().map(with_data).collect();
-    trials.push(
-        trial("the_network_page_works", browser::find(), browser::the_network_page_works)
-            .with_kind("needs chromium"),
-    );
+    let in_browser = |name, test| trial(name, browser::find(), test).with_kind("needs chromium");
+    trials.push(in_browser("the_network_page_works", browser::the_network_page_works));
+    trials.push(in_browser("the_timeline_shows_a_miss", browser::the_timeline_shows_a_miss));
     libtest_mimic::run(&Arguments::from_args(), trials).exit();
 }

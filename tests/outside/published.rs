@@ -9,7 +9,10 @@ use std::path::Path;
 type Row = HashMap<String, String>;
 type Test = (&'static str, fn(&Path));
 
-pub const TESTS: [Test; 7] = [
+pub const TESTS: [Test; 10] = [
+    ("the_small_cases", the_small_cases),
+    ("afdx_against_schedules_that_happen", afdx_against_schedules_that_happen),
+    ("heavy_load", heavy_load),
     ("ludb_ff_on_both_test_sets", ludb_ff_on_both_test_sets),
     ("the_papers_example", the_papers_example),
     ("the_built_in_policy_on_both_test_sets", the_built_in_policy_on_both_test_sets),
@@ -72,7 +75,7 @@ fn ludb_ff_on_both_test_sets(data: &Path) {
 }
 
 fn the_built_in_policy_on_both_test_sets(data: &Path) {
-    for (method, least) in [("deepfp", 0.153), ("best", 0.162)] {
+    for (method, least) in [("deepfp", 0.16), ("best", 0.166)] {
         let rows = evaluate(data, &TEST_SETS, method);
         let gap = rows
             .iter()
@@ -177,30 +180,111 @@ fn tfa_on_afdx(data: &Path) {
     }
 }
 
+/// AFDX.xml as it is, and with store-and-forward switches, in a directory of their own.
+fn afdx_variants(data: &Path) -> tempfile::TempDir {
+    let (directory, text) = (
+        tempfile::tempdir().unwrap(),
+        std::fs::read_to_string(data.join("networks/AFDX.xml")).unwrap(),
+    );
+    std::fs::write(
+        directory.path().join("store_and_forward"),
+        text.replace("CUT_THROUGH", "STORE_AND_FORWARD"),
+    )
+    .unwrap();
+    std::fs::write(directory.path().join("cut_through"), text).unwrap();
+    directory
+}
+
+fn mean(rows: &[Row], key: &str) -> f64 {
+    rows.iter().map(|row| number(row, key)).sum::<f64>() / rows.len() as f64
+}
+
 fn afdx_bounds_and_certificates(data: &Path) {
-    for (method, most) in [("best", 378.0e-6), ("tight", 370.5e-6)] {
-        let mean = analyze(data, "networks/AFDX.xml", method)
-            .iter()
-            .map(|row| number(row, "bound"))
-            .sum::<f64>()
-            / 1002.0;
-        assert!(mean <= most, "{method}: {mean}");
+    let (directory, expected) = (afdx_variants(data), read(data.join("networks/afdx-frames.csv")));
+    for (file, most, happens) in [
+        ("cut_through", 389.2e-6, "happens_us"),
+        ("store_and_forward", 430.5e-6, "happens_store_and_forward_us"),
+    ] {
+        for method in ["best", "tight", "frames", "deepfp", "ludb-ff", "tfa", "tfa-shaped"] {
+            let rows = parse(&deepfp(
+                directory.path(),
+                &["analyze", file, "-m", method, "--certificate", "c.json", "--format", "csv"],
+            ));
+            assert!(
+                deepfp(directory.path(), &["verify", file, "c.json"])
+                    .contains("1002 bounds proved")
+            );
+            assert!(
+                mean(&rows, "bound") <= most || !["best", "tight", "frames"].contains(&method),
+                "{method}"
+            );
+
+            for row in &expected {
+                let own = rows
+                    .iter()
+                    .find(|own| own["flow"] == row["flow"] && own["sink"] == row["sink"])
+                    .unwrap();
+                assert!(1e6 * number(own, "bound") >= number(row, happens), "{method} at {row:?}");
+            }
+        }
     }
-    let (directory, network) = (tempfile::tempdir().unwrap(), data.join("networks/AFDX.xml"));
-    for method in ["best", "deepfp", "ludb-ff", "tfa", "tfa-shaped"] {
-        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_deepfp"));
-        command.current_dir(&directory).args([
-            "analyze",
-            "--certificate",
-            method,
-            "--method",
-            method,
-        ]);
-        assert!(command.arg(&network).output().unwrap().status.code().is_some_and(|code| code < 2));
+}
+
+fn afdx_against_schedules_that_happen(data: &Path) {
+    let directory = afdx_variants(data);
+    for (file, least) in [("cut_through", 371e-6), ("store_and_forward", 415e-6)] {
+        let rows = parse(&deepfp(
+            directory.path(),
+            &["analyze", file, "--witness", "w.json", "--format", "csv"],
+        ));
+        assert!(mean(&rows, "witness") >= least, "{file}: {}", mean(&rows, "witness"));
         assert!(
-            deepfp(directory.path(), &["verify", network.to_str().unwrap(), method])
-                .contains("1002 bounds proved")
+            deepfp(directory.path(), &["verify", file, "w.json"])
+                .contains("1002 schedules replayed")
         );
+    }
+}
+
+fn the_small_cases(data: &Path) {
+    let cases = read(data.join("cases/expected.csv"));
+    assert!(cases.len() >= 31);
+    for case in &cases {
+        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_deepfp"));
+        let ran = command
+            .current_dir(data.join("cases"))
+            .args(["analyze", &case["file"], "--format", "csv"])
+            .output()
+            .unwrap();
+        let code =
+            ["bound", "miss", "refusal"].iter().position(|expected| *expected == case["expect"]);
+        assert_eq!(ran.status.code(), code.map(|code| code as i32), "{case:?}");
+
+        match case["expect"].as_str() {
+            "refusal" => {
+                assert!(String::from_utf8_lossy(&ran.stderr).contains(&case["value"]), "{case:?}")
+            }
+            _ => {
+                let rows = parse(&String::from_utf8_lossy(&ran.stdout));
+                let bounds = rows
+                    .iter()
+                    .filter(|row| row["flow"] == case["flow"])
+                    .map(|row| 1e6 * number(row, "bound"));
+                assert_close(bounds.fold(0.0, f64::max), number(case, "value"), 1e-6, case);
+            }
+        }
+    }
+}
+
+fn heavy_load(data: &Path) {
+    let gap = |rows: &[Row], bound: &str, baseline: &str| {
+        rows.iter().map(|row| 1.0 - number(row, bound) / number(row, baseline)).sum::<f64>()
+            / rows.len() as f64
+    };
+    let lpa = gap(&read(data.join("heavy/published.csv")), "lpa", "ludb_ff");
+
+    for (method, least) in [("deepfp", 0.06), ("best", 0.077), ("tight", 0.9 * lpa)] {
+        let ours = gap(&evaluate(data, &["heavy"], method), "bound", "baseline");
+        assert!(ours >= least, "{method}: {ours}");
     }
 }
 

@@ -105,6 +105,9 @@ fn keep_rates_and_shaping(network: &Network, lowered: &mut Network) {
             let port = network.port(network.hop(first).server);
             let whole = &port.links[port.links.partition_point(|other| other.hops.end <= first)];
 
+            link.cuts_through = whole.from.is_some_and(|from| {
+                network.server(from).cuts_through_to(network.server(network.hop(first).server))
+            });
             link.line = whole.line;
             link.credit = credit_shaping(network, link.hops.clone(), link.largest_frame);
         }

@@ -7,6 +7,7 @@ use super::{Granularity, Memo, NoProlongation, Strategy, Tandem};
 use crate::analysis::budget::Budget;
 use crate::analysis::ports::PortBounds;
 use crate::analysis::prepared::Prepared;
+use crate::analysis::programs::SubPathBounds;
 use crate::analysis::record::Recorder;
 use crate::analysis::{Bound, Stop};
 use crate::certificate::format::Proof;
@@ -26,6 +27,7 @@ pub struct Analyzer<'n> {
     pub(super) settings: Settings<'n>,
     pub(super) hops: KeyedHops,
     pub(crate) memo: Memo,
+    pub(crate) sub_path_bounds: SubPathBounds,
     pub(crate) budget: Budget,
     pub(crate) recorder: Option<Recorder>,
     pub(super) scratch: Scratch,
@@ -73,6 +75,7 @@ impl<'n> Analyzer<'n> {
             settings: Settings::default(),
             hops: KeyedHops::new(network),
             memo: Memo::default(),
+            sub_path_bounds: SubPathBounds::default(),
             budget: Budget::default(),
             recorder: None,
             scratch: Scratch::default(),

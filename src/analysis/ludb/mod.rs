@@ -27,7 +27,7 @@ mod trial;
 
 pub use analyzer::Analyzer;
 pub(crate) use interval::Interval;
-pub(crate) use memo::Memo;
+pub(crate) use memo::{ArrivalBound, Memo};
 pub use tandem::{Granularity, Group, Tandem};
 pub(crate) use trial::Alternative;
 pub use trial::{NoProlongation, Strategy, Trial};

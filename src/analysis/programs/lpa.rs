@@ -102,6 +102,15 @@ impl<'n> Lpa<'n> {
         let mut servers = network.upstream(network.hop(path.last).server);
         servers.reverse();
 
+        // The program gives a server one output, which cannot be both frames begun and whole frames.
+        let mut cuts_through = FxHashMap::default();
+        let mut links = servers.iter().flat_map(|&server| &network.port(server).links);
+        if links.any(|link| {
+            *cuts_through.entry(link.from).or_insert(link.cuts_through) != link.cuts_through
+        }) {
+            return Err(Stop::MixedSwitching);
+        }
+
         let mut outputs = vec![0.0; network.servers().len()];
         outputs[servers[0].index()] = 1.0;
         for &server in &servers {

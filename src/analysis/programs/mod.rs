@@ -8,4 +8,4 @@ mod trajectory;
 mod tree;
 
 pub(crate) use lpa::lpa;
-pub(crate) use tree::{Tightened, TreeLp};
+pub(crate) use tree::{SubPathBounds, Tightened, TreeLp};

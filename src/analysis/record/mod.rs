@@ -2,7 +2,9 @@
 
 mod certify;
 
-use crate::certificate::format::{ArrivalRule, ArrivalStep, Limit, Proof, TandemProof, TreeRow};
+use crate::certificate::format::{
+    ArrivalRule, ArrivalStep, Limit, Proof, Run, TandemProof, TreeRow,
+};
 use crate::network::{HopId, Network, ServerId};
 use rustc_hash::FxHashMap;
 
@@ -125,14 +127,13 @@ impl<'a> References<'a> {
     }
 
     fn add_tree_row(&mut self, row: &'a mut TreeRow) {
-        let step =
-            |limit: &'a mut Limit| if let Limit::Arrival(step) = limit { Some(step) } else { None };
+        let step = |run: &'a mut Run| {
+            if let Limit::Arrival(step) = &mut run.limit { Some(step) } else { None }
+        };
         match row {
-            TreeRow::Order { .. } | TreeRow::Service => {}
-            TreeRow::Bucket { limit, .. } => self.steps.extend(step(limit)),
-            TreeRow::Wait { shares, .. } => {
-                self.steps.extend(shares.iter_mut().filter_map(|share| step(&mut share.limit)))
-            }
+            TreeRow::Order | TreeRow::Detour { .. } | TreeRow::Service => {}
+            TreeRow::Bucket(run) => self.steps.extend(step(run)),
+            TreeRow::Wait(runs) => self.steps.extend(runs.iter_mut().filter_map(step)),
             TreeRow::SubPath { arrival, tandem } => {
                 self.steps.push(arrival);
                 self.add_tandem(tandem);

@@ -1,9 +1,12 @@
 //! The token buckets that the traffic at a node keeps to.
 
+use super::detours::Detour;
 use super::shape::Node;
 use crate::analysis::{Analyzer, Stop};
 use crate::certificate::format::Limit;
 use crate::network::{HopId, TokenBucket};
+use rustc_hash::FxHashMap;
+use std::mem::discriminant;
 use std::ops::Range;
 
 /// A limit on some of a node's classes together.
@@ -12,6 +15,8 @@ pub(super) struct Bucket {
     pub curve: TokenBucket,
     /// What proves it.
     pub limit: Limit,
+    /// The same bucket at the near end of each detour.
+    pub twins: Vec<(Detour, usize)>,
 }
 
 /// The classes of one link, or all that enter with no shaping.
@@ -31,19 +36,14 @@ pub(super) struct Limits {
 
 pub(super) fn limits(analyzer: &mut Analyzer, node: &Node) -> Result<Limits, Stop> {
     let (mut limits, mut start) = (Limits::default(), 0);
-    for same_link in node.classes.chunk_by(|a, b| a.link == b.link) {
+    for same_link in node.classes.chunk_by(|a, b| a.likeness.link == b.likeness.link) {
         let all = start..start + same_link.len();
         start = all.end;
 
-        // All together, each alone, and those that exit before and after each node.
+        // Where the link is in the tree, the child's rows say more than buckets on parts of it would.
         let mut covers = vec![vec![all.clone()]];
-        if all.len() > 1 && (same_link[0].child.is_none() || super::knob("CHILD", 0.0) > 0.0) {
-            covers.extend(
-                (all.start + 1..all.end).map(|split| vec![all.start..split, split..all.end]),
-            );
-            covers.extend(
-                (all.len() > 2).then(|| all.clone().map(|class| class..class + 1).collect()),
-            );
+        if same_link[0].enters || same_link[0].likeness.future.is_some() {
+            covers.extend(finer_covers(node, all.clone()));
         }
         let mut add_cover = |cover: Vec<Range<usize>>| {
             cover.into_iter().map(|classes| limits.add_arrival(analyzer, node, classes)).collect()
@@ -52,20 +52,63 @@ pub(super) fn limits(analyzer: &mut Analyzer, node: &Node) -> Result<Limits, Sto
 
         let mut shapers = Vec::new();
         if let Some(link) =
-            same_link[0].link.map(|link| &analyzer.network.port(node.server).links[link])
+            same_link[0].likeness.link.map(|link| &analyzer.network.port(node.server).links[link])
             && let Some(from) = link.from
         {
             for (curve, limit) in
                 [(link.line, Limit::Line(from.0)), (link.credit, Limit::Credit(from.0))]
             {
-                shapers.extend(
-                    curve.map(|curve| limits.add(Bucket { classes: all.clone(), curve, limit })),
-                );
+                shapers.extend(curve.map(|curve| {
+                    limits.add(Bucket { classes: all.clone(), curve, limit, twins: Vec::new() })
+                }));
             }
         }
         limits.inlets.push(Inlet { covers, shapers });
     }
     Ok(limits)
+}
+
+/// The classes that exit before and after each node, those of each exit, and each alone.
+fn finer_covers(node: &Node, all: Range<usize>) -> Vec<Vec<Range<usize>>> {
+    let exit = |class: usize| node.classes[class].likeness.exit;
+    let splits: Vec<usize> =
+        (all.start + 1..all.end).filter(|&class| exit(class - 1) != exit(class)).collect();
+    let mut covers: Vec<_> =
+        splits.iter().map(|&split| vec![all.start..split, split..all.end]).collect();
+
+    let edges = [&[all.start], &splits[..], &[all.end]].concat();
+    covers.extend(
+        (splits.len() > 1).then(|| edges.windows(2).map(|pair| pair[0]..pair[1]).collect()),
+    );
+    covers.extend(
+        (all.len() > splits.len() + 1).then(|| all.map(|class| class..class + 1).collect()),
+    );
+    covers
+}
+
+/// Tells each bucket at the far end of a detour which bucket at the near end is of the same hops.
+pub(super) fn match_across_detours(limits: &mut [Limits], nodes: &[Node], detours: &[Detour]) {
+    let identity = |node: usize, bucket: &Bucket| {
+        let classes = nodes[node].classes[bucket.classes.clone()].iter();
+        let mut classes: Vec<_> =
+            classes.map(|class| (class.likeness.link, class.likeness.future)).collect();
+        classes.sort_unstable();
+        (discriminant(&bucket.limit), classes)
+    };
+    let mut places = FxHashMap::<usize, FxHashMap<_, usize>>::default();
+    for node in detours.iter().flat_map(|detour| [detour.near, detour.far]) {
+        places.entry(node).or_insert_with(|| {
+            limits[node].buckets.iter().map(|bucket| identity(node, bucket)).zip(0..).collect()
+        });
+    }
+
+    for &detour in detours {
+        for (identity, &far) in &places[&detour.far] {
+            limits[detour.far].buckets[far]
+                .twins
+                .extend(places[&detour.near].get(identity).map(|&near| (detour, near)));
+        }
+    }
 }
 
 impl Limits {
@@ -100,6 +143,7 @@ impl Limits {
             classes,
             curve: TokenBucket { rate, burst: arrival.burst },
             limit: Limit::Arrival(arrival.step),
+            twins: Vec::new(),
         }))
     }
 }

@@ -18,8 +18,10 @@ const MAX_PROGRAMS: usize = 1_500;
 /// With fewer rounds than this for those, the ports' fixed point is kept.
 const LEAST_ROUNDS: usize = 6;
 const MAX_ROUNDS: usize = 120;
+/// The trees are small, as there are many.
+const EXTRA_NODES: usize = 8;
 /// Well above the solver's tolerances, which make F a little rough.
-const SLACK: f64 = 1e-5;
+const SLACK: f64 = 1e-4;
 
 /// A network's ports under the tighter fixed point.
 #[derive(Debug)]
@@ -33,12 +35,12 @@ pub(crate) struct Tightened {
 
 impl Tightened {
     /// None if the network has no cycle, or too many hops on back links.
-    pub fn find(network: &Network, ports: &PortBounds, extra_nodes: usize) -> Option<Self> {
+    pub fn find(network: &Network, ports: &PortBounds) -> Option<Self> {
         let rounds = MAX_PROGRAMS
             .checked_div(ports.assumed_hops.len())
             .filter(|&rounds| rounds >= LEAST_ROUNDS)?
             .min(MAX_ROUNDS);
-        let program = TreeLp { extra_nodes, strategy: None };
+        let program = TreeLp { extra_nodes: EXTRA_NODES, strategy: None, refinements: 0 };
         let derive = |x: &[f64]| Self::assuming(network, ports.assuming(network, x), program);
 
         // From the ports' fixed point down where there is one, and else from 0 up.
@@ -67,6 +69,7 @@ impl Tightened {
     fn assuming(network: &Network, ports: PortBounds, program: TreeLp) -> (Self, Vec<f64>) {
         let prepared = Prepared::with(network, ports);
         let (mut analyzer, ports) = (Analyzer::on(network, &prepared), prepared.ports(network));
+        analyzer.budget.share_among(MAX_ROUNDS / 4);
         analyzer.recorder = Some(Recorder::new(network));
 
         let reached = |&hop: &HopId| {

@@ -1,36 +1,45 @@
 //! The tree LP: FF-LPA relaxed to polynomial size, with LUDB's joint arrival bounds at its edges.
 //!
-//! It follows a tree of servers back from the end of a path (`shape`), and bounds the traffic at
-//! each by token buckets (`buckets`). Every row (`rows`) holds for every real behaviour, so any
-//! subset of them gives a valid bound. After Bouillard, "Trade-off between accuracy and tractability
+//! It follows a tree of servers back from the end of a path (`shape`), with some `dates` at each, and
+//! holds the `classes` of traffic there to token `buckets`. Each of its `rows` holds for every real
+//! behaviour, so any subset of them gives a valid bound, and a row is added only when a solution
+//! violates it (`separation`).
+//!
+//! After Bouillard, "Trade-off between accuracy and tractability
 //! of network calculus in FIFO networks", 2022.
 
 mod buckets;
+mod classes;
 mod cycles;
+mod dates;
+mod detours;
 mod rows;
+mod separation;
 mod shape;
+mod sub_paths;
 mod variables;
 
 use crate::analysis::{Analyzer, Bound, Stop, Strategy};
-use crate::certificate::format::{Proof, TreeNode, TreeProof};
-use crate::lp::maximise_lazily;
+use crate::certificate::format::{Proof, TreeProof};
+use crate::lp::{DualBound, maximise_lazily};
 use crate::network::HopId;
 use crate::network::rounding::mul_up;
-use rows::{SubPath, TreeProgram};
+use dates::ServiceDates;
+use rows::{Name, TreeProgram};
 use variables::Variables;
 
 pub(crate) use cycles::Tightened;
+pub(crate) use sub_paths::SubPathBounds;
 
-/// The most servers in a part of the path that gets a row of its own.
-const MAX_SUB_PATH: usize = 8;
 /// The most variables in a program. With more, no budget lets a solver get anywhere.
 const MAX_VARIABLES: usize = 20_000;
 /// The work that each node of a tree adds to the budget.
 const NODE_ALLOWANCE: u64 = 400_000;
 
-pub(crate) fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
+/// The most service dates that a refinement adds.
+const DATES_PER_REFINEMENT: usize = 8;
+/// A wait row that less than this share of the bound rests on is not worth one.
+const LEAST_STAKE: f64 = 0.002;
 
 /// How a tree LP is set up.
 #[derive(Clone, Copy)]
@@ -39,6 +48,8 @@ pub(crate) struct TreeLp<'a> {
     pub extra_nodes: usize,
     /// Prolongs on parts of the path. With None, these get no rows.
     pub strategy: Option<&'a dyn Strategy>,
+    /// The times that the program is solved again, with more service dates.
+    pub refinements: usize,
 }
 
 impl TreeLp<'_> {
@@ -46,73 +57,106 @@ impl TreeLp<'_> {
     pub fn bound(&self, analyzer: &mut Analyzer, last: HopId, known: f64) -> Result<Bound, Stop> {
         analyzer.start_path();
         analyzer.budget.earn(NODE_ALLOWANCE * self.extra_nodes as u64);
-        let trunk: Vec<HopId> = analyzer.network.back_from(last).collect();
-        let nodes = shape::grow(analyzer, &trunk, self.extra_nodes, known)?;
-
-        // The known bound is the unit of time, so that the variables are near 1.
-        let variables =
-            Variables::new(analyzer, &nodes, trunk.len(), known).ok_or(Stop::TooLarge)?;
-        let limits =
-            nodes.iter().map(|node| buckets::limits(analyzer, node)).collect::<Result<_, _>>()?;
-        let sub_paths = self
-            .strategy
-            .map_or(Ok(Vec::new()), |strategy| sub_paths(analyzer, &trunk, strategy))?;
-        let mut program = TreeProgram::new(analyzer.network, &nodes, variables, limits, sub_paths);
-
-        let (solver, budget, mut stop) = (analyzer.solver(), &mut analyzer.budget, Ok(()));
-        let dual = maximise_lazily(&mut program, solver, |work| {
-            stop = stop.and(budget.spend(work));
-            stop.is_ok() && !budget.runs_out()
-        });
-        stop?;
-        if dual.value.is_infinite() {
-            return Err(Stop::Numerical);
+        let (network, trunk): (_, Vec<HopId>) =
+            (analyzer.network, analyzer.network.back_from(last).collect());
+        if analyzer.budget.runs_out() {
+            return analyzer.budget.spend(0).map(|()| Bound {
+                exhaustive: false,
+                ..Bound::new(f64::INFINITY, Proof::NotCovered)
+            });
         }
 
-        let proof = analyzer.recorder.is_some().then(|| TreeProof {
-            nodes: nodes
-                .iter()
-                .map(|node| TreeNode { queue: node.server.0, parent: node.parent })
-                .collect(),
-            rows: dual
-                .multipliers
-                .iter()
-                .map(|(row, multiplier)| program.stated(&row.name, *multiplier))
-                .collect(),
-        });
-        let exhaustive = analyzer.budget.is_exhaustive && dual.is_optimal;
-        Ok(Bound {
-            value: mul_up(dual.value, known),
-            exhaustive,
-            proof: proof.map_or(Proof::NotCovered, Proof::Tree),
-        })
+        let mut nodes = shape::grow(analyzer, &trunk, self.extra_nodes)?;
+        let detours = detours::find(network, &nodes);
+        classes::add_classes(network, &mut nodes, &detours);
+
+        // The known bound is the unit of time, so that the variables are near 1.
+        let mut service_dates = ServiceDates::earliest(network, &nodes);
+        let variables_for = |analyzer: &Analyzer, dates: &ServiceDates| {
+            Variables::new(analyzer, &nodes, dates.number(&nodes), trunk.len(), known)
+        };
+        let variables = variables_for(analyzer, &service_dates).ok_or(Stop::TooLarge)?;
+
+        let mut limits: Vec<_> =
+            nodes.iter().map(|node| buckets::limits(analyzer, node)).collect::<Result<_, _>>()?;
+        buckets::match_across_detours(&mut limits, &nodes, &detours);
+        let sub_paths = self.strategy.map_or(Ok(Vec::new()), |strategy| {
+            sub_paths::find(analyzer, &nodes, trunk.len(), strategy)
+        })?;
+
+        let mut program = TreeProgram {
+            network,
+            nodes: &nodes,
+            variables,
+            limits: &limits,
+            sub_paths: &sub_paths,
+            detours: &detours,
+        };
+        let mut dual = solve(analyzer, &program)?;
+        let mut best = bound_of(analyzer, &program, &dual);
+        for _ in 0..self.refinements {
+            let is_refined =
+                dual.is_optimal && add_service_dates(&mut service_dates, &program, &dual);
+            let Some(variables) =
+                is_refined.then(|| variables_for(analyzer, &service_dates)).flatten()
+            else {
+                break;
+            };
+
+            program.variables = variables;
+            dual = solve(analyzer, &program)?;
+            best = Some(bound_of(analyzer, &program, &dual))
+                .filter(|bound| bound.value < best.value)
+                .unwrap_or(best);
+        }
+        Ok(Bound { exhaustive: analyzer.budget.is_exhaustive, ..best })
     }
 }
 
-/// The prolonged delay bound of each short part of the path, but for the whole.
-fn sub_paths(
-    analyzer: &mut Analyzer,
-    trunk: &[HopId],
-    strategy: &dyn Strategy,
-) -> Result<Vec<SubPath>, Stop> {
-    let mut sub_paths = Vec::new();
-    for last in 0..trunk.len() {
-        for length in 2..=(knob("SUB", MAX_SUB_PATH as f64) as usize).min(trunk.len() - last.max(1))
-        {
-            let arrival = analyzer.arrival(&mut [trunk[last + length - 1]])?;
-            let mut tandem = analyzer.tandem(&[trunk[last]], length, strategy.granularity())?;
-            tandem.own_burst = arrival.burst;
+fn solve(analyzer: &mut Analyzer, program: &TreeProgram) -> Result<DualBound<Name>, Stop> {
+    let (solver, budget, mut stop) = (analyzer.solver(), &mut analyzer.budget, Ok(()));
+    let dual = maximise_lazily(program, solver, |work| {
+        stop = stop.and(budget.spend(work));
+        stop.is_ok() && !budget.runs_out()
+    });
 
-            if tandem.own_burst.is_finite() && !analyzer.budget.runs_out() {
-                let Bound { value: delay, proof, .. } = analyzer.bound_tandem(&tandem, strategy)?;
-                sub_paths.push(SubPath {
-                    nodes: last..last + length,
-                    delay,
-                    arrival: arrival.step,
-                    proof,
-                });
-            }
+    budget.is_exhaustive &= dual.is_optimal;
+    stop.and(if dual.value.is_finite() { Ok(dual) } else { Err(Stop::Numerical) })
+}
+
+fn bound_of(analyzer: &Analyzer, program: &TreeProgram, dual: &DualBound<Name>) -> Bound {
+    let rows = || {
+        dual.multipliers
+            .iter()
+            .map(|(row, multiplier)| program.stated(&row.name, *multiplier))
+            .collect()
+    };
+    let proof = analyzer
+        .recorder
+        .is_some()
+        .then(|| Proof::Tree(TreeProof { nodes: program.stated_nodes(), rows: rows() }));
+    Bound::new(mul_up(dual.value, program.variables.unit), proof.unwrap_or_default())
+}
+
+/// A wait row stands in for a service date, so those that the bound rests on most get one. Returns
+/// whether any did.
+fn add_service_dates(
+    dates: &mut ServiceDates,
+    program: &TreeProgram,
+    dual: &DualBound<Name>,
+) -> bool {
+    let mut stakes = Vec::new();
+    for (row, multiplier) in
+        dual.multipliers.iter().filter(|(row, multiplier)| multiplier * row.limit > LEAST_STAKE)
+    {
+        if let Name::Wait { node, date, .. } = row.name {
+            stakes.push((multiplier * row.limit, node, program.dates(node).origins[date]));
         }
     }
-    Ok(sub_paths)
+    stakes.sort_by(|(a, ..), (b, ..)| b.total_cmp(a));
+
+    let added = stakes
+        .into_iter()
+        .filter(|&(_, node, output)| dates.add(program.network, program.nodes, node, output));
+    added.take(DATES_PER_REFINEMENT).count() > 0
 }

@@ -1,8 +1,8 @@
-//! The tree of servers that the LP follows, and the classes of traffic on it.
+//! The tree of servers that the LP follows.
 
+use super::classes::Class;
 use crate::analysis::{Analyzer, Stop};
 use crate::network::{HopId, Link, Network, ServerId};
-use std::collections::BTreeMap;
 
 /// The bits of a number that are dropped before links are ranked, so that rounding does not decide
 /// between equals.
@@ -16,22 +16,11 @@ pub(super) struct Node {
     pub depth: usize,
     /// For each of the server's links, the node that it comes from, if that is in the tree.
     pub children: Vec<Option<usize>>,
-    /// Sorted by link and exit.
+    /// Filled in once the tree is whole.
     pub classes: Vec<Class>,
     /// How much a delay here matters to the path: 1 on the trunk, and for each link beyond it that
     /// link's share of the rate.
     weight: f64,
-}
-
-/// The hops at a node that came over one link, and are followed towards the root equally far.
-pub(super) struct Class {
-    /// None for all that enter the tree here with no shaping, whatever their links.
-    pub link: Option<usize>,
-    /// The node that they come from; None if they enter the tree here.
-    pub child: Option<usize>,
-    /// The depth of the last node that they cross.
-    pub exit: usize,
-    pub hops: Vec<HopId>,
 }
 
 /// A link that the tree could follow next.
@@ -48,7 +37,6 @@ pub(super) fn grow(
     analyzer: &mut Analyzer,
     trunk: &[HopId],
     extra: usize,
-    known: f64,
 ) -> Result<Vec<Node>, Stop> {
     let (network, mut nodes) = (analyzer.network, Vec::new());
     for (depth, &hop) in trunk.iter().enumerate() {
@@ -60,7 +48,7 @@ pub(super) fn grow(
         for (id, node) in nodes.iter().enumerate().skip(seen) {
             let links = network.port(node.server).links.iter().zip(&node.children);
             for (link, _) in links.filter(|(_, child)| child.is_none()) {
-                offers.extend(offer(analyzer, id, node, link, known)?);
+                offers.extend(offer(analyzer, id, node, link)?);
             }
         }
         seen = nodes.len();
@@ -70,7 +58,6 @@ pub(super) fn grow(
         add_node(network, &mut nodes, server, Some(parent), weight);
     }
 
-    add_classes(network, &mut nodes);
     Ok(nodes)
 }
 
@@ -99,7 +86,6 @@ fn offer(
     parent: usize,
     node: &Node,
     link: &Link,
-    known: f64,
 ) -> Result<Option<Offer>, Stop> {
     let (network, mut hops) = (analyzer.network, link.hops.clone().collect::<Vec<HopId>>());
     let Some(server) = link.from.filter(|&from| analyzer.ports().queue(from).delay.is_finite())
@@ -118,43 +104,11 @@ fn offer(
             .map(|number| number.to_bits() >> COARSE_BITS),
         node.depth,
     );
-    let is_worthwhile =
-        gain > super::knob("GAIN", 0.0) * known && gain.is_finite() && network.keeps_up(server);
+    let is_worthwhile = gain > 0.0 && gain.is_finite() && network.keeps_up(server);
     Ok(is_worthwhile.then_some(Offer {
         rank,
         parent,
         server,
         weight: node.weight * link.rate / rate,
     }))
-}
-
-fn add_classes(network: &Network, nodes: &mut [Node]) {
-    // For each node, each hop's exit. A hop that goes on to the node's parent has that one's.
-    let place = |hop: HopId| (hop - network.port(network.hop(hop).server).hops.start) as usize;
-    let mut exits: Vec<Vec<usize>> =
-        nodes.iter().map(|node| vec![node.depth; network.port(node.server).hops.len()]).collect();
-
-    for (id, node) in nodes.iter_mut().enumerate() {
-        let mut classes = BTreeMap::<_, Vec<HopId>>::new();
-        for (index, (link, &child)) in
-            network.port(node.server).links.iter().zip(&node.children).enumerate()
-        {
-            let is_apart = child.is_some() || link.line.is_some() || link.credit.is_some();
-            for hop in link.hops.clone() {
-                let exit = exits[id][place(hop)];
-                classes.entry((is_apart.then_some(index), exit)).or_default().push(hop);
-                if let Some((child, before)) = child.zip(network.hop(hop).parent) {
-                    exits[child][place(before)] = exit;
-                }
-            }
-        }
-
-        let class = |((link, exit), hops): ((Option<usize>, usize), _)| Class {
-            link,
-            child: link.and_then(|link| node.children[link]),
-            exit,
-            hops,
-        };
-        node.classes = classes.into_iter().map(class).collect();
-    }
 }

@@ -1,0 +1,90 @@
+//! The stored form of a tree LP's proof. Nodes are places in its list, and dates places at a node.
+
+use super::format::TandemProof;
+use serde::{Deserialize, Serialize};
+
+/// A tree of queues, with multipliers on some rows of its linear program.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct TreeProof {
+    /// The route from its end back, and then others, each after its parent.
+    pub nodes: Vec<TreeNode>,
+    pub rows: Vec<WeightedRow>,
+}
+
+/// Its dates are a FIFO date for each of its parent's dates, and then its service dates.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct TreeNode {
+    pub queue: u32,
+    pub parent: Option<usize>,
+    /// For each service date, the FIFO date whose output it guarantees.
+    pub served: Vec<usize>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct WeightedRow {
+    pub node: usize,
+    pub date: usize,
+    pub row: TreeRow,
+    pub multiplier: f64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
+pub(crate) enum TreeRow {
+    Order,
+    /// The node `near` is of the same queue, by a shorter way.
+    Detour {
+        near: usize,
+    },
+    Service,
+    Bucket(Run),
+    Wait(Vec<Run>),
+    /// The hops of `arrival` cross `tandem`, which ends at the row's node.
+    SubPath {
+        arrival: u32,
+        tandem: TandemProof,
+    },
+}
+
+/// A token bucket on some of a queue's hops.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Limit {
+    /// Those of an arrival step.
+    Arrival(u32),
+    /// Those from this queue, by its port's line.
+    Line(u32),
+    /// Those from this queue, by its credit-based shaper.
+    Credit(u32),
+}
+
+/// A bucket's data from a row's date on, with a weight.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Run {
+    pub limit: Limit,
+    pub weight: f64,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub legs: Vec<Leg>,
+}
+
+/// A run's part at one node, from the date where the leg before ended.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Leg {
+    pub node: usize,
+    pub until: usize,
+}
+
+impl TreeRow {
+    pub fn runs(&self) -> &[Run] {
+        match self {
+            Self::Bucket(run) => std::slice::from_ref(run),
+            Self::Wait(runs) => runs,
+            _ => &[],
+        }
+    }
+}

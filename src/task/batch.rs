@@ -1,0 +1,170 @@
+//! Instances as arrays for a model, and the rewards of its actions.
+
+use super::{Episode, Instance, Setup};
+use crate::analysis::ludb::Memo;
+use crate::analysis::{Interrupt, Trial};
+use crate::error::{At, Result, bail};
+use crate::policy::graph::Action;
+use crate::pool;
+use std::sync::{Mutex, PoisonError};
+
+/// Some instances, in a fixed order. Their choices are numbered through the whole batch.
+pub struct Batch {
+    episodes: Vec<Episode>,
+    /// Each episode's arrival bounds. One call of [`Batch::rewards`] leaves them to the next.
+    memos: Vec<Mutex<Memo>>,
+    flows: usize,
+    jobs: usize,
+    interrupt: Interrupt,
+}
+
+/// A batch as one graph with many components, in PyTorch Geometric's layout.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Graphs {
+    /// For each node, a row of [`Encoding::inputs`](crate::policy::Encoding::inputs) numbers.
+    pub features: Vec<f32>,
+    /// Each edge's first node. An edge is listed in both directions.
+    pub senders: Vec<i64>,
+    /// Each edge's second node.
+    pub receivers: Vec<i64>,
+    /// For each node, its instance.
+    pub instance: Vec<i64>,
+    /// For each node, the choice that it is an option of, or −1.
+    pub choice: Vec<i64>,
+    /// For each node, its number among that choice's options, or −1.
+    pub option: Vec<i64>,
+    /// For each choice, the number of its options. Option 0 is "stay", or "no mark".
+    pub options: Vec<i64>,
+    /// For each choice, its instance.
+    pub instance_of_choice: Vec<i64>,
+}
+
+impl Batch {
+    pub(super) fn new(mut episodes: Vec<Episode>, flows: usize, setup: &Setup) -> Self {
+        let memos =
+            episodes.iter_mut().map(|episode| std::mem::take(&mut episode.memo).into()).collect();
+        Self { episodes, memos, flows, jobs: setup.jobs, interrupt: setup.interrupt.clone() }
+    }
+
+    fn instances(&self) -> impl Iterator<Item = &Instance> {
+        self.episodes.iter().flat_map(|episode| &episode.instances)
+    }
+
+    /// The flows that it stands for: its instances, and any with nothing to choose, whose gap is 0.
+    pub fn flows(&self) -> usize {
+        self.flows
+    }
+
+    /// Each instance's LUDB-FF bound.
+    pub fn baselines(&self) -> Vec<f64> {
+        self.instances().map(|instance| instance.baseline).collect()
+    }
+
+    /// The instances' graphs.
+    pub fn graphs(&self) -> Graphs {
+        let mut all = Graphs::default();
+        for (Instance { graph, .. }, number) in self.instances().zip(0..) {
+            let first = all.instance.len();
+            all.features.extend(&graph.features);
+            all.instance.resize(first + graph.nodes(), number);
+            for ends in
+                graph.edges.iter().map(|&(a, b)| [a, b].map(|node| first as i64 + i64::from(node)))
+            {
+                all.senders.extend(ends);
+                all.receivers.extend(ends.iter().rev());
+            }
+
+            // The options are the last nodes.
+            all.choice.resize(all.instance.len() - graph.options(), -1);
+            all.option.resize(all.choice.len(), -1);
+            for count in graph.choices.iter().map(|choice| choice.options.len()) {
+                all.choice.extend(std::iter::repeat_n(all.options.len() as i64, count));
+                all.option.extend(0..count as i64);
+                all.options.push(count as i64);
+                all.instance_of_choice.push(number);
+            }
+        }
+        all
+    }
+
+    /// For each draw, which has an option for each choice of the batch, the reward of each instance.
+    ///
+    /// Ends that together would overload a server are stopped before it, so every action has a
+    /// finite bound. A reward is no less than −1.
+    ///
+    /// # Errors
+    /// A draw has the wrong length or an option that its choice lacks, or the work was interrupted.
+    pub fn rewards(&self, draws: &[Vec<usize>]) -> Result<Vec<Vec<f64>>> {
+        self.check(draws)?;
+        let choices = |episode: &Episode| {
+            episode.instances.iter().map(|instance| instance.graph.choices.len()).sum::<usize>()
+        };
+        let firsts = self
+            .episodes
+            .iter()
+            .scan(0, |next, episode| Some(std::mem::replace(next, *next + choices(episode))));
+
+        let of_episode = |((Episode { network, rules, instances, .. }, memo), mut first): (
+            (&Episode, &Mutex<Memo>),
+            usize,
+        )| {
+            let mut memo = memo.lock().unwrap_or_else(PoisonError::into_inner);
+            let (mut analyzer, mut rewards) =
+                (rules.analyzer(network, std::mem::take(&mut memo)), Vec::new());
+            for instance in instances {
+                self.interrupt.check()?;
+                let choices = first..first + instance.graph.choices.len();
+                let actions: Vec<Action> =
+                    draws.iter().map(|draw| draw[choices.clone()].into()).collect();
+                first = choices.end;
+
+                let tandem = rules.tandem(&mut analyzer, instance).at("a bound")?;
+                rewards.push(
+                    rules
+                        .rewards(&mut Trial::new(&mut analyzer, &tandem), instance, &actions)
+                        .at("a bound")?,
+                );
+            }
+            *memo = analyzer.memo;
+            Ok(rewards)
+        };
+        let by_episode = pool::collect(
+            self.jobs,
+            self.episodes.iter().zip(&self.memos).zip(firsts),
+            of_episode,
+        )?;
+
+        let by_instance = by_episode.into_iter().collect::<Result<Vec<_>>>()?.concat();
+        Ok((0..draws.len())
+            .map(|draw| by_instance.iter().map(|rewards| rewards[draw]).collect())
+            .collect())
+    }
+
+    fn check(&self, draws: &[Vec<usize>]) -> Result<()> {
+        let counts: Vec<usize> = self
+            .instances()
+            .flat_map(|instance| &instance.graph.choices)
+            .map(|choice| choice.options.len())
+            .collect();
+        for (number, draw) in draws.iter().enumerate() {
+            if draw.len() != counts.len() {
+                bail!(
+                    Usage,
+                    "draw {number} has {} options, and the batch {} choices; give one for each",
+                    draw.len(),
+                    counts.len()
+                );
+            }
+            if let Some(choice) = (0..draw.len()).find(|&choice| draw[choice] >= counts[choice]) {
+                bail!(
+                    Usage,
+                    "draw {number} takes option {} of choice {choice}, whose options are 0 to {}",
+                    draw[choice],
+                    counts[choice] - 1
+                );
+            }
+        }
+        Ok(())
+    }
+}

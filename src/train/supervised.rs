@@ -1,0 +1,31 @@
+//! The paper's supervised baseline: imitate an exhaustive search.
+
+use super::config::{Labels, Objective};
+use crate::analysis::ludb::Alternative;
+use crate::analysis::strategy::{Exhaustive, LEAST_GAIN, Space};
+use crate::analysis::{Stop, Trial};
+use crate::policy::graph::{Action, Graph};
+
+/// The best action, whose value the trial then holds; None if there are too many to try. It labels
+/// ends alone, so it teaches a policy no marks.
+pub(super) fn label(
+    trial: &mut Trial,
+    graph: &Graph,
+    objective: &Objective,
+) -> Result<Option<Action>, Stop> {
+    let space = if objective.labels == Labels::Micro { Space::Micro } else { Space::All };
+    let (tandem, mut best) = (trial.tandem(), None);
+
+    let search = Exhaustive { space, limit: objective.label_limit }.for_each(tandem, |ends| {
+        let before = trial.best();
+        trial.improve(ends, None)?;
+        if trial.best() < before * (1.0 - LEAST_GAIN) {
+            best = Some(Alternative { ends: ends.into(), marks: None });
+        }
+        Ok(())
+    });
+    match search {
+        Err(Stop::TooLarge) => Ok(None),
+        search => search.map(|()| best.map(|best| graph.action(tandem, &best))),
+    }
+}
