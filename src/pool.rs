@@ -104,7 +104,6 @@ pub(crate) fn collect<I, T: Send>(
 }
 
 /// Two calls of [`collect`] as one, so that no thread idles between them.
-#[cfg(feature = "train")]
 pub(crate) fn collect_both<A: Send, B: Send, T: Send, U: Send>(
     jobs: usize,
     (first, first_work): (Vec<A>, impl Fn(A) -> T + Sync),

@@ -6,14 +6,12 @@ use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 /// A file's next content. The file itself is not touched until all of that is on the disk.
-#[cfg(feature = "train")]
-pub(crate) struct Draft {
+pub(crate) struct Replacement {
     path: PathBuf,
     file: tempfile::NamedTempFile,
 }
 
-#[cfg(feature = "train")]
-impl Draft {
+impl Replacement {
     /// It is named after the file. Two writers of one file need different suffixes.
     pub fn new(path: &Path, suffix: &str) -> std::io::Result<Self> {
         // Opened in the usual way, so that it gets the usual permissions.
@@ -64,7 +62,6 @@ impl Log {
         self.file.write_all(bytes).at(self.cure).in_file(&self.path)
     }
 
-    #[cfg(feature = "train")]
     pub fn sync(&self) -> Result<()> {
         self.file.sync_data().at(self.cure).in_file(&self.path)
     }

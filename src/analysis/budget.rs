@@ -32,7 +32,11 @@ impl Interrupt {
         self.0.load(Ordering::Relaxed)
     }
 
-    pub(crate) fn check(&self) -> crate::Result<()> {
+    /// For work of your own that is to stop with the library's.
+    ///
+    /// # Errors
+    /// It has been raised.
+    pub fn check(&self) -> crate::Result<()> {
         if self.is_raised() {
             crate::error::bail!(Interrupted, "interrupted");
         }

@@ -4,7 +4,7 @@ use super::options::positive;
 use crate::error::{At, Result, bail};
 use crate::formats::to_json;
 use crate::generate::{Ranges, Topology, generate};
-use crate::storage::Draft;
+use crate::storage::Replacement;
 use std::fs::{self, File};
 use std::io::{BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -45,7 +45,7 @@ pub(super) fn write(path: &Path, pieces: impl IntoIterator<Item = Result<String>
     if fs::symlink_metadata(path).is_ok_and(|found| !found.is_file()) {
         return fill(&File::create(path).at("cannot write").in_file(path)?);
     }
-    let draft = Draft::new(path, &format!(".{}.draft", std::process::id()))
+    let draft = Replacement::new(path, &format!(".{}.draft", std::process::id()))
         .at("cannot write")
         .in_file(path)?;
     fill(draft.file())?;

@@ -33,7 +33,7 @@ pub struct Evaluation {
 }
 
 /// Some paths of one network.
-struct Task {
+struct Portion {
     work: Work,
     /// Its place among the network's tasks, and their number.
     place: usize,
@@ -42,7 +42,7 @@ struct Task {
 
 /// The results of some paths of one network.
 #[derive(Default)]
-struct Batch {
+struct Computed {
     input: usize,
     /// For each path, a row for each method.
     rows: Vec<Vec<Row>>,
@@ -66,7 +66,7 @@ impl Evaluation {
         self.note_shard(&mut store, false)?;
 
         let (mut summaries, mut flows, mut fallbacks) = (self.empty_summaries(), 0, 0);
-        let take = |batch: Result<Batch>| {
+        let take = |batch: Result<Computed>| {
             // An interrupted batch has bounds that were cut short, so it is not stored.
             self.options.interrupt.check()?;
             let batch = batch?;
@@ -105,7 +105,7 @@ impl Evaluation {
         store.append(&[Note::Shard(Shard { of, index, count, is_finished })], &[])
     }
 
-    fn tasks(&self) -> Result<impl Iterator<Item = Result<Task>> + Send + use<>> {
+    fn tasks(&self) -> Result<impl Iterator<Item = Result<Portion>> + Send + use<>> {
         let (index, count) = self.shard.unwrap_or((1, 1));
         if index == 0 || index > count {
             bail!(
@@ -123,7 +123,7 @@ impl Evaluation {
         let split = move |work: Work| {
             let among = work.paths.len().div_ceil(size);
             let task = |(place, paths): (usize, &[PathId])| {
-                Ok(Task { work: Work { paths: paths.into(), ..work.clone() }, place, among })
+                Ok(Portion { work: Work { paths: paths.into(), ..work.clone() }, place, among })
             };
             work.paths.chunks(size).enumerate().map(task).collect()
         };
@@ -152,13 +152,13 @@ impl Evaluation {
     /// `earlier` is there if results are stored.
     fn compute(
         &self,
-        Task { work, place, among }: &Task,
+        Portion { work, place, among }: &Portion,
         earlier: Option<&Earlier>,
-    ) -> Result<Batch> {
-        let mut batch = Batch {
+    ) -> Result<Computed> {
+        let mut batch = Computed {
             input: work.input,
             rows: vec![Vec::new(); work.paths.len()],
-            ..Batch::default()
+            ..Computed::default()
         };
         if let Some(earlier) = earlier.filter(|_| *place == 0) {
             batch.notes.extend(earlier.recognise(work)?);

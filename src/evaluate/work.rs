@@ -1,6 +1,6 @@
 //! Data sets as a stream of networks, each with the paths to evaluate.
 
-use crate::error::{Result, bail};
+use crate::error::{At, Result, bail};
 use crate::formats::{Dataset, NetworkFile, ReadOptions};
 use crate::network::{Network, PathId};
 use std::path::{Path, PathBuf};
@@ -38,7 +38,11 @@ pub(crate) fn networks(
         (files.iter().flatten().collect::<Vec<_>>(), std::collections::HashSet::new());
     for file in &all {
         if !file.exists() {
-            bail!(Usage, "{}: no such file or directory; check the path", file.display());
+            let cause = std::io::Error::new(
+                std::io::ErrorKind::NotFound,
+                "no such file or directory; check the path",
+            );
+            return Err(cause).in_file(file);
         }
         if !seen.insert(file.canonicalize().unwrap_or(file.to_path_buf())) {
             bail!(Usage, "{}: is given twice; give each data set once", file.display());

@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 
 const EXTENSIONS: [&str; 5] = ["pbz", "jsonl", "ndjson", "json", "xml"];
 
-type Stream = Box<dyn BufRead + Send>;
+type Bytes = Box<dyn BufRead + Send>;
 
 enum Content {
     Records(pbz::Records),
@@ -24,7 +24,7 @@ enum Content {
 /// The networks of one file: a PBZ or JSONL data set, or a single network. It ends after an error.
 pub struct Dataset {
     path: PathBuf,
-    stream: Stream,
+    stream: Bytes,
     content: Content,
     options: ReadOptions,
     /// The number of the record or line last read.
@@ -106,6 +106,7 @@ impl Dataset {
     fn read(&mut self) -> Result<Option<NetworkFile>> {
         self.place += 1;
         let place = self.place;
+
         match &mut self.content {
             Content::Ended => Ok(None),
             Content::Records(records) => {
@@ -154,15 +155,15 @@ impl Iterator for Dataset {
     }
 }
 
-fn read_line(stream: &mut Stream) -> Result<Vec<u8>> {
+fn read_line(stream: &mut Bytes) -> Result<Vec<u8>> {
     let mut line = Vec::new();
     stream.take(MAX_BYTES + 1).read_until(b'\n', &mut line).at("cannot read")?;
     check_size(line.len() as u64, MAX_BYTES)?;
     Ok(line)
 }
 
-fn sniff(path: &Path) -> Result<(Stream, Content)> {
-    let mut stream: Stream = Box::new(BufReader::new(File::open(path).at("cannot open")?));
+fn sniff(path: &Path) -> Result<(Bytes, Content)> {
+    let mut stream: Bytes = Box::new(BufReader::new(File::open(path).at("cannot open")?));
     if stream.fill_buf().at("cannot read")?.starts_with(&[0x1f, 0x8b]) {
         stream = Box::new(BufReader::new(MultiGzDecoder::new(stream)));
         if stream.fill_buf().at("the file is cut off or damaged")?.starts_with(pbz::MAGIC) {

@@ -39,6 +39,13 @@ pub struct NetworkFile {
     is_stream_table: bool,
 }
 
+impl From<Network> for NetworkFile {
+    /// A network that no reader has anything to say about.
+    fn from(network: Network) -> Self {
+        Self::new(network, Warnings::default())
+    }
+}
+
 impl NetworkFile {
     fn new(network: Network, warnings: Warnings) -> Self {
         Self {

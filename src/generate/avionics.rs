@@ -17,6 +17,7 @@ pub(super) fn sample(name: String, flow_count: usize, rng: &mut ChaCha8Rng) -> R
     let systems = EDGE_SWITCHES * SYSTEMS_PER_SWITCH;
     let edge = |system: usize| format!("SW{}", system / SYSTEMS_PER_SWITCH);
     let core = |system: usize| format!("CORE{}", 2 * system / systems);
+
     let (mut servers, mut ids) = (Vec::new(), FxHashMap::default());
     let mut flows = Vec::new();
     for number in 0..flow_count {
@@ -24,6 +25,7 @@ pub(super) fn sample(name: String, flow_count: usize, rng: &mut ChaCha8Rng) -> R
         let period = 1e-3 * f64::from(1 << rng.random_range(1..=7));
         let count = rng.random_range(3..=7);
         let ends = index::sample(rng, systems, count).into_vec();
+
         let route = |&sink: &usize| {
             let source = ends[0];
             let mut nodes = vec![format!("ES{source}"), edge(source)];
@@ -41,6 +43,7 @@ pub(super) fn sample(name: String, flow_count: usize, rng: &mut ChaCha8Rng) -> R
             };
             Route::new(nodes.windows(2).enumerate().map(port).collect())
         };
+
         flows.push(Flow {
             routes: ends[1..].iter().map(route).collect(),
             max_frame: Some(frame),
@@ -48,6 +51,8 @@ pub(super) fn sample(name: String, flow_count: usize, rng: &mut ChaCha8Rng) -> R
             ..Flow::new(format!("VL{number}"), frame / period, frame, Vec::new())
         });
     }
+
+    // At a rate of 1, a port's utilisation is its load.
     let at_rate_one = Network::new("", servers.clone(), flows.clone())?;
     let heaviest =
         at_rate_one.order.iter().map(|&s| at_rate_one.utilisation(s)).fold(0.0, f64::max);

@@ -32,11 +32,11 @@ pub(crate) enum Stream {
 }
 
 impl Stream {
-    /// The generator for one `place`, such as a step and a slot in its batch. It depends on
+    /// The generator for one place, such as a step and a slot in its batch. It depends on
     /// nothing else, so work can be done in any order and resumed anywhere.
-    pub(crate) fn rng(self, seed: u64, place: (u64, u64)) -> ChaCha8Rng {
+    pub(crate) fn rng(self, seed: u64, (step, slot): (u64, u64)) -> ChaCha8Rng {
         let mut key = [0; 32];
-        for (bytes, word) in key.chunks_mut(8).zip([seed, self as u64, place.0, place.1]) {
+        for (bytes, word) in key.chunks_mut(8).zip([seed, self as u64, step, slot]) {
             bytes.copy_from_slice(&word.to_le_bytes());
         }
         ChaCha8Rng::from_seed(key)
@@ -90,7 +90,7 @@ fn sample_topology(ranges: &Ranges, name: String, rng: &mut ChaCha8Rng) -> Resul
     }
 
     let server_count = rng.random_range(ranges.servers[0]..=ranges.servers[1]);
-    let graph = routes::Graph::sample(topology, server_count, rng);
+    let graph = routes::ServerGraph::sample(topology, server_count, rng);
     let mut flows = Vec::new();
     for (index, (rate, burst)) in traffic(ranges, flow_count, rng).into_iter().enumerate() {
         let mut flow =

@@ -7,9 +7,9 @@ use rand::rngs::ChaCha8Rng;
 use rand::seq::IndexedRandom;
 
 /// Each server's successors, all of a higher index.
-pub(super) struct Graph(Vec<Vec<u32>>);
+pub(super) struct ServerGraph(Vec<Vec<u32>>);
 
-impl Graph {
+impl ServerGraph {
     pub fn sample(topology: Topology, servers: usize, rng: &mut ChaCha8Rng) -> Self {
         let n = servers as u32;
         // How far ahead an edge may reach makes a tree deep or bushy, and G(n, p) sparse or dense.

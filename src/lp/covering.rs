@@ -1,7 +1,7 @@
 //! The covering LP: minimise Σ u subject to A·u ≥ demand and u ≥ 0, with A ≥ 0.
 
 use super::Solver;
-use super::simplex::{Outcome, Tableau};
+use super::simplex::{SimplexEnd, Tableau};
 use good_lp::{Expression, ProblemVariables, SolverModel, variable};
 
 /// Above this many cells a tableau is slower than HiGHS.
@@ -133,9 +133,9 @@ impl Covering {
             work.tableau.set_row(column, scaled(self.row(row).0), short / scale);
         }
         match work.tableau.solve((ceiling - floor) / scale) {
-            Outcome::Above => return Attempt::Above,
-            Outcome::Stuck => return Attempt::Deferred,
-            Outcome::Optimal => {}
+            SimplexEnd::Above => return Attempt::Above,
+            SimplexEnd::Stuck => return Attempt::Deferred,
+            SimplexEnd::Optimal => {}
         }
 
         // The answer counts only if the dual solution proves it optimal.

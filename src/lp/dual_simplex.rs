@@ -30,7 +30,7 @@ enum Constraint {
 
 /// Where a variable's row of the inverse is.
 #[derive(Debug, Clone, Copy)]
-enum Place {
+enum InverseRow {
     /// It is `sign` in the column of the variable's active bound, and 0 elsewhere.
     AtBound { column: usize, sign: f64 },
     /// In the list of free variables.
@@ -49,7 +49,7 @@ pub(super) struct DualSimplex {
     /// One for each column of the inverse, as are the multipliers.
     active: Vec<Constraint>,
     multipliers: Vec<f64>,
-    places: Vec<Place>,
+    places: Vec<InverseRow>,
     free: Vec<Free>,
     /// The entering constraint in terms of the active ones: dense, and its entries that are not 0.
     alpha: Vec<f64>,
@@ -82,7 +82,7 @@ impl DualSimplex {
             active,
             multipliers,
             places: (0..count)
-                .map(|column| Place::AtBound { column, sign: sign(column) })
+                .map(|column| InverseRow::AtBound { column, sign: sign(column) })
                 .collect(),
             free: Vec::new(),
             alpha: vec![0.0; count],
@@ -148,8 +148,10 @@ impl DualSimplex {
         self.alpha.fill(0.0);
         for &(variable, coefficient) in terms {
             match self.places[variable] {
-                Place::AtBound { column, sign } => self.alpha[column] += coefficient * sign,
-                Place::Free(at) => add_scaled(&mut self.alpha, &self.free[at].inverse, coefficient),
+                InverseRow::AtBound { column, sign } => self.alpha[column] += coefficient * sign,
+                InverseRow::Free(at) => {
+                    add_scaled(&mut self.alpha, &self.free[at].inverse, coefficient)
+                }
             }
         }
 
@@ -181,11 +183,11 @@ impl DualSimplex {
 
         // A variable whose bound leaves becomes free.
         if let Constraint::Lower(variable) | Constraint::Upper(variable) = self.active[column]
-            && let Place::AtBound { sign, .. } = self.places[variable]
+            && let InverseRow::AtBound { sign, .. } = self.places[variable]
         {
             let mut inverse = vec![0.0; self.x.len()];
             inverse[column] = sign;
-            self.places[variable] = Place::Free(self.free.len());
+            self.places[variable] = InverseRow::Free(self.free.len());
             self.free.push(Free { variable, inverse });
         }
 
@@ -213,12 +215,12 @@ impl DualSimplex {
     }
 
     fn fix(&mut self, variable: usize, column: usize, sign: f64) {
-        if let Place::Free(at) =
-            std::mem::replace(&mut self.places[variable], Place::AtBound { column, sign })
+        if let InverseRow::Free(at) =
+            std::mem::replace(&mut self.places[variable], InverseRow::AtBound { column, sign })
         {
             self.free.swap_remove(at);
             if let Some(moved) = self.free.get(at) {
-                self.places[moved.variable] = Place::Free(at);
+                self.places[moved.variable] = InverseRow::Free(at);
             }
         }
         self.x[variable] = self.ranges[variable] * sign.max(0.0);

@@ -8,7 +8,7 @@ const TOLERANCE: f64 = 1e-12;
 /// A smaller pivot would blow rounding errors up.
 const LEAST_PIVOT: f64 = 1e-10;
 
-pub(super) enum Outcome {
+pub(super) enum SimplexEnd {
     Optimal,
     Above,
     Stuck,
@@ -50,12 +50,12 @@ impl Tableau {
         self.cells[self.lines * width + row] = -demand;
     }
 
-    pub fn solve(&mut self, ceiling: f64) -> Outcome {
+    pub fn solve(&mut self, ceiling: f64) -> SimplexEnd {
         let (columns, width) = (self.columns, self.columns + 1);
         for _ in 0..8 * (self.lines + columns) {
             let (body, objective) = self.cells.split_at(self.lines * width);
             if objective[columns] >= ceiling {
-                return Outcome::Above;
+                return SimplexEnd::Above;
             }
 
             // Dantzig's rule: the column that raises the value fastest enters.
@@ -66,7 +66,7 @@ impl Tableau {
                 }
             }
             if steepest > -TOLERANCE {
-                return Outcome::Optimal;
+                return SimplexEnd::Optimal;
             }
 
             // The ratio test picks the line that leaves.
@@ -84,7 +84,7 @@ impl Tableau {
                 None => break,
             }
         }
-        Outcome::Stuck
+        SimplexEnd::Stuck
     }
 
     fn pivot(&mut self, line: usize, column: usize) {

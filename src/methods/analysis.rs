@@ -59,10 +59,6 @@ pub struct PathBound {
     /// With a search for witnesses, how the deadline lies between the witness and the bound.
     pub verdict: Option<DeadlineVerdict>,
     /// Whether the tree LP gave a bound, winning or not.
-    #[cfg_attr(
-        not(feature = "cli"),
-        expect(dead_code, reason = "only the printed summary says it")
-    )]
     pub(crate) tried_tight: bool,
 }
 

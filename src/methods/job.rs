@@ -43,7 +43,7 @@ struct Baseline {
 
 /// All that a path's bounds depend on. Fluid unicast flows that differ in name alone share it.
 #[derive(PartialEq, Eq, Hash)]
-struct Likeness<'a> {
+struct PathKey<'a> {
     route: &'a [ServerId],
     numbers: [u64; 4],
     /// Set where a path is like no other.
@@ -93,7 +93,7 @@ impl<'a> Job<'a> {
                 || flow.min_frame > 0.0
                 || flow.priority > 0
                 || !flow.segments.is_empty();
-            let likeness = Likeness {
+            let likeness = PathKey {
                 route: &flow.routes[0].servers,
                 numbers: [flow.rate, flow.burst, flow.frame(), flow.deadline.unwrap_or(-1.0)]
                     .map(f64::to_bits),

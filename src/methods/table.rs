@@ -22,54 +22,56 @@ const ALTERNATIVES: Count = Count { letter: 'K', range: 1..=10_000, default: Non
 const SLOW_BATCH: usize = 32;
 const SLOWEST_BATCH: usize = 4;
 
-static METHODS: &[Row] = &[
-    Row::new("best", "the least of LUDB-FF, deepfp-search and frames", Recipe::Best)
-        .with(Inputs::Policy),
-    Row::new("tight", "the lesser of best and the tree LP with B extra nodes", Recipe::Tight)
+static METHODS: &[Entry] = &[
+    Entry::new("best", "the least of LUDB-FF, deepfp-search and frames", Recipe::Best)
+        .with(DependsOn::Policy),
+    Entry::new("tight", "the lesser of best and the tree LP with B extra nodes", Recipe::Tight)
         .counted(Count { letter: 'B', range: 0..=1_000, default: Some(EXTRA_NODES) })
-        .with(Inputs::Policy)
+        .with(DependsOn::Policy)
         .batched(SLOW_BATCH),
-    Row::new("ludb-ff", "no prolongation; the baseline of every gap", Recipe::Baseline),
-    Row::strategy("deepfp", "the policy's K most probable alternatives", |options, count| {
+    Entry::new("ludb-ff", "no prolongation; the baseline of every gap", Recipe::Baseline),
+    Entry::strategy("deepfp", "the policy's K most probable alternatives", |options, count| {
         Box::new(MostProbable { policy: &options.policy, count })
     })
     .counted(Count { default: Some(1), ..ALTERNATIVES })
-    .with(Inputs::Policy),
-    Row::strategy("deepfp-search", "local search from the policy's alternatives", |options, _| {
-        Box::new(GuidedSearch(&options.policy))
-    })
-    .with(Inputs::Policy),
-    Row::strategy("local-search", "local search with no policy", |_, _| Box::new(LocalSearch)),
-    Row::strategy("exhaustive", "all alternatives (FIFO-FP)", |options, _| {
+    .with(DependsOn::Policy),
+    Entry::strategy(
+        "deepfp-search",
+        "local search from the policy's alternatives",
+        |options, _| Box::new(GuidedSearch(&options.policy)),
+    )
+    .with(DependsOn::Policy),
+    Entry::strategy("local-search", "local search with no policy", |_, _| Box::new(LocalSearch)),
+    Entry::strategy("exhaustive", "all alternatives (FIFO-FP)", |options, _| {
         Box::new(Exhaustive { space: Space::All, limit: options.max_alternatives })
     })
-    .with(Inputs::MaxAlternatives)
+    .with(DependsOn::MaxAlternatives)
     .batched(SLOW_BATCH),
-    Row::strategy("micro", "the paper's expert heuristic (FIFO-μFP)", |options, _| {
+    Entry::strategy("micro", "the paper's expert heuristic (FIFO-μFP)", |options, _| {
         Box::new(Exhaustive { space: Space::Micro, limit: options.max_alternatives })
     })
-    .with(Inputs::MaxAlternatives)
+    .with(DependsOn::MaxAlternatives)
     .batched(SLOW_BATCH),
-    Row::strategy("random", "K alternatives drawn at random", |options, count| {
+    Entry::strategy("random", "K alternatives drawn at random", |options, count| {
         Box::new(Random { space: Space::All, count, seed: options.seed })
     })
     .counted(ALTERNATIVES)
-    .with(Inputs::Seed),
-    Row::strategy("micro-random", "K of micro's drawn at random", |options, count| {
+    .with(DependsOn::Seed),
+    Entry::strategy("micro-random", "K of micro's drawn at random", |options, count| {
         Box::new(Random { space: Space::Micro, count, seed: options.seed })
     })
     .counted(ALTERNATIVES)
-    .with(Inputs::Seed),
-    Row::new("tfa", "port by port, with token buckets", Recipe::Ports(Rule::Tfa)),
-    Row::new("tfa-shaped", "tfa, with what links can carry", Recipe::Ports(Rule::ShapedTfa)),
-    Row::new("frames", "port by port, counting whole frames", Recipe::Ports(Rule::Frames)),
-    Row::new(
+    .with(DependsOn::Seed),
+    Entry::new("tfa", "port by port, with token buckets", Recipe::Ports(Rule::Tfa)),
+    Entry::new("tfa-shaped", "tfa, with what links can carry", Recipe::Ports(Rule::ShapedTfa)),
+    Entry::new("frames", "port by port, counting whole frames", Recipe::Ports(Rule::Frames)),
+    Entry::new(
         "lpa",
         "the whole-network program FF-LPA",
         Recipe::Program(|analyzer, path, known| lpa(analyzer, path, known, false)),
     )
     .batched(SLOWEST_BATCH),
-    Row::new(
+    Entry::new(
         "milpa",
         "FF-MILPA, the exact worst case of a small fluid network",
         Recipe::Program(|analyzer, path, known| lpa(analyzer, path, known, true)),
@@ -105,7 +107,7 @@ struct Count {
 
 /// The option that a method's results depend on, beside the scope and the time limit.
 #[derive(Clone, Copy, PartialEq)]
-enum Inputs {
+enum DependsOn {
     None,
     Policy,
     MaxAlternatives,
@@ -113,20 +115,20 @@ enum Inputs {
 }
 
 #[derive(Clone)]
-struct Row {
+struct Entry {
     name: &'static str,
     help: &'static str,
     recipe: Recipe,
     count: Option<Count>,
-    inputs: Inputs,
+    inputs: DependsOn,
     /// The paths that one worker takes at a time: enough to share arrival bounds, and few enough
     /// that the cores share a network and a kill loses little.
     batch: usize,
 }
 
-impl Row {
+impl Entry {
     const fn new(name: &'static str, help: &'static str, recipe: Recipe) -> Self {
-        Self { name, help, recipe, count: None, inputs: Inputs::None, batch: 512 }
+        Self { name, help, recipe, count: None, inputs: DependsOn::None, batch: 512 }
     }
 
     const fn strategy(name: &'static str, help: &'static str, make: MakeStrategy) -> Self {
@@ -138,7 +140,7 @@ impl Row {
         self
     }
 
-    const fn with(mut self, inputs: Inputs) -> Self {
+    const fn with(mut self, inputs: DependsOn) -> Self {
         self.inputs = inputs;
         self
     }
@@ -162,7 +164,7 @@ impl Row {
 #[derive(Clone)]
 pub struct Method {
     name: String,
-    row: Row,
+    row: Entry,
     pub(super) count: usize,
 }
 
@@ -171,7 +173,7 @@ impl Method {
     pub fn custom(name: impl Into<String>, strategy: impl Strategy + Send + 'static) -> Self {
         Self {
             name: name.into(),
-            row: Row::new("", "", Recipe::Custom(Arc::new(strategy))),
+            row: Entry::new("", "", Recipe::Custom(Arc::new(strategy))),
             count: 0,
         }
     }
@@ -200,7 +202,7 @@ impl Method {
     }
 
     pub(crate) fn uses_policy(&self) -> bool {
-        self.row.inputs == Inputs::Policy
+        self.row.inputs == DependsOn::Policy
     }
 
     pub(super) fn scope(&self, options: &Options) -> Scope {
@@ -225,10 +227,12 @@ impl Method {
         }
 
         match self.row.inputs {
-            Inputs::None => text,
-            Inputs::Policy => format!("policy {}, {text}", options.policy.digest()),
-            Inputs::MaxAlternatives => format!("{text}, {} alternatives", options.max_alternatives),
-            Inputs::Seed => format!("{text}, seed {}", options.seed),
+            DependsOn::None => text,
+            DependsOn::Policy => format!("policy {}, {text}", options.policy.digest()),
+            DependsOn::MaxAlternatives => {
+                format!("{text}, {} alternatives", options.max_alternatives)
+            }
+            DependsOn::Seed => format!("{text}, seed {}", options.seed),
         }
     }
 }
@@ -244,7 +248,7 @@ impl FromStr for Method {
             .iter()
             .find(|row| row.name == word && (row.count.is_some() || number.is_none()))
         else {
-            let patterns: Vec<String> = METHODS.iter().map(Row::pattern).collect();
+            let patterns: Vec<String> = METHODS.iter().map(Entry::pattern).collect();
             let near = suggestion(word, METHODS.iter().map(|row| row.name));
             bail!(
                 Usage,

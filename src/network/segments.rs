@@ -52,7 +52,7 @@ fn take_arrival(flow: &mut Flow, cost: impl Fn(&TokenBucket) -> f64) {
 
 /// A flow's passage through one server, as estimated.
 #[derive(Clone)]
-struct Crossing {
+struct SegmentUse {
     server: ServerId,
     /// The delay before it.
     waited: f64,
@@ -75,7 +75,8 @@ fn improve(network: Network) -> Result<Network> {
             let so_far = network.hop(hop).parent.map_or(0.0, before);
             waited[hop as usize] = so_far;
             burst += network.flow_of(hop).burst + network.flow_of(hop).rate * so_far;
-            crossings[network.hop(hop).flow.index()].push(Crossing { server: id, waited: so_far });
+            crossings[network.hop(hop).flow.index()]
+                .push(SegmentUse { server: id, waited: so_far });
         }
 
         let load = network.rates.value(port.load);
@@ -92,7 +93,7 @@ fn improve(network: Network) -> Result<Network> {
     // Each flow takes the segment that slows all that it meets the least, and overloads nothing.
     for (flow, crossings) in flows.iter_mut().zip(crossings) {
         let before = flow.rate;
-        let added = |segment: &TokenBucket, &Crossing { server, waited }: &Crossing| {
+        let added = |segment: &TokenBucket, &SegmentUse { server, waited }: &SegmentUse| {
             let overloads = segment.rate > before && segment.rate - before > spare[server.index()];
             let sharing = network.port(server).hops.len() as f64;
             let slows = sharing * (segment.burst + segment.rate * waited)

@@ -132,7 +132,6 @@ impl Graph {
     }
 
     /// The action that comes nearest to an alternative.
-    #[cfg(feature = "train")]
     pub fn action(&self, tandem: &Tandem, alternative: &Alternative) -> Action {
         let option = |choice: &Choice| match choice.subject {
             Subject::End { group } => {

@@ -161,12 +161,14 @@ fn gru(state: &mut [f32], input: &[f32], recurrent: &[f32]) {
     let (input, recurrent) = (input.as_chunks::<LANES>().0, recurrent.as_chunks::<LANES>().0);
     let blocks = state.len() / LANES;
     for (block, state) in state.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-        let gate = |gate: usize| (input[gate * blocks + block], recurrent[gate * blocks + block]);
-        let (reset, update, candidate) = (gate(0), gate(1), gate(2));
+        let gates =
+            |sums: &[[f32; LANES]]| (sums[block], sums[blocks + block], sums[2 * blocks + block]);
+        let (reset_in, update_in, candidate_in) = gates(input);
+        let (reset_own, update_own, candidate_own) = gates(recurrent);
         for (lane, state) in state.iter_mut().enumerate() {
-            let reset = sigmoid(reset.0[lane] + reset.1[lane]);
-            let new = tanh(reset.mul_add(candidate.1[lane], candidate.0[lane]));
-            *state = sigmoid(update.0[lane] + update.1[lane]).mul_add(*state - new, new);
+            let reset = sigmoid(reset_in[lane] + reset_own[lane]);
+            let new = tanh(reset.mul_add(candidate_own[lane], candidate_in[lane]));
+            *state = sigmoid(update_in[lane] + update_own[lane]).mul_add(*state - new, new);
         }
     }
 }

@@ -3,7 +3,8 @@
 use super::Encoding;
 use super::graph::Graph;
 use crate::error::{Result, bail};
-use crate::generate::check_within;
+use crate::generate::{Stream, check_within};
+use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
@@ -82,11 +83,7 @@ impl Model {
     }
 
     /// Uniform weights within 1/√inputs, but for the first layer: few of its inputs are not 0.
-    #[cfg(feature = "train")]
     pub fn initial_weights(&self, seed: u64) -> Vec<f32> {
-        use crate::generate::Stream;
-        use rand::RngExt;
-
         let (mut rng, mut weights) = (Stream::Weights.rng(seed, (0, 0)), Vec::new());
         for (layer, [rows, columns]) in self.shapes().into_iter().enumerate() {
             let inputs = if layer == Layer::Init as usize { 2 } else { self.width };

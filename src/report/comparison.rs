@@ -69,6 +69,7 @@ pub(super) fn compare(
     if flows.is_empty() {
         return Ok(context! { title, flows => 0, methods => columns });
     }
+
     let entry = |&column: &usize| {
         let cells: Vec<Cell> =
             flows.iter().filter_map(|flow| finished(column, flow)).copied().collect();
@@ -77,6 +78,8 @@ pub(super) fn compare(
     };
     let mut entries: Vec<Entry> = columns.iter().map(entry).collect();
     entries.sort_by(|a, b| mean(&b.gaps).total_cmp(&mean(&a.gaps)));
+
+    // The excess is measured over the exact worst case, or else over the nearest to it.
     let name = |entry: &Entry| inputs.columns[entry.column].name.clone();
     let named = |method| entries.iter().find(|entry| inputs.columns[entry.column].method == method);
     let reference = named("milpa").or(named("lpa"));
@@ -94,6 +97,7 @@ pub(super) fn compare(
         let cells: Vec<_> = shares.map(|share| percent(Some(share))).chain(times).collect();
         context! { name => name(entry), colour => colour(entry.column), cells }
     };
+
     let series = |points: &dyn Fn(&Entry) -> Vec<(f64, f64)>, labelled: bool| -> Vec<Series> {
         let series = |entry| Series {
             points: points(entry),
@@ -103,6 +107,7 @@ pub(super) fn compare(
         };
         entries.iter().map(series).collect()
     };
+
     let sizes: Vec<usize> = flows.iter().map(|flow| size(flow)).collect();
     let (gap, below) = ("mean gap (%)", "flows at or below (%)");
     Ok(context! {

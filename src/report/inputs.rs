@@ -49,7 +49,7 @@ impl Time {
     }
 }
 
-pub(super) struct Run {
+pub(super) struct TrainingRun {
     pub name: String,
     pub stages: Vec<String>,
     pub rows: Vec<metrics::Row>,
@@ -61,7 +61,7 @@ pub(super) struct Inputs {
     /// The flows in each network, by data set and name.
     pub sizes: HashMap<[String; 2], usize>,
     pub importance: Vec<(String, Vec<Importance>)>,
-    pub runs: Vec<Run>,
+    pub runs: Vec<TrainingRun>,
     shards: Vec<Shard>,
 }
 
@@ -208,7 +208,7 @@ fn read_importance(path: &Path) -> Result<Vec<Importance>> {
     reader.deserialize().map(|row| row.map(plain)).collect::<Result<_, _>>().in_file(path)
 }
 
-fn read_run(path: &Path, all: &[PathBuf]) -> Result<Run> {
+fn read_run(path: &Path, all: &[PathBuf]) -> Result<TrainingRun> {
     if !path.join(metrics::FILE).exists() {
         bail!(
             Usage,
@@ -229,5 +229,5 @@ fn read_run(path: &Path, all: &[PathBuf]) -> Result<Run> {
     };
     let name =
         path.file_name().filter(is_unique).unwrap_or(path.as_os_str()).to_string_lossy().into();
-    Ok(Run { name, stages: stages.collect(), rows: metrics::read(path)? })
+    Ok(TrainingRun { name, stages: stages.collect(), rows: metrics::read(path)? })
 }

@@ -19,12 +19,12 @@ pub(super) struct Map {
     /// Below this the names cannot be read, so the page scrolls.
     least_width: f64,
     caption: String,
-    nodes: Vec<Node>,
-    lines: Vec<Line>,
+    nodes: Vec<MapNode>,
+    lines: Vec<MapLine>,
 }
 
 #[derive(Serialize)]
-struct Node {
+struct MapNode {
     name: String,
     at: Point,
     radius: f64,
@@ -36,7 +36,7 @@ struct Node {
 }
 
 #[derive(Serialize)]
-struct Line {
+struct MapLine {
     from: Point,
     to: Point,
     port: Option<Value>,
@@ -70,6 +70,7 @@ fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
         neighbours[from].push(to);
         neighbours[to].push(from);
     }
+
     // A depth-first order keeps linked switches near each other.
     let (mut switches, mut stack) = (Vec::new(), (0..nodes.len()).rev().collect::<Vec<_>>());
     while let Some(node) = stack.pop() {
@@ -78,6 +79,8 @@ fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
             stack.extend(neighbours[node].iter().rev());
         }
     }
+
+    // Each station takes a slot on the ring, and its switch stands amid its stations.
     let home = |node: usize| neighbours[node].iter().copied().find(|&other| nodes[other].is_switch);
     let (mut slots, mut used) = (vec![0.0; nodes.len()], 0.0);
     for switch in switches.iter().copied().map(Some).chain([None]) {
@@ -90,6 +93,7 @@ fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
             (slots[switch], used) = ((start + used) / 2.0, used + 0.5);
         }
     }
+
     let outer = (used * 16.0 / TAU).max(170.0).round();
     let (inner, centre) = (if switches.len() > 1 { 0.58 * outer } else { 0.0 }, outer + 90.0);
     let point = |node: usize, radius: f64| {
@@ -97,9 +101,10 @@ fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
         rounded((centre - radius * cos, centre - radius * sin))
     };
     let place = |node: usize| point(node, if nodes[node].is_switch { inner } else { outer });
+
     let node = |at: usize| {
         let (name, degrees) = (short(&nodes[at].name), (360.0 * slots[at] / used).round());
-        let plain = Node {
+        let plain = MapNode {
             name,
             at: place(at),
             radius: 15.0,
@@ -115,16 +120,17 @@ fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
         };
         match nodes[at].is_switch {
             true => plain,
-            false => Node { radius: 4.5, label: point(at, outer + 9.0), anchor, turn, ..plain },
+            false => MapNode { radius: 4.5, label: point(at, outer + 9.0), anchor, turn, ..plain },
         }
     };
+
     let line = |&WiredPort { from, to, server }: &WiredPort| {
         let (from, to) = (place(from), place(to));
         let length = (to.0 - from.0).hypot(to.1 - from.1).max(1.0);
         let right = |(x, y): Point| {
             rounded((x - 2.0 * (to.1 - from.1) / length, y + 2.0 * (to.0 - from.0) / length))
         };
-        Line { from: right(from), to: right(to), port: server.and_then(&port) }
+        MapLine { from: right(from), to: right(to), port: server.and_then(&port) }
     };
     Map {
         width: 2.0 * centre,
@@ -146,6 +152,7 @@ fn columns(network: &Network, port: impl Fn(ServerId) -> Option<Value>) -> Map {
         shown.sort_by(|&a, &b| network.utilisation(b).total_cmp(&network.utilisation(a)));
         shown.truncate(MAX_NODES);
     }
+
     let feeders = |id: ServerId| network.port(id).links.iter().filter_map(|link| link.from);
     let (mut depths, mut columns) =
         (HashMap::<ServerId, usize>::new(), Vec::<Vec<ServerId>>::new());
@@ -156,6 +163,8 @@ fn columns(network: &Network, port: impl Fn(ServerId) -> Option<Value>) -> Map {
         columns[depth].push(id);
         depths.insert(id, depth);
     }
+
+    // Within a column, a server stands at the mean height of its feeders.
     let height = 44.0 * (columns.iter().map(Vec::len).max().unwrap_or(1) + 1) as f64;
     let (mut places, mut map) = (HashMap::<ServerId, Point>::new(), Map::default());
     for (depth, column) in columns.iter_mut().enumerate() {
@@ -171,9 +180,9 @@ fn columns(network: &Network, port: impl Fn(ServerId) -> Option<Value>) -> Map {
                 height * (row + 1) as f64 / (column.len() + 1) as f64 - 14.0 * (depth % 2) as f64;
             let at = rounded((70.0 + 140.0 * depth as f64, y));
             let lines = feeders(id).filter_map(|from| places.get(&from));
-            map.lines.extend(lines.map(|&from| Line { from, to: at, port: None }));
+            map.lines.extend(lines.map(|&from| MapLine { from, to: at, port: None }));
             let (name, label) = (short(&network.server(id).name), (at.0, at.1 + 19.0));
-            map.nodes.push(Node {
+            map.nodes.push(MapNode {
                 name,
                 at,
                 radius: 10.0,

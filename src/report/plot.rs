@@ -74,6 +74,7 @@ fn draw(
             ("time for each flow", (across.end - across.start) as usize + 2, show)
         }
     };
+
     let area = SVGBackend::with_string(svg, SIZE).into_drawing_area();
     area.fill(&WHITE)?;
     let mut chart = ChartBuilder::on(&area)
@@ -86,6 +87,7 @@ fn draw(
     mesh.max_light_lines(0).bold_line_style(RGBColor(232, 235, 239)).label_style(FONT);
     mesh.x_labels(labels).y_labels(8).x_label_formatter(&show).y_label_formatter(&tick);
     mesh.x_desc(title).y_desc(y).draw()?;
+
     let pixel = |series: &Series| series.points.first().map(|point| chart.backend_coord(point));
     let mut taken: Vec<_> =
         series.iter().filter_map(pixel).map(|(x, y)| (x - 5..x + 5, y)).collect();
@@ -105,6 +107,7 @@ fn draw(
                 colour.into(),
             ))?;
         }
+
         if let (Some(label), Some(point)) = (&series.label, series.points.first()) {
             let from = chart.backend_coord(point);
             let (x, y) = free_place(from, 7 * label.chars().count().min(60) as i32 + 4, &mut taken);

@@ -1,7 +1,7 @@
 //! The page of `report`.
 
 use super::comparison::{compare, mean};
-use super::inputs::{Column, Inputs, Run, Time};
+use super::inputs::{Column, Inputs, Time, TrainingRun};
 use super::page;
 use super::plot::{Axis, Series, colour, plot};
 use super::table::percent;
@@ -44,7 +44,7 @@ pub(crate) fn results_page(paths: &[PathBuf]) -> Result<String> {
     }
 
     let curves = |points: fn(&[Row]) -> Vec<(f64, f64)>| -> Vec<Series> {
-        let series = |(run, colour): (&Run, usize)| {
+        let series = |(run, colour): (&TrainingRun, usize)| {
             let marks = stage_starts(run).skip(1).map(|row| row.step as f64).collect();
             Series { colour, points: points(&run.rows), label: None, marks }
         };
@@ -88,7 +88,7 @@ fn importance((name, rows): &(String, Vec<Importance>)) -> Value {
     context! { name, rows => rows.iter().map(row).collect::<Vec<_>>() }
 }
 
-fn stage_starts(run: &Run) -> impl Iterator<Item = &Row> {
+fn stage_starts(run: &TrainingRun) -> impl Iterator<Item = &Row> {
     run.rows.chunk_by(|a, b| a.stage == b.stage).map(|rows| &rows[0])
 }
 
@@ -104,7 +104,7 @@ fn reward(rows: &[Row]) -> Vec<(f64, f64)> {
     rows.chunks(rows.len().div_ceil(POINTS).max(1)).map(point).collect()
 }
 
-fn run((at, run): (usize, &Run)) -> Value {
+fn run((at, run): (usize, &TrainingRun)) -> Value {
     let stage = |row: &Row| match run.stages.get(row.stage.wrapping_sub(1)) {
         Some(name) => format!("{name} ({})", row.step),
         None => format!("stage {} ({})", row.stage, row.step),

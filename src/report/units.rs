@@ -7,14 +7,18 @@ const TIME: [(&str, i32); 4] = [("s", 0), ("ms", -3), ("µs", -6), ("ns", -9)];
 
 /// One unit for a column of times.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct TimeUnit(&'static str, i32);
+pub(super) struct TimeUnit {
+    name: &'static str,
+    /// Of ten.
+    power: i32,
+}
 
 impl TimeUnit {
     /// The largest unit in which `seconds` is at least 1.
     pub fn of(seconds: f64) -> Self {
-        let fits = |unit: &(&str, i32)| !seconds.is_normal() || seconds >= 10f64.powi(unit.1);
+        let fits = |&(_, power): &(&str, i32)| !seconds.is_normal() || seconds >= 10f64.powi(power);
         let (name, power) = TIME.into_iter().find(fits).unwrap_or(TIME[3]);
-        Self(name, power)
+        Self { name, power }
     }
 
     pub fn up(self, seconds: f64) -> String {
@@ -44,13 +48,13 @@ impl TimeUnit {
         let Some((digits, exponent)) = text.split_once('e') else { return text };
         let decimals = digits.split_once('.').map_or(0, |(_, decimals)| decimals.len() as i32);
         let whole = digits.replace('.', "").parse::<i64>().unwrap_or(0);
-        let power = exponent.parse::<i32>().unwrap_or(0) - decimals - self.1 + 3;
+        let power = exponent.parse::<i32>().unwrap_or(0) - decimals - self.power + 3;
         let ten = BigRational::from_integer(10.into());
         let thousandths = round(&(BigRational::from_integer(whole.into()) * ten.pow(power)));
         match thousandths.abs().to_u64().filter(|&size| size < 1_000_000_000_000_000) {
             Some(size) => {
                 let sign = if thousandths.is_negative() { "-" } else { "" };
-                format!("{sign}{}.{:03} {}", size / 1000, size % 1000, self.0)
+                format!("{sign}{}.{:03} {}", size / 1000, size % 1000, self.name)
             }
             None => format!("{text} s"),
         }
@@ -59,7 +63,7 @@ impl TimeUnit {
 
 /// A measured time, to three digits.
 pub(super) fn duration(seconds: f64) -> String {
-    let TimeUnit(name, power) = TimeUnit::of(seconds);
+    let TimeUnit { name, power } = TimeUnit::of(seconds);
     let value = seconds / 10f64.powi(power);
     format!("{value:.*} {name}", usize::from(value < 100.0) + usize::from(value < 10.0))
 }

@@ -8,6 +8,9 @@ use rand::seq::IndexedRandom;
 
 /// Schedules grow no further than this beyond what was built.
 const MAX_ADDED: usize = 200;
+/// A schedule of at most so many frames is pruned after every so many moves with no gain.
+const MAX_PRUNED: usize = 48;
+const MOVES_PER_PRUNING: u64 = 300;
 
 impl Attacker<'_> {
     /// Climbs until `work` visits are simulated, or `patience` moves in a row gain nothing.
@@ -20,6 +23,15 @@ impl Attacker<'_> {
 
         while self.engine.work < until && stale < patience {
             stale += 1;
+
+            // Frames that add nothing pile up and drift away. They cost work, and use up their flows' contracts.
+            if stale % MOVES_PER_PRUNING == 0 && best.frames.len() <= MAX_PRUNED {
+                best = self.prune(best);
+                if self.run(&mut best).is_ok() {
+                    visits.clone_from(&self.engine.visits);
+                    record = record.min(best.delay);
+                }
+            }
             let mut draft = best.clone();
 
             // Some gains need two changes at once.

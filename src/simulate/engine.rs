@@ -42,12 +42,15 @@ enum Happening {
     CreditDue(usize),
 }
 
-struct Event<N>(N, Happening);
+struct Event<N> {
+    date: N,
+    happening: Happening,
+}
 
 impl<N: Number> Ord for Event<N> {
     /// The earliest is the greatest.
     fn cmp(&self, other: &Self) -> Ordering {
-        other.0.partial_cmp(&self.0).unwrap_or(Ordering::Equal)
+        other.date.partial_cmp(&self.date).unwrap_or(Ordering::Equal)
     }
 }
 
@@ -59,7 +62,7 @@ impl<N: Number> PartialOrd for Event<N> {
 
 impl<N: Number> PartialEq for Event<N> {
     fn eq(&self, other: &Self) -> bool {
-        self.0 == other.0
+        self.date == other.date
     }
 }
 
@@ -135,7 +138,7 @@ impl<'a, N: Number> Engine<'a, N> {
         }
 
         // Once the watched frame is under way on its last link, only a tie can still matter.
-        while let Some(Event(now, happening)) = self.events.pop() {
+        while let Some(Event { date: now, happening }) = self.events.pop() {
             if self.last_sent().is_some_and(|(start, _)| !self.is_same(start, &now)) {
                 break;
             }
@@ -210,7 +213,7 @@ impl<'a, N: Number> Engine<'a, N> {
         }
 
         let queued = date.clone() + self.port(port).latency.clone();
-        self.events.push(Event(queued, Happening::Queued(self.visits.len())));
+        self.events.push(Event { date: queued, happening: Happening::Queued(self.visits.len()) });
         self.visits.push(Visit { frame, stop, arrives: date, sent: None });
     }
 
@@ -276,8 +279,14 @@ impl<'a, N: Number> Engine<'a, N> {
                 .iter()
                 .filter_map(ClassState::time_to_credit)
                 .reduce(|a, b| if b < a { b } else { a });
+            let due = due.map(|wait| now.clone() + wait);
+
+            // Far from the watched frame, floating point may be too coarse for time to pass.
+            if due.as_ref() == Some(now) {
+                return Err(Fault::Tie { frame: self.watched_frame, port });
+            }
             self.events
-                .extend(due.map(|wait| Event(now.clone() + wait, Happening::CreditDue(port))));
+                .extend(due.map(|due| Event { date: due, happening: Happening::CreditDue(port) }));
             return Ok(());
         };
         let has_rival = state.classes[..class].iter().any(is_ready);
@@ -306,7 +315,7 @@ impl<'a, N: Number> Engine<'a, N> {
             let leaves = if simulator.stops[next].by_first_bit { start } else { &end };
             self.arrive(frame, next, leaves.clone() + propagation.clone());
         }
-        self.events.push(Event(end.clone(), Happening::Sent(port)));
+        self.events.push(Event { date: end.clone(), happening: Happening::Sent(port) });
         self.visits[visit].sent = Some((start.clone(), end));
     }
 }
@@ -346,5 +355,32 @@ impl<N: Number> PortState<N> {
                 _ => credit,
             };
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::network::{Flow, Network, Scheduler, Server, ServerId};
+
+    #[test]
+    fn a_wait_for_credit_too_short_for_its_date_ends_the_run() {
+        let mut server = Server::ethernet("p", 1e9, 0.0);
+        (server.scheduler, server.idle_slopes[7]) = (Scheduler::Priority, Some(3e8));
+        let flow = Flow {
+            priority: 7,
+            max_frame: Some(1e3),
+            ..Flow::new("f", 1e3, 3e3, vec![ServerId(0)])
+        };
+        let network = Network::new("n", vec![server], vec![flow]).unwrap();
+        let simulator = Simulator::new(&network).unwrap();
+        let target = simulator.target(network.paths()[0]);
+
+        // At such dates, one step of an f64 is an eighth of a frame's time.
+
+        let frames =
+            [0.0, 5e-7, 1.5e-6].map(|later| Frame { flow: 0, time: 1e9 + later, bits: 1e3 });
+        let run = Engine::new(&simulator, &target, 1e-15).run(&frames, 2);
+        assert!(matches!(run, Err(Fault::Tie { .. })));
     }
 }

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 /// One flow at one port. A multicast frame is copied to each stop that follows.
 #[derive(Debug)]
-pub(super) struct Stop {
+pub(super) struct SimulatedHop {
     pub flow: usize,
     pub port: usize,
     pub class: usize,
@@ -24,7 +24,7 @@ pub(super) struct Stop {
 #[derive(Debug)]
 pub struct Simulator<'n> {
     pub(super) network: &'n Network,
-    pub(super) stops: Vec<Stop>,
+    pub(super) stops: Vec<SimulatedHop>,
     /// For each flow, its stops at its source.
     pub(super) sources: Vec<Vec<usize>>,
     pub(super) stops_at: Vec<Vec<usize>>,
@@ -96,7 +96,7 @@ impl<'n> Simulator<'n> {
         let by_first_bit = feeder.map(|feeder| self.server(feeder)).is_some_and(|sender| {
             !sender.whole_frames && server.sends_frames && sender.rate >= server.rate
         });
-        self.stops.push(Stop { flow, port, class, before, next: Vec::new(), by_first_bit });
+        self.stops.push(SimulatedHop { flow, port, class, before, next: Vec::new(), by_first_bit });
 
         self.stops_at[port].push(id);
         before.map_or(&mut self.sources[flow], |before| &mut self.stops[before].next).push(id);

@@ -18,7 +18,7 @@ use std::sync::Arc;
 const LONG_PATH_CUT_SETS: usize = 2;
 
 /// The data sets of a run. Where there are none, networks are generated.
-pub(super) struct Data {
+pub(super) struct Networks {
     training: Vec<Arc<Network>>,
     validation: Vec<Arc<Network>>,
     pub digests: Digests,
@@ -51,7 +51,7 @@ fn rules(settings: &Settings, reward: Reward) -> Rules {
     Rules { encoding: settings.model.encoding, reward, solver: settings.solver, max_cut_sets: None }
 }
 
-impl Data {
+impl Networks {
     pub fn read(settings: &Settings) -> Result<Self> {
         let training = read(&settings.data.datasets, None).at("data.datasets")?;
         let limit = Some(settings.validation.networks);

@@ -3,7 +3,7 @@
 use super::config::Settings;
 use crate::error::{At, Result, bail};
 use crate::policy::checkpoint::{BEST, Checkpoint, is_later};
-use crate::storage::Draft;
+use crate::storage::Replacement;
 use std::fs::{self, File, TryLockError};
 use std::io::Write;
 use std::path::{Component, Path, PathBuf};
@@ -103,7 +103,7 @@ impl Directory {
     fn replace(&self, name: &str, bytes: &[u8], keep_old_as: Option<&str>) -> Result<()> {
         let (path, older) = (self.path.join(name), keep_old_as.map(|older| self.path.join(older)));
         let write = || {
-            let draft = Draft::new(&path, ".draft")?;
+            let draft = Replacement::new(&path, ".draft")?;
             draft.file().write_all(bytes)?;
             draft.commit(older.as_deref())
         };

@@ -33,7 +33,6 @@ pub(crate) struct Row {
 }
 
 /// The whole rows of a run directory's file.
-#[cfg(feature = "cli")]
 pub(crate) fn read(directory: &Path) -> Result<Vec<Row>> {
     let path = directory.join(FILE);
     let bytes = read_bytes(&path, MAX_BYTES).in_file(&path)?;

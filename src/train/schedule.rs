@@ -5,14 +5,14 @@ use serde::{Deserialize, Serialize};
 
 /// How far a run has come through its stages.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Place {
+pub(super) struct StageProgress {
     pub stage: usize,
     steps: u64,
     best_gap: Option<f64>,
     stale: u32,
 }
 
-impl Place {
+impl StageProgress {
     /// Counts a step, with its validation gap if it had one.
     pub fn advance(&mut self, stages: &[Stage], gap: Option<f64>) {
         self.steps += 1;
@@ -37,7 +37,8 @@ mod tests {
     #[test]
     fn a_stage_ends_by_its_steps_or_when_validation_stops_improving() {
         let stage = |steps, patience| Stage { steps, patience, ..Stage::default() };
-        let (stages, mut place) = ([stage(2, 0), stage(0, 2), stage(0, 0)], Place::default());
+        let (stages, mut place) =
+            ([stage(2, 0), stage(0, 2), stage(0, 0)], StageProgress::default());
         let gaps = [None, None, Some(5.0), Some(4.0), Some(6.0), Some(6.0), None, Some(1.0), None];
         let visited = gaps.map(|gap| {
             place.advance(&stages, gap);

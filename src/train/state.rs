@@ -2,7 +2,7 @@
 
 use super::config::{BUILT_IN, Settings};
 use super::data::Digests;
-use super::schedule::Place;
+use super::schedule::StageProgress;
 use crate::error::{At, Result, bail};
 use crate::formats::toml::leaves;
 use crate::policy::Policy;
@@ -30,7 +30,7 @@ pub(super) struct Counters {
     pub step: u64,
     /// Those that changed the weights.
     pub updates: usize,
-    pub curriculum: Place,
+    pub curriculum: StageProgress,
     /// The best validation gap, and its step.
     pub best: Option<(f64, u64)>,
     /// The episodes that failed.

@@ -1,7 +1,7 @@
 //! One training step: sample, act, bound, advantage, UREX, update.
 
 use super::config::{ObjectiveKind, Settings};
-use super::data::Data;
+use super::data::Networks;
 use super::metrics::Row;
 use super::objective::{act, advantages, urex};
 use super::optimiser;
@@ -21,7 +21,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 /// The weights of a run, and all that a step needs to change them.
 pub(super) struct Learner {
     pub settings: Settings,
-    pub data: Data,
+    pub data: Networks,
     pub device: Device,
     pub state: State,
     /// The next step's episodes, drawn while the last step's were learned from.

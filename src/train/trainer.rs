@@ -1,7 +1,7 @@
 //! A run: steps, validations and checkpoints.
 
 use super::config::Config;
-use super::data::Data;
+use super::data::Networks;
 use super::directory::Directory;
 use super::metrics::{Metrics, Row};
 use super::state::State;
@@ -63,7 +63,7 @@ impl Trainer {
     /// other settings; or a data set cannot be read.
     pub fn open(config: Config, directory: impl AsRef<Path>, resume: bool) -> Result<Self> {
         let (path, Config(mut settings)) = (directory.as_ref(), config);
-        let (device, data) = (settings.device.open()?, Data::read(&settings)?);
+        let (device, data) = (settings.device.open()?, Networks::read(&settings)?);
         let mut directory = Directory::open(path, resume)?;
 
         let mut state = match directory.newest()? {

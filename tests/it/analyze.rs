@@ -51,7 +51,7 @@ fn a_miss_comes_first_and_exits_1() {
 
 #[test]
 fn tight_is_tried_before_a_miss_is_reported_and_is_certified() {
-    let crowded = crate::networks::crowded_tandem(3);
+    let crowded = crate::networks::diamonds(5);
     let desk = Desk::with("n.json", to_json(&crowded));
     let bound = |method| {
         flows(&desk, 0, &format!("n.json --method {method}"))[0]["bound"].as_f64().unwrap()

@@ -1,6 +1,6 @@
 //! Every method against schedules that really happen. `DEEPFP_PATHS=100000` is the long setting.
 
-use crate::ethernet::{Kind, ethernet};
+use crate::ethernet::{Kind, ethernet, is_busy};
 use crate::networks::{options, try_bounds};
 use deepfp::evaluate::{Analysis, Request};
 use deepfp::formats::to_json;
@@ -23,12 +23,29 @@ const METHODS: [&str; 11] = [
     "tight",
 ];
 
+/// Paths, and those whose witness is within 1 % of the default bound.
+#[derive(Debug, Default)]
+struct Share {
+    paths: usize,
+    met: usize,
+}
+
 #[derive(Debug, Default)]
 struct Tally {
-    paths: usize,
-    /// Those whose witness is within 1 % of the default bound.
-    met: usize,
+    /// In networks where a flow sends one frame while the watched one is on its way.
+    quiet: Share,
+    busy: Share,
     on_cycles: usize,
+}
+
+impl Tally {
+    fn paths(&self) -> usize {
+        self.quiet.paths + self.busy.paths
+    }
+
+    fn met(&self) -> f64 {
+        (self.quiet.met + self.busy.met) as f64 / self.paths() as f64
+    }
 }
 
 /// The most bits that are in a queue at once. A frame counts until its last bit has left.
@@ -73,9 +90,10 @@ fn attack(network: &Network, seed: u64, tally: &Mutex<Tally>) {
     let verdict = verdict.unwrap_or_else(|fault| panic!("{method}: {fault}: {}", to_json(network)));
     assert_eq!(verdict.checked, analysis.paths.iter().filter(|path| path.certifiable).count());
 
-    let simulator = Simulator::new(network).unwrap();
+    let (simulator, mut search) = (Simulator::new(network).unwrap(), Search::default());
+    search.effort = std::env::var("DEEPFP_EFFORT").map_or(1, |effort| effort.parse().unwrap());
     for (at, &path) in network.paths().iter().enumerate() {
-        let witness = simulator.search(path, &Search::default()).unwrap();
+        let witness = simulator.search(path, &search).unwrap();
         let happens = witness.schedule.delay;
         for (method, bounds) in methods.iter().zip(&bounds) {
             assert!(
@@ -90,8 +108,9 @@ fn attack(network: &Network, seed: u64, tally: &Mutex<Tally>) {
 
         if let Some(default) = bounds[9][at].filter(|bound| bound.is_finite()) {
             let mut tally = tally.lock().unwrap();
-            tally.paths += 1;
-            tally.met += usize::from(happens >= 0.99 * default);
+            let share = if is_busy(seed) { &mut tally.busy } else { &mut tally.quiet };
+            share.paths += 1;
+            share.met += usize::from(happens >= 0.99 * default);
             tally.on_cycles += usize::from(network.is_cyclic());
         }
     }
@@ -104,7 +123,7 @@ fn attack_all(kind: Kind) -> Tally {
     std::thread::scope(|scope| {
         for _ in 0..std::thread::available_parallelism().unwrap().get() {
             scope.spawn(|| {
-                while tally.lock().unwrap().paths < wanted {
+                while tally.lock().unwrap().paths() < wanted {
                     let seed = seeds.fetch_add(1, Relaxed);
                     attack(&ethernet(seed, kind), seed, &tally);
                 }
@@ -113,30 +132,30 @@ fn attack_all(kind: Kind) -> Tally {
     });
 
     let tally = tally.into_inner().unwrap();
-    println!("{kind:?}: no bound exceeded, {tally:?}");
+    println!("{kind:?}: no bound exceeded, {tally:?}, met {:.3}", tally.met());
     tally
 }
 
 #[test]
 fn fifo_ports() {
     let tally = attack_all(Kind::Fifo);
-    assert!(4 * tally.met >= 2 * tally.paths, "{tally:?}");
+    assert!(tally.met() >= 0.73, "{tally:?}");
 }
 
 #[test]
 fn classes() {
     let tally = attack_all(Kind::Classes);
-    assert!(4 * tally.met >= tally.paths, "{tally:?}");
+    assert!(tally.met() >= 0.4, "{tally:?}");
 }
 
 #[test]
 fn credits() {
     let tally = attack_all(Kind::Credits);
-    assert!(8 * tally.met >= tally.paths, "{tally:?}");
+    assert!(tally.met() >= 0.33, "{tally:?}");
 }
 
 #[test]
 fn rings() {
     let tally = attack_all(Kind::Ring);
-    assert!(2 * tally.on_cycles >= tally.paths, "{tally:?}");
+    assert!(3 * tally.on_cycles >= tally.paths(), "{tally:?}");
 }

@@ -3,8 +3,27 @@
 use crate::command::{AIRCRAFT, Desk, LINE};
 use crate::networks::{TWISTS, Twist, awkward};
 use deepfp::certificate::Certificate;
+use deepfp::evaluate::{Analysis, Request};
 use deepfp::formats::to_json;
+use deepfp::network::Network;
 use serde_json::Value;
+
+pub fn certified(network: &Network, method: &str) -> Analysis {
+    let mut request = Request::default();
+    request.certificate = true;
+    request.run(network, &method.parse().unwrap(), &crate::networks::options(), |_| ()).unwrap()
+}
+
+pub fn as_json(analysis: &Analysis) -> Value {
+    serde_json::to_value(&analysis.certificate).unwrap()
+}
+
+/// The number of bounds that it proves, or its fault.
+pub fn verdict(certificate: &Value, network: &Network) -> Result<usize, String> {
+    let certificate: Certificate =
+        serde_json::from_value(certificate.clone()).map_err(|fault| fault.to_string())?;
+    certificate.verify(network).map(|verdict| verdict.checked).map_err(|fault| fault.to_string())
+}
 
 #[test]
 fn the_certificates_of_200_generated_networks_are_accepted() {

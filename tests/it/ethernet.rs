@@ -131,6 +131,10 @@ fn add_credits(servers: &mut [Server], flows: &[Flow], rng: &mut ChaCha8Rng) {
     }
 }
 
+pub fn is_busy(seed: u64) -> bool {
+    seed % 2 == 1
+}
+
 /// Up to four switches, or a ring of up to five, with up to nine flows. Every second is busy.
 pub fn ethernet(seed: u64, kind: Kind) -> Network {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
@@ -156,7 +160,7 @@ pub fn ethernet(seed: u64, kind: Kind) -> Network {
     };
     let count = rng.random_range(if is_ring { 5 } else { 2 }..=9);
     let mut flows: Vec<Flow> =
-        (0..count).map(|at| builder.flow(format!("f{at}"), seed % 2 == 1)).collect();
+        (0..count).map(|at| builder.flow(format!("f{at}"), is_busy(seed))).collect();
 
     let kind = if is_ring {
         *[Kind::Fifo, Kind::Classes, Kind::Credits].choose(&mut rng).unwrap()

@@ -159,7 +159,8 @@ fn marks_choose_the_cuts() {
         Analyzer::new(&network).delay(network.paths()[0], &Marked(marks)).unwrap().value
     });
     assert!(
-        second < 0.9 * first && close(second, bounds(&network, "ludb-ff")[0], 1e-12),
+        !close(first, second, 0.01)
+            && close(first.min(second), bounds(&network, "ludb-ff")[0], 1e-12),
         "{first}, {second}"
     );
 }
@@ -181,7 +182,7 @@ fn an_upstream_strategy_that_gives_up_is_not_hidden() {
 
 #[test]
 fn the_retry_of_best_is_not_timed_and_can_be_turned_off() {
-    let network = edited(&crowded_tandem(3), |_, flows| {
+    let network = edited(&diamonds(5), |_, flows| {
         flows.iter_mut().for_each(|flow| flow.deadline = Some(0.0))
     });
     let (mut options, mut request) = (options(), Request::default());

@@ -167,3 +167,20 @@ pub fn crowded_tandem(seed: u64) -> Network {
     };
     network(&(0..length).map(&mut server).collect::<Vec<_>>(), &flows)
 }
+
+/// Flows of one size that part and meet again, under heavy load.
+pub fn diamonds(seed: u64) -> Network {
+    let routes: [&[u32]; 9] =
+        [&[0, 1, 3], &[0, 3], &[0, 1], &[0, 2, 3], &[1, 3], &[0], &[1, 2, 3], &[0, 1, 2], &[2]];
+    let flows: Vec<_> = routes
+        .iter()
+        .enumerate()
+        .filter(|(at, _)| *at < 2 || (seed * 37 + 11) >> (at - 2) & 1 == 1)
+        .map(|(_, route)| (1.0, 1.0, *route))
+        .collect();
+    let rate = |server: u32| {
+        flows.iter().filter(|(.., route)| route.contains(&server)).count().max(1) as f64
+            * (1.05 + 0.1 * ((seed + u64::from(server)) % 4) as f64)
+    };
+    network(&[0, 1, 2, 3].map(|server| (rate(server), 0.0)), &flows)
+}

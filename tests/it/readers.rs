@@ -111,7 +111,14 @@ fn what_the_model_does_not_cover_is_refused_by_name() {
         (edit(XTFA, "FIFO+IS+PK", "IS+PK"), "FIFO"),
         (option("ARBITRARY"), "ARBITRARY"),
         (option("REG"), "REG"),
-        (edit(JSON, r#""path""#, r#""max_packet_length": 900, "path""#), "burst"),
+        (
+            edit(
+                JSON,
+                r#""time_unit""#,
+                r#""packetizer": true, "max_packet_length": 900, "time_unit""#,
+            ),
+            "burst",
+        ),
         ("version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 12\n".into(), "Git LFS"),
         (r#"{"nodes": [], "links": []}"#.into(), "another tool"),
         ("stream,src,dst,size,period,deadline,jitter\n0,1,[2],100,1000,1000,0\n".into(), "path"),

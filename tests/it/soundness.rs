@@ -125,7 +125,7 @@ fn no_method_is_below_the_exact_worst_case_and_that_is_not_below_the_simulator()
         let twist = FLUID.get(seed as usize % 7);
         let network = match twist {
             Some(&twist) => awkward(seed, twist, (4, 7)),
-            None if seed % 7 == 6 => crate::tree_proofs::diamonds(seed),
+            None if seed % 7 == 6 => diamonds(seed),
             None => crowded_tandem(seed),
         };
         let case = format!("seed {seed}, {twist:?}");

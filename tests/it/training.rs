@@ -65,9 +65,9 @@ fn the_starter_config_clearly_beats_its_own_start() {
         desk.ok(&command).json()["held_out_gap_percent"].as_f64().unwrap()
     };
     let start = gap("--out start --set steps=1 --set optimiser.learning_rate=1e-9");
-    let end = gap("--out end --set steps=120");
+    let end = gap("--out end --set steps=300");
     assert!(end > 6.0 && end > start + 3.0, "from {start} to {end}");
-    assert_eq!(desk.rows("end/metrics.csv").len(), 120);
+    assert_eq!(desk.rows("end/metrics.csv").len(), 300);
     desk.write("n.json", LINE);
     desk.ok("analyze n.json --checkpoint end");
     desk.ok("report start end --out r.html");

@@ -1,44 +1,14 @@
 //! Certificates of the tree LP: what is honest is accepted, and no forgery lowers a bound.
 
-use crate::certificates::pointers;
+use crate::certificates::{as_json, certified, pointers, verdict};
 use crate::ethernet::{Kind, ethernet};
 use crate::networks::*;
-use deepfp::certificate::Certificate;
-use deepfp::evaluate::{Analysis, Request};
 use deepfp::network::Network;
 use serde_json::{Value, json};
 use std::collections::BTreeSet;
 
-fn certified(network: &Network, method: &str) -> Analysis {
-    let mut request = Request::default();
-    request.certificate = true;
-    request.run(network, &method.parse().unwrap(), &options(), |_| ()).unwrap()
-}
-
-fn as_json(analysis: &Analysis) -> Value {
-    serde_json::from_str(&analysis.certificate.as_ref().unwrap().to_json()).unwrap()
-}
-
 fn accepts(certificate: &Value, network: &Network) -> bool {
-    serde_json::from_value::<Certificate>(certificate.clone())
-        .is_ok_and(|certificate| certificate.verify(network).is_ok())
-}
-
-/// Flows of one size that part and meet again, under heavy load.
-pub fn diamonds(seed: u64) -> Network {
-    let routes: [&[u32]; 9] =
-        [&[0, 1, 3], &[0, 3], &[0, 1], &[0, 2, 3], &[1, 3], &[0], &[1, 2, 3], &[0, 1, 2], &[2]];
-    let flows: Vec<_> = routes
-        .iter()
-        .enumerate()
-        .filter(|(at, _)| *at < 2 || (seed * 37 + 11) >> (at - 2) & 1 == 1)
-        .map(|(_, route)| (1.0, 1.0, *route))
-        .collect();
-    let rate = |server: u32| {
-        flows.iter().filter(|(.., route)| route.contains(&server)).count().max(1) as f64
-            * (1.05 + 0.1 * ((seed + u64::from(server)) % 4) as f64)
-    };
-    network(&[0, 1, 2, 3].map(|server| (rate(server), 0.0)), &flows)
+    verdict(certificate, network).is_ok()
 }
 
 #[test]
@@ -151,4 +121,104 @@ fn no_edit_of_a_proof_lowers_its_bound() {
             .all(|kind| kinds.contains(*kind)),
         "{kinds:?}"
     );
+}
+
+/// The verdict on a proof written by hand, for the first path of a network of two flows.
+fn hand_made(network: &Network, nodes: Value, runs: Value, bound: f64) -> Result<usize, String> {
+    let mut certificate = as_json(&certified(network, "tfa-shaped"));
+    let at_source = |hop: usize| json!({"hops": [hop], "burst": network.flows()[certificate["hops"][hop][0].as_u64().unwrap() as usize].burst, "rule": {"sum": []}});
+    certificate["arrivals"] = json!([at_source(0), at_source(1)]);
+
+    let row = json!({"node": 0, "date": 0, "row": {"wait": runs}, "multiplier": 1.0 / network.servers().last().unwrap().rate});
+    certificate["bounds"][0]["proof"] = json!({"tree": {"nodes": nodes, "rows": [row]}});
+    certificate["bounds"][0]["bound"] = json!(bound);
+    verdict(&certificate, network)
+}
+
+#[test]
+fn a_wait_row_must_cover_all_traffic_within_the_rate() {
+    let node =
+        |queue: u32, parent: Option<usize>| json!({"queue": queue, "parent": parent, "served": []});
+    let run = |limit: Value| json!({"limit": limit, "weight": 1.0});
+
+    // The wait is (4 + 6)/8.
+    let one = network(&[(8.0, 0.0)], &[(1.0, 4.0, &[0]), (1.0, 6.0, &[0])]);
+    let both = json!([run(json!({"arrival": 0})), run(json!({"arrival": 1}))]);
+    assert_eq!(hand_made(&one, json!([node(0, None)]), both.clone(), 1.25), Ok(2));
+    assert!(hand_made(&one, json!([node(0, None)]), both, 1.24).is_err());
+    assert!(
+        hand_made(&one, json!([node(0, None)]), json!([run(json!({"arrival": 0}))]), 0.75)
+            .unwrap_err()
+            .contains("leave traffic out")
+    );
+
+    // The line has no burst, and is twice as fast as the second server.
+    let two = edited(
+        &network(&[(8.0, 0.0), (4.0, 0.0)], &[(1.0, 4.0, &[0, 1]), (1.0, 4.0, &[0, 1])]),
+        |servers, _| servers[0].capacity = Some(8.0),
+    );
+    assert!(
+        hand_made(
+            &two,
+            json!([node(1, None), node(0, Some(0))]),
+            json!([run(json!({"line": 0}))]),
+            1.0
+        )
+        .unwrap_err()
+        .contains("faster")
+    );
+}
+
+#[test]
+fn a_row_whose_conditions_fail_is_rejected_for_that_reason() {
+    type Edit = fn(&mut Value);
+    let edits: [(&str, Edit, &str); 4] = [
+        (
+            "detour",
+            |row| {
+                (row["node"], row["row"]["detour"]["near"]) =
+                    (row["row"]["detour"]["near"].clone(), row["node"].clone())
+            },
+            "detour is none",
+        ),
+        (
+            "bucket",
+            |row| row["row"]["bucket"]["legs"][0]["until"] = json!(99),
+            "not known to be after",
+        ),
+        ("wait", |row| row["row"] = json!("service"), "wrong kind"),
+        (
+            "sub-path",
+            |row| row["row"]["sub-path"]["tandem"]["servers"].as_array_mut().unwrap().reverse(),
+            "no chain",
+        ),
+    ];
+
+    for (kind, edit, reason) in edits {
+        let forge = |network: Network| {
+            let mut certificate = as_json(&certified(&network, "tight"));
+            let trees = certificate["bounds"]
+                .as_array_mut()?
+                .iter_mut()
+                .filter_map(|claim| claim["proof"].pointer_mut("/tree/rows")?.as_array_mut());
+            edit(trees.flatten().find(|row| row["row"].get(kind).is_some())?);
+            Some(verdict(&certificate, &network))
+        };
+        let verdict =
+            (0..8).map(diamonds).chain((0..20).map(crowded_tandem)).find_map(forge).unwrap();
+        assert!(verdict.as_ref().is_err_and(|fault| fault.contains(reason)), "{kind}: {verdict:?}");
+    }
+}
+
+#[test]
+fn intervals_that_cross_are_no_nesting() {
+    let network = network(
+        &[(9.0, 0.0); 3],
+        &[(1.0, 1.0, &[0, 1, 2]), (1.0, 1.0, &[0, 1]), (1.0, 1.0, &[1, 2])],
+    );
+    let mut certificate = as_json(&certified(&network, "ludb-ff"));
+    let node = |first: usize, last: usize| json!({"first": first, "last": last, "arrival": null, "u": 9.0});
+    certificate["bounds"][0]["proof"]["tandem"]["nodes"] =
+        json!([node(0, 2), node(0, 1), node(1, 2)]);
+    assert!(verdict(&certificate, &network).unwrap_err().contains("not nested"));
 }

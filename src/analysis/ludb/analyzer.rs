@@ -24,7 +24,7 @@ pub struct Analyzer<'n> {
     prepared: &'n Prepared,
     /// Lowered to FIFO servers.
     pub(crate) network: &'n Network,
-    pub(super) settings: Settings<'n>,
+    pub(super) settings: AnalyzerSettings<'n>,
     pub(super) hops: KeyedHops,
     pub(crate) memo: Memo,
     pub(crate) sub_path_bounds: SubPathBounds,
@@ -34,7 +34,7 @@ pub struct Analyzer<'n> {
 }
 
 #[derive(Clone, Copy, Default)]
-pub(super) struct Settings<'n> {
+pub(super) struct AnalyzerSettings<'n> {
     pub solver: Solver,
     /// The strategy for the tandems behind arrival bounds.
     pub upstream: Option<&'n dyn Strategy>,
@@ -72,7 +72,7 @@ impl<'n> Analyzer<'n> {
             described,
             prepared,
             network,
-            settings: Settings::default(),
+            settings: AnalyzerSettings::default(),
             hops: KeyedHops::new(network),
             memo: Memo::default(),
             sub_path_bounds: SubPathBounds::default(),

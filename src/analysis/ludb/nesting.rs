@@ -25,7 +25,7 @@ use std::ops::Range;
 
 /// The pieces with one interval.
 #[derive(Debug, Clone)]
-pub(super) struct Node {
+pub(super) struct NestingNode {
     pub interval: Interval,
     pub rate: u128,
     /// The key of its hops at its first server.
@@ -37,14 +37,14 @@ pub(super) struct Node {
     parent: usize,
 }
 
-pub(super) type Nodes = SmallVec<[Node; 16]>;
+pub(super) type Nodes = SmallVec<[NestingNode; 16]>;
 
 /// The root first, and each node before those inside it. The bursts are left at 0.
 ///
 /// # Panics
 /// If two pieces cross, since the LP would then give no bound.
 pub(super) fn nodes(tandem: &Tandem, bundles: &[Bundle], pieces: &[Piece]) -> Nodes {
-    let empty = |interval, start, parent| Node {
+    let empty = |interval, start, parent| NestingNode {
         interval,
         rate: 0,
         key: Key::default(),
@@ -77,7 +77,7 @@ pub(super) fn nodes(tandem: &Tandem, bundles: &[Bundle], pieces: &[Piece]) -> No
 }
 
 /// Writes the covering rows. Of the servers with the same chain only the slowest matters.
-pub(super) fn add_covering_rows(program: &mut Covering, tandem: &Tandem, nodes: &[Node]) {
+pub(super) fn add_covering_rows(program: &mut Covering, tandem: &Tandem, nodes: &[NestingNode]) {
     let mut innermost = SmallVec::<[usize; 16]>::from_elem(0, tandem.servers.len());
     for (index, node) in nodes.iter().enumerate() {
         innermost[node.interval.positions()].fill(index);

@@ -2,7 +2,7 @@
 
 use super::cuts::cut_sets;
 use super::memo::ArrivalBound;
-use super::nesting::{self, Node};
+use super::nesting::{self, NestingNode};
 use super::severing::{self, Bundle, Piece};
 use super::trial::Proposal;
 use super::{Analyzer, Interval, Tandem};
@@ -202,7 +202,7 @@ impl TandemSolver<'_, '_> {
     }
 
     /// Lists a node's hops at its first server, ghosts too, and bounds their arrival.
-    fn derive_arrival(&mut self, nested: Nested, node: &Node) -> Result<ArrivalBound, Stop> {
+    fn derive_arrival(&mut self, nested: Nested, node: &NestingNode) -> Result<ArrivalBound, Stop> {
         let (tandem, analyzer, first) = (self.tandem, &mut *self.analyzer, node.interval.first);
         let (mut set, height) = (analyzer.scratch.take_set(), analyzer.hops.height());
 
@@ -238,7 +238,7 @@ fn proof_of(
     recorder: &mut Recorder,
     tandem: &Tandem,
     nested: Nested,
-    nodes: &[Node],
+    nodes: &[NestingNode],
 ) -> TandemProof {
     let mut prolonged = Vec::new();
     for (group, &end) in
@@ -256,7 +256,7 @@ fn proof_of(
         |piece: &&Piece| piece.interval().first > nested.bundles[piece.bundle()].interval.first;
     let cuts: BTreeSet<usize> =
         nested.pieces.iter().filter(is_severed).map(|piece| piece.interval().first).collect();
-    let entry = |node: &Node| NodeEntry {
+    let entry = |node: &NestingNode| NodeEntry {
         first: node.interval.first,
         last: node.interval.last,
         arrival: node.step,

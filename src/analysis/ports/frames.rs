@@ -40,7 +40,7 @@ struct Passage {
 
 /// A wait that has been computed.
 #[derive(Debug, Clone, Copy)]
-struct Wait {
+struct KnownWait {
     deduction: Deduction,
     worst: Deviation,
 }
@@ -54,7 +54,7 @@ struct QueueCurves<'a> {
     /// Whether it rises at that rate throughout.
     is_linear: bool,
     /// The wait behind all that can arrive, with nothing taken out.
-    behind_all: Wait,
+    behind_all: KnownWait,
 }
 
 /// The delay of each hop of the queue, in their order; `None` if the curves give no bound.
@@ -70,7 +70,7 @@ pub(super) fn delays(traffic: &Traffic, gets_frames: bool) -> Option<Vec<Delay>>
     let credit = Credit::of(network, traffic.server, traffic.level);
     let curves = QueueCurves {
         traffic,
-        behind_all: Wait { deduction: Deduction::default(), worst: service.delay(&all)? },
+        behind_all: KnownWait { deduction: Deduction::default(), worst: service.delay(&all)? },
         service,
         rate: credit.map_or(port.rate, |credit| credit.idle_slope),
         is_linear: credit.is_some() || traffic.level == 0,
@@ -133,7 +133,7 @@ impl QueueCurves<'_> {
     }
 
     /// The waits that a link's hops ask for, or as many of them as the work allows.
-    fn waits(&self, link: &Link, input: &LinkTraffic, other_links: &Curve) -> Vec<Wait> {
+    fn waits(&self, link: &Link, input: &LinkTraffic, other_links: &Curve) -> Vec<KnownWait> {
         // On a linear service, what both terms lose alike only shifts the wait.
         let essential = |Passage { deduction, .. }| {
             let common =
@@ -152,12 +152,12 @@ impl QueueCurves<'_> {
             (PIECES_PER_LINK / (other_links.pieces() + self.service.pieces())).clamp(2, MAX_WAITS);
         let wait = |&deduction: &Deduction| {
             let ahead = other_links.plus(&input.less(deduction.of_flows, deduction.of_link));
-            Some(Wait { deduction, worst: self.service.delay(&ahead)? })
+            Some(KnownWait { deduction, worst: self.service.delay(&ahead)? })
         };
         wanted.iter().step_by(wanted.len().div_ceil(affordable).max(1)).filter_map(wait).collect()
     }
 
-    fn least_delay(&self, waits: &[Wait], passages: [Passage; 3]) -> Delay {
+    fn least_delay(&self, waits: &[KnownWait], passages: [Passage; 3]) -> Delay {
         let [first, others @ ..] = passages.map(|passage| self.delay(waits, passage));
         let least = others
             .into_iter()
@@ -167,7 +167,7 @@ impl QueueCurves<'_> {
 
     /// The delay by one passage. A wait that took less out of both terms serves too: δ fewer bits
     /// ahead start a frame at least δ/rate sooner.
-    fn delay(&self, waits: &[Wait], passage: Passage) -> Delay {
+    fn delay(&self, waits: &[KnownWait], passage: Passage) -> Delay {
         let Traffic { network, server, level, margin, .. } = *self.traffic;
         let port = network.port(server);
 

@@ -2,7 +2,7 @@
 //!
 //! Most shares are small, so their square roots are given.
 
-use super::traffic::{Aggregate, MAX_GROUPS, Traffic};
+use super::traffic::{Aggregate, MAX_GROUPS, TandemTraffic};
 use super::{Encoding, flag};
 use crate::analysis::{Group, Stop, Trial};
 use crate::policy::graph::{Graph, NodeKind, Subject};
@@ -57,7 +57,7 @@ pub(super) fn encode(trial: &mut Trial) -> Result<Option<Graph>, Stop> {
     if groups.len() > MAX_GROUPS {
         return Ok(None);
     }
-    let traffic = Traffic::new(trial, 1)?;
+    let traffic = TandemTraffic::new(trial, 1)?;
 
     let reach = |group: &Group| tandem.furthest(group).min(group.last + MAX_ENDS / groups.len());
     let ends: usize = groups.iter().map(|group| reach(group) - group.last + 1).sum();
@@ -73,11 +73,11 @@ pub(super) fn encode(trial: &mut Trial) -> Result<Option<Graph>, Stop> {
 }
 
 /// A place on the tandem, from 0 to 1.
-fn along(traffic: &Traffic, at: usize) -> f64 {
+fn along(traffic: &TandemTraffic, at: usize) -> f64 {
     at as f64 / traffic.positions.len() as f64
 }
 
-fn add_servers(graph: &mut Graph, traffic: &Traffic) {
+fn add_servers(graph: &mut Graph, traffic: &TandemTraffic) {
     for (at, server) in traffic.positions.iter().enumerate() {
         let features = [
             traffic.flow_of_interest().least_rate / server.rate,
@@ -91,7 +91,7 @@ fn add_servers(graph: &mut Graph, traffic: &Traffic) {
     }
 }
 
-fn add_aggregates(graph: &mut Graph, traffic: &Traffic) {
+fn add_aggregates(graph: &mut Graph, traffic: &TandemTraffic) {
     for (index, item) in traffic.aggregates.iter().enumerate() {
         let features = [
             flag(index + 1 == traffic.aggregates.len()),
@@ -109,7 +109,7 @@ fn add_aggregates(graph: &mut Graph, traffic: &Traffic) {
     }
 }
 
-fn add_ends(graph: &mut Graph, traffic: &Traffic, index: usize, furthest: usize) {
+fn add_ends(graph: &mut Graph, traffic: &TandemTraffic, index: usize, furthest: usize) {
     let (group, length): (&Aggregate, usize) =
         (&traffic.aggregates[index], traffic.positions.len());
     for met in traffic.prolongations(group, furthest) {

@@ -4,7 +4,7 @@
 //! of D per server, positions are 1/(1 + hops to the start or the end), ends reach [`MAX_HOPS`] on,
 //! and the flow of interest is a feature of each server, as a node of its own would sum them all.
 
-use super::traffic::{MAX_GROUPS, Traffic};
+use super::traffic::{MAX_GROUPS, TandemTraffic};
 use super::{Encoding, flag};
 use crate::analysis::{Group, Stop, Tandem, Trial};
 use crate::policy::graph::{Graph, NodeKind, Subject};
@@ -86,7 +86,7 @@ pub(super) fn encode(trial: &mut Trial) -> Result<Option<Graph>, Stop> {
     if !has_choice {
         return Ok(None);
     }
-    let traffic = Traffic::new(trial, length)?;
+    let traffic = TandemTraffic::new(trial, length)?;
 
     let reach = |group: &Group| tandem.furthest(group).min(group.last + MAX_HOPS);
     let ends: usize = groups.iter().map(|group| reach(group) - group.last + 1).sum();
@@ -116,7 +116,7 @@ fn useful_cuts(tandem: &Tandem) -> Range<usize> {
     later.map_or(0..0, |later| later.first..length)
 }
 
-fn add_servers(graph: &mut Graph, traffic: &Traffic) {
+fn add_servers(graph: &mut Graph, traffic: &TandemTraffic) {
     let (own, last) = (traffic.flow_of_interest(), traffic.positions.len() - 1);
     for (at, server) in traffic.positions.iter().enumerate() {
         let features = [
@@ -134,7 +134,7 @@ fn add_servers(graph: &mut Graph, traffic: &Traffic) {
     }
 }
 
-fn add_groups(graph: &mut Graph, traffic: &Traffic) {
+fn add_groups(graph: &mut Graph, traffic: &TandemTraffic) {
     let last = traffic.positions.len() - 1;
     for group in &traffic.aggregates[..traffic.aggregates.len() - 1] {
         let features = [
@@ -157,7 +157,7 @@ fn add_groups(graph: &mut Graph, traffic: &Traffic) {
     }
 }
 
-fn add_ends(graph: &mut Graph, traffic: &Traffic, index: usize, furthest: usize) {
+fn add_ends(graph: &mut Graph, traffic: &TandemTraffic, index: usize, furthest: usize) {
     let (group, length) = (&traffic.aggregates[index], traffic.positions.len());
     for met in traffic.prolongations(group, furthest) {
         let (end, server) = (met.end, &traffic.positions[met.end]);
@@ -185,7 +185,7 @@ fn add_ends(graph: &mut Graph, traffic: &Traffic, index: usize, furthest: usize)
 }
 
 /// The two options of the boundary before position `cut`: no mark, and a mark.
-fn add_boundary(graph: &mut Graph, traffic: &Traffic, cut: usize) {
+fn add_boundary(graph: &mut Graph, traffic: &TandemTraffic, cut: usize) {
     let (mut over, mut starting, mut ending, mut paid_twice, mut growth) =
         (0.0, 0.0, 0.0, 0.0, 0.0);
     let least_rate = |positions: Range<usize>| {

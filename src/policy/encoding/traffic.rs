@@ -34,7 +34,7 @@ pub(super) struct Position {
     pub leaving: f64,
 }
 
-pub(super) struct Traffic {
+pub(super) struct TandemTraffic {
     pub positions: Vec<Position>,
     /// The groups, and then the flow of interest.
     pub aggregates: Vec<Aggregate>,
@@ -60,7 +60,7 @@ pub(super) struct Prolongation {
     pub slowed: f64,
 }
 
-impl Traffic {
+impl TandemTraffic {
     /// Shares are of D/`parts`.
     pub fn new(trial: &mut Trial, parts: usize) -> Result<Self, Stop> {
         let tandem = trial.tandem();

@@ -26,14 +26,14 @@ pub(super) enum Origin {
 /// Each date but 0 is known not to be after one other date. So the dates form a tree of their own,
 /// and *stretch* k is the time from date k to that other.
 #[derive(Debug, Clone)]
-pub(super) struct Dates {
+pub(super) struct NodeDates {
     pub outputs: usize,
     /// For each date, the one that ends its stretch. For a service date, that is its FIFO date.
     pub later: Vec<usize>,
     pub origins: Vec<Origin>,
 }
 
-impl Dates {
+impl NodeDates {
     pub fn count(&self) -> usize {
         self.later.len()
     }
@@ -77,10 +77,10 @@ impl ServiceDates {
     }
 
     /// Each node's dates.
-    pub fn number(&self, nodes: &[Node]) -> Vec<Dates> {
-        let mut all = Vec::<Dates>::with_capacity(nodes.len());
+    pub fn number(&self, nodes: &[Node]) -> Vec<NodeDates> {
+        let mut all = Vec::<NodeDates>::with_capacity(nodes.len());
         for (id, node) in nodes.iter().enumerate() {
-            let end = || Dates { outputs: 0, later: vec![0], origins: vec![Origin::End] };
+            let end = || NodeDates { outputs: 0, later: vec![0], origins: vec![Origin::End] };
             let mut dates = node.parent.map_or_else(end, |parent| all[parent].clone());
             dates.outputs = dates.count();
 

@@ -17,7 +17,7 @@
 //! traffic at a rate of at most R. What the bucket lets through after date k cannot be in its level.
 
 use super::buckets::Limits;
-use super::dates::Dates;
+use super::dates::NodeDates;
 use super::detours::Detour;
 use super::separation::Separation;
 use super::shape::Node;
@@ -85,13 +85,14 @@ impl TreeProgram<'_> {
         self.network.port(self.nodes[node].server)
     }
 
-    pub fn dates(&self, node: usize) -> &Dates {
+    pub fn dates(&self, node: usize) -> &NodeDates {
         &self.variables.at[node].dates
     }
 
     /// A row in units of time: one of bits is divided by its node's rate.
     fn row(&self, name: Name) -> Row<Name> {
         let (variables, mut terms) = (&self.variables, Terms::new());
+
         let seconds = match name {
             Name::Order { node, date } => {
                 variables.add_age(&mut terms, self.nodes, node, self.dates(node).later[date], 1.0);
@@ -133,6 +134,7 @@ impl TreeProgram<'_> {
                 self.sub_paths[index].bound.delay
             }
         };
+
         Row { name, terms: merged(terms), limit: seconds / variables.unit }
     }
 

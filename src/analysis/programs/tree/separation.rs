@@ -97,7 +97,7 @@ impl<'a> Separation<'a> {
         self.violated = violated;
     }
 
-    fn data_at(&self, node: usize) -> Data {
+    fn data_at(&self, node: usize) -> StretchData {
         let sources = &self.program.variables.at[node].sources;
         let width = sources.len() + 1;
         let mut sums = vec![0.0; self.program.dates(node).count() * width];
@@ -111,10 +111,10 @@ impl<'a> Separation<'a> {
                         .sum::<f64>();
             }
         }
-        Data { sums, width }
+        StretchData { sums, width }
     }
 
-    fn check_service(&mut self, node: usize, data: &Data) {
+    fn check_service(&mut self, node: usize, data: &StretchData) {
         let (port, dates, unit) =
             (self.program.port(node), self.program.dates(node), self.program.variables.unit);
         for date in dates.outputs..dates.count() {
@@ -128,7 +128,7 @@ impl<'a> Separation<'a> {
     }
 
     /// Kadane's algorithm finds each bucket's worst run from each date on.
-    fn check_buckets(&mut self, node: usize, data: &Data) {
+    fn check_buckets(&mut self, node: usize, data: &StretchData) {
         let (program, dates) = (self.program, self.program.dates(node));
         self.excesses[node].reserve(program.limits[node].buckets.len() * dates.count());
 
@@ -284,12 +284,12 @@ struct Share {
 }
 
 /// The bits of a node's classes in each stretch, as running sums over the classes.
-struct Data {
+struct StretchData {
     sums: Vec<f64>,
     width: usize,
 }
 
-impl Data {
+impl StretchData {
     fn of(&self, classes: &Range<usize>, stretch: usize) -> f64 {
         self.sums[stretch * self.width + classes.end]
             - self.sums[stretch * self.width + classes.start]

@@ -5,7 +5,7 @@
 //! enters the tree has its data in each stretch, which FIFO keeps the same at every node after.
 
 use super::MAX_VARIABLES;
-use super::dates::Dates;
+use super::dates::NodeDates;
 use super::shape::Node;
 use crate::analysis::Analyzer;
 use crate::lp::{Terms, Var};
@@ -17,13 +17,13 @@ const RANGE_MARGIN: f64 = 1.001;
 
 /// A class that enters the tree, with one variable for its data in each stretch.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Source {
+pub(super) struct Inflow {
     first: Var,
     /// The bits in a unit of those variables.
     pub bits: f64,
 }
 
-impl Source {
+impl Inflow {
     /// Stretches are numbered from 1.
     pub fn data(self, stretch: usize) -> Var {
         self.first + stretch - 1
@@ -31,11 +31,11 @@ impl Source {
 }
 
 pub(super) struct NodeVariables {
-    pub dates: Dates,
+    pub dates: NodeDates,
     /// That of date 0. Those of the other dates follow.
     first_wait: Var,
     /// For each class, the sources that make it up.
-    pub sources: Vec<Vec<Source>>,
+    pub sources: Vec<Vec<Inflow>>,
 }
 
 pub(super) struct Variables {
@@ -52,7 +52,7 @@ impl Variables {
     pub fn new(
         analyzer: &Analyzer,
         nodes: &[Node],
-        dates: Vec<Dates>,
+        dates: Vec<NodeDates>,
         trunk: usize,
         unit: f64,
     ) -> Option<Self> {
@@ -83,7 +83,7 @@ impl Variables {
             for (class, sources) in
                 node.classes.iter().zip(&mut sources).filter(|(class, _)| class.enters)
             {
-                sources.push(Source { first: ranges.len(), bits });
+                sources.push(Inflow { first: ranges.len(), bits });
                 ranges.extend(std::iter::repeat_n(
                     RANGE_MARGIN * class.hops.len() as f64 * (burst / bits + age),
                     dates.count() - 1,

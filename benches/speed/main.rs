@@ -1,0 +1,294 @@
+//! Speed and memory, as ratios in one run. `docs/speed.md` says how to run it.
+
+mod bench;
+
+use bench::{Bench, setting};
+use deepfp::evaluate::{Options, analyze};
+use deepfp::task::{Setup, Task};
+use rand::rngs::ChaCha8Rng;
+use rand::{RngExt, SeedableRng};
+use std::time::Instant;
+
+const SMALL: &str = "DATA/deepfp/dataset-test-small.pbz";
+const BOTH: &str = "DATA/deepfp/dataset-test-small.pbz DATA/deepfp/dataset-test-large.pbz";
+const TRAIN: &str = "train --config rl.toml --set validation.networks=20";
+const WORKERS: [&str; 2] = ["--jobs 1", "--jobs 2"];
+
+fn main() {
+    let bench = Bench::new();
+    println!("| what | measured | ratio | target |\n| --- | --- | --- | --- |");
+    methods(&bench);
+    workers_and_memory(&bench);
+    afdx(&bench);
+    large_networks(&bench);
+    stream_tables(&bench);
+    python(&bench);
+}
+
+fn sides(command: &str, sides: [&str; 2]) -> [String; 2] {
+    sides.map(|side| format!("{command} {side}"))
+}
+
+fn methods(bench: &Bench) {
+    let solvers =
+        sides(&format!("evaluate {SMALL} -m ludb-ff -j 1 --solver"), ["highs-each", "auto"]);
+    bench.times(
+        "`ludb-ff` on test-small: a HiGHS call for each LP / `auto`",
+        solvers,
+        "at least 10",
+    );
+
+    let method = format!("evaluate {BOTH} -j 1 -m");
+    bench.times(
+        "both test sets: `deepfp` / `ludb-ff`",
+        sides(&method, ["deepfp", "ludb-ff"]),
+        "at most 2",
+    );
+    bench.times(
+        "both test sets: `best` / `ludb-ff`",
+        sides(&method, ["best", "ludb-ff"]),
+        "at most 20",
+    );
+    bench.times(
+        "both test sets: `ludb-ff` / that of 0.1.0",
+        ["", "RELEASED "].map(|binary| format!("{binary}{method} ludb-ff")),
+        "at most 1.1",
+    );
+
+    let tight = [format!("evaluate {BOTH} -m tight"), format!("RELEASED evaluate {BOTH} -m best")];
+    bench.times("both test sets: `tight` / the `best` of 0.1.0", tight, "at most 25");
+    let solvers =
+        sides(&format!("evaluate {SMALL} --limit 200 -m tight -j 1 --solver"), ["highs", "auto"]);
+    bench.times("`tight` on 200 networks of test-small: HiGHS / `auto`", solvers, "");
+}
+
+fn workers_and_memory(bench: &Bench) {
+    for command in
+        ["init", "generate --out few.jsonl --count 1000", "generate --out many.jsonl --count 10000"]
+    {
+        bench.run(command);
+    }
+    bench.times(
+        "`evaluate` on both test sets: one worker / two",
+        sides(&format!("evaluate {BOTH}"), WORKERS),
+        "at least 1.7",
+    );
+    for (solver, steps) in [("highs", 150), ("auto", 300)] {
+        let command = format!("{TRAIN} --set solver={solver} --set steps={steps}");
+        bench.times(
+            &format!("`train`, {steps} steps with `{solver}`: one worker / two"),
+            sides(&command, WORKERS),
+            "at least 1.7",
+        );
+    }
+
+    bench.memory(
+        "memory of `evaluate`: 10,000 networks / 1,000",
+        ["many", "few"].map(|set| format!("evaluate {set}.jsonl --results {set}.csv")),
+    );
+    bench.memory(
+        "memory of `train`: 3,000 steps / 1,000",
+        [3000, 1000].map(|steps| format!("{TRAIN} --set solver=auto --set steps={steps}")),
+    );
+}
+
+fn afdx(bench: &Bench) {
+    let Some(data) = setting("DATA") else {
+        return println!("| AFDX.xml | skipped: set DEEPFP_DATA | | |");
+    };
+    let text = std::fs::read_to_string(format!("{data}/networks/AFDX.xml"))
+        .expect("the data has AFDX.xml");
+    bench.write("stored.xml", text.replace("CUT_THROUGH", "STORE_AND_FORWARD"));
+
+    for (name, file) in
+        [("AFDX.xml", "DATA/networks/AFDX.xml"), ("AFDX.xml with store-and-forward", "stored.xml")]
+    {
+        bench.alone(&format!("`analyze` on {name}"), &format!("analyze {file}"), "1 s");
+        bench.alone(
+            &format!("`analyze --witness` on {name}"),
+            &format!("analyze {file} --witness w.json"),
+            "30 s",
+        );
+    }
+
+    for (name, file) in [
+        ("AFDX.xml", "DATA/networks/AFDX.xml"),
+        ("random_ff_34.json", "DATA/heavy/random_ff_34.json"),
+    ] {
+        let (name, analysis) = (
+            format!("`tight` on {name}: `verify` / `analyze`"),
+            format!("analyze {file} -m tight --certificate c.json"),
+        );
+        if bench.wants(&name, "") {
+            bench.run(&analysis);
+            bench.times(&name, [format!("verify {file} c.json"), analysis], "at most 2");
+        }
+    }
+}
+
+fn large_networks(bench: &Bench) {
+    for file in ["tangled", "every-interval", "long-32", "long-128"] {
+        bench.alone(
+            &format!("`analyze` on {file}.json"),
+            &format!("analyze DATA/stress/{file}.json"),
+            "20 s, 1,000 MB",
+        );
+    }
+
+    for flows in [1000, 10_000] {
+        bench.run(&format!(
+            "generate --out multicast{flows}.json --topology avionics --flows {flows}"
+        ));
+        bench.run(&format!("generate --out tangled{flows}.json --topology erdos-renyi --servers 40 --flows {flows} --mixed-flows 1"));
+    }
+    for kind in ["multicast", "tangled"] {
+        let commands = [10_000, 1000].map(|flows| format!("analyze {kind}{flows}.json"));
+        bench.times(&format!("`analyze` on {kind} flows: 10,000 / 1,000"), commands, "at most 20");
+    }
+}
+
+/// Streams in eight classes, between the eight stations of each switch. The switches are a binary
+/// tree, or a ring that is taken one way round.
+fn stream_table(streams: usize, switches: usize, is_ring: bool) -> String {
+    let (mut rng, mut table) = (
+        ChaCha8Rng::seed_from_u64(1),
+        String::from("name,path,period_us,max_frame_bytes,priority\n"),
+    );
+    for stream in 0..streams {
+        let ends = rand::seq::index::sample(&mut rng, 8 * switches, 2).into_vec();
+        let (mut up, mut down) = (vec![ends[0] / 8], vec![ends[1] / 8]);
+        while let (Some(&from), Some(&to), true) =
+            (up.last(), down.last(), up.last() != down.last())
+        {
+            match is_ring {
+                true => up.push((from + 1) % switches),
+                false if from > to => up.push((from - 1) / 2),
+                false => down.push((to - 1) / 2),
+            }
+        }
+
+        let inner: Vec<String> = up
+            .iter()
+            .chain(down.iter().rev().skip(1))
+            .map(|switch| format!("SW{switch}"))
+            .collect();
+        let (period, bytes, class) = (
+            (8 * streams) << rng.random_range(0..4),
+            rng.random_range(64..=1518),
+            rng.random_range(0..8),
+        );
+        table += &format!(
+            "s{stream},ES{} {} ES{},{period},{bytes},{class}\n",
+            ends[0],
+            inner.join(" "),
+            ends[1]
+        );
+    }
+    table
+}
+
+fn stream_tables(bench: &Bench) {
+    bench.write("250.csv", stream_table(250, 7, false));
+    bench.write("10000.csv", stream_table(10_000, 31, false));
+    bench.alone(
+        "`analyze` on 250 streams in eight classes",
+        "analyze 250.csv --link-rate 1Gbps",
+        "1 s",
+    );
+    bench.alone(
+        "`analyze` on 10,000 streams in eight classes",
+        "analyze 10000.csv --link-rate 1Gbps",
+        "60 s, 1,000 MB",
+    );
+
+    // Bisection finds the link rate below which some path has no bound, to a part in 100,000.
+    let name = "`analyze` on a ring of 250 streams";
+    if bench.wants(name, "") {
+        let (table, mut read) =
+            (stream_table(250, 12, true), deepfp::formats::ReadOptions::default());
+        let (mut too_slow, mut enough) = (1e8, 1e9);
+        while enough > 1.00001 * too_slow {
+            let rate: f64 = (too_slow + enough) / 2.0;
+            read.link_rate = Some(rate);
+            let network = deepfp::formats::parse_network_with(&table, "ring", &read)
+                .expect("the table is sound")
+                .network;
+            let paths =
+                analyze(&network, &"frames".parse().expect("a method"), &Options::default())
+                    .expect("it runs")
+                    .paths;
+            *if paths.iter().all(|path| path.bound.is_finite()) {
+                &mut enough
+            } else {
+                &mut too_slow
+            } = rate;
+        }
+
+        bench.write("ring.csv", table);
+        for (side, rate) in [("below", enough), ("above", too_slow)] {
+            bench.alone(
+                &format!("{name}, just {side} the load where its fixed point vanishes"),
+                &format!("analyze ring.csv --link-rate {rate}"),
+                "1 s",
+            );
+        }
+    }
+}
+
+/// The same work as `python/benchmark.py`.
+fn python(bench: &Bench) {
+    if !bench.wants("Python", "PYTHON") {
+        return;
+    }
+    let [script, file] = ["python/benchmark.py", "examples/line.json"]
+        .map(|path| format!("{}/{path}", env!("CARGO_MANIFEST_DIR")));
+    let output = std::process::Command::new(setting("PYTHON").unwrap_or_default())
+        .args([&script, &file])
+        .output()
+        .expect("Python runs");
+    let theirs: Vec<f64> = String::from_utf8_lossy(&output.stdout)
+        .lines()
+        .map(|line| 1e3 * line.parse::<f64>().expect("a time"))
+        .collect();
+
+    let least_milliseconds = |work: &dyn Fn()| {
+        let time = |_| {
+            let start = Instant::now();
+            work();
+            1e3 * start.elapsed().as_secs_f64()
+        };
+        (0..200).map(time).fold(f64::MAX, f64::min)
+    };
+    let mut setup = Setup::default();
+    setup.seed = 1;
+    let batch =
+        Task::new(setup).and_then(|mut task| task.sample(256)).expect("the generator works");
+    let counts = batch.graphs().options;
+    let draws: Vec<Vec<usize>> = (0..16)
+        .map(|draw| {
+            counts
+                .iter()
+                .enumerate()
+                .map(|(choice, &count)| (7 * draw + choice * choice) % count as usize)
+                .collect()
+        })
+        .collect();
+    let rewards = least_milliseconds(&|| _ = batch.rewards(&draws).expect("the actions are legal"));
+    println!(
+        "| 4,096 rewards: Python / Rust | {:.2} ms / {rewards:.2} ms | {:.2} | at most 1.3 |",
+        theirs[0],
+        theirs[0] / rewards
+    );
+
+    let (network, method) = (
+        deepfp::formats::read_network(file).expect("the example is sound").network,
+        "best".parse().expect("a method"),
+    );
+    let analysis = least_milliseconds(&|| {
+        _ = analyze(&network, &method, &Options::default()).expect("it runs")
+    });
+    println!(
+        "| `analyze` on line.json: Python / Rust | {:.2} ms / {analysis:.2} ms | | under 1 ms more |",
+        theirs[1]
+    );
+}

@@ -1,0 +1,117 @@
+"""Bounds of one network, their proofs, and methods compared on data sets."""
+
+import json
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from . import _native
+from ._arguments import FilePath, Scope, method_options, names, paths, read_options
+from ._errors import FileError, MissingFileError, check_within
+from ._network import Network, read_network
+from ._rows import Rows
+
+
+class Analysis(Rows):
+    """A row for each flow and sink, with the keys of `deepfp analyze --format json`."""
+
+    ports: Rows
+    """Each port's load and backlog bounds."""
+    notes: list[str]
+    """The defaults of the file's format that the bounds rest on."""
+    certificate: str | None
+    """The text of a certificate, if one was asked for."""
+    schedules: str | None
+    """The text of the witnesses' schedules, if those were asked for."""
+
+
+def _native_of(network: Network | FilePath) -> _native.Network:
+    return (network if isinstance(network, Network) else read_network(network))._native
+
+
+def analyze(
+    network: Network | FilePath,
+    method: str = "best",
+    *,
+    flows: str | Iterable[str] = (),
+    explain: bool = False,
+    certificate: bool = False,
+    witness: bool = False,
+    effort: int = 1,
+    retry_with_tight: bool = True,
+    checkpoint: FilePath | None = None,
+    scope: Scope | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    jobs: int = 0,
+) -> Analysis:
+    """Bounds each path of a network, or of the named `flows`. An infinite bound is None.
+
+    `explain` adds each row's "explanation". `certificate` fills `Analysis.certificate`. `witness`
+    searches for delays that happen, with `effort` times the usual work: it adds "witness" and
+    "verdict", and fills `Analysis.schedules`. The rest are the flags of `deepfp analyze`.
+    """
+    check_within("effort", effort, 1, 10_000)
+    wanted = {
+        "flows": names(flows),
+        "certificate": certificate,
+        "explain": explain,
+        "retry_with_tight": retry_with_tight,
+        "effort": effort if witness else None,
+    }
+    options = method_options(checkpoint, scope, time_limit, seed, jobs)
+    text, proof, schedules = _native.analyze(_native_of(network), method, wanted, options)
+
+    output = json.loads(text)
+    analysis = Analysis(output["flows"])
+    analysis.ports, analysis.notes = Rows(output["ports"]), output["notes"]
+    analysis.certificate, analysis.schedules = proof, schedules
+    return analysis
+
+
+def verify(network: Network | FilePath, proof: FilePath) -> dict[str, Any]:
+    """Rechecks a certificate, or replays schedules, in exact arithmetic.
+
+    `proof` is a file, or its text. The result has "checked", a count, and "missed", the flow and
+    sink of each that is above its deadline. For a certificate, "not_covered" lists the bounds
+    that it does not prove, and "unlisted" counts the paths that it leaves out.
+
+    Raises `RejectedError` if a step does not hold, or nothing is proved.
+    """
+    is_text = isinstance(proof, str) and proof.lstrip().startswith("{")
+    try:
+        text = str(proof) if is_text else Path(proof).read_text("utf-8-sig", errors="replace")
+    except OSError as cause:
+        kind = MissingFileError if isinstance(cause, FileNotFoundError) else FileError
+        raise kind(f"{proof}: cannot open: {cause.strerror}") from cause
+
+    verdict: dict[str, Any] = json.loads(_native.verify(_native_of(network), text))
+    return verdict
+
+
+def evaluate(
+    datasets: FilePath | Iterable[FilePath],
+    methods: str | Iterable[str] = "deepfp",
+    *,
+    checkpoint: FilePath | None = None,
+    limit: int | None = None,
+    results: FilePath | None = None,
+    scope: Scope | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    jobs: int = 0,
+    **read: Any,
+) -> Rows:
+    """A summary for each data set and method, with the keys of `deepfp evaluate --format json`.
+
+    `results` names a CSV file that gets a row for each flow. Further keywords are those of
+    `read_network`.
+    """
+    if limit is not None:
+        check_within("limit", limit, 1, 10**12)
+    options = method_options(checkpoint, scope, time_limit, seed, jobs)
+
+    text = _native.evaluate(
+        paths(datasets), names(methods), limit, results, read_options(**read), options
+    )
+    return Rows(json.loads(text))

@@ -1,0 +1,93 @@
+"""Networks: read from files, built from dicts, or generated."""
+
+import json
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from . import _native
+from ._arguments import FilePath, Quantity, names, read_options
+from ._errors import check_within, warn
+
+
+class Network:
+    """A checked network. Get one from `read_network`, `Network.from_dict` or `generate`."""
+
+    def __init__(self, native: _native.Network) -> None:
+        self._native = native
+        for warning in native.warnings:
+            warn(f"{native.name}: {warning}")
+
+    @classmethod
+    def from_dict(cls, description: Mapping[str, Any], *, strict: bool = False) -> "Network":
+        """A network from the keys of output-port JSON. With `strict`, a warning is an error."""
+        text = json.dumps(dict(description), default=_plain)
+        return cls(_native.parse_network(text, "network", read_options(strict)))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Output-port JSON that `from_dict` reads back. Sinks take their last server's name."""
+        description: dict[str, Any] = json.loads(self._native.to_json())
+        return description
+
+    @property
+    def name(self) -> str:
+        """The name that it gives itself, or else its file's."""
+        return self._native.name
+
+    @property
+    def flows(self) -> list[str]:
+        """The flows' names."""
+        return self._native.flows
+
+    @property
+    def servers(self) -> list[str]:
+        """The output ports' names."""
+        return self._native.servers
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name!r}: {len(self.flows)} flows, {len(self.servers)} servers>"
+
+
+def _plain(value: Any) -> Any:
+    """NumPy's numbers and arrays, as JSON takes them."""
+    if not hasattr(value, "tolist"):
+        raise TypeError(f"{value!r} is no number, text, list or dict")
+    return value.tolist()
+
+
+def read_network(
+    path: FilePath,
+    *,
+    strict: bool = False,
+    link_rate: Quantity | None = None,
+    switch_latency: Quantity | None = None,
+    cut_through: bool = False,
+    frame_overhead: Quantity | None = None,
+    idle_slopes: Mapping[int, Quantity] | None = None,
+) -> Network:
+    """Reads any file that `deepfp analyze` reads. With `strict`, a warning is an error.
+
+    The other keywords describe the links of a stream table, which needs `link_rate`. Each is text
+    with a unit, such as "100Mbps", "4us" or "20%", or a number: bit/s, seconds, and for
+    `frame_overhead` bytes. `idle_slopes` goes from a class to its rate.
+    """
+    options = read_options(
+        strict, link_rate, switch_latency, cut_through, frame_overhead, idle_slopes
+    )
+    return Network(_native.read_network(path, options))
+
+
+def generate(
+    count: int = 100, seed: int = 0, topology: str | Iterable[str] | None = None, **ranges: Any
+) -> list[Network]:
+    """Random networks, the same as `deepfp generate` writes.
+
+    `topology` is "tandem", "tree", "erdos-renyi" or "avionics", or several. Further keywords are
+    the keys of a curriculum's generator, such as `servers=(5, 15)` or `heavy_load=1`.
+    """
+    check_within("count", count, 0, 10**9)
+    check_within("seed", seed, 0, 2**64 - 1)
+    if topology is not None:
+        ranges["topologies"] = names(topology)
+
+    generated = _native.generate(json.dumps(ranges, default=_plain), seed, count)
+    return [Network(native) for native in generated]

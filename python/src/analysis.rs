@@ -1,0 +1,106 @@
+//! Analysing, verifying and evaluating. Results are the JSON that the command prints.
+
+use crate::boundary::{exception, json, run};
+use crate::network::{Network, ReadOptions};
+use deepfp::analysis::Interrupt;
+use deepfp::certificate::Certificate;
+use deepfp::evaluate::{Evaluation, Request, Scope};
+use deepfp::policy::Policy;
+use deepfp::simulate::{Schedules, Search};
+use pyo3::prelude::*;
+use std::path::PathBuf;
+use std::time::Duration;
+
+/// The options of one call.
+#[pyclass(frozen)]
+pub struct Options(deepfp::evaluate::Options);
+
+#[pymethods]
+impl Options {
+    #[new]
+    fn new(
+        checkpoint: Option<PathBuf>,
+        prolongs_upstream: Option<bool>,
+        time_limit: Option<Duration>,
+        seed: u64,
+        jobs: usize,
+    ) -> PyResult<Self> {
+        let mut options = deepfp::evaluate::Options::default();
+        if let Some(path) = checkpoint {
+            options.policy = Policy::load(path).map_err(exception)?;
+        }
+        options.scope = prolongs_upstream.map(|all| if all { Scope::All } else { Scope::Top });
+        (options.time_limit, options.seed, options.jobs) = (time_limit, seed, jobs);
+        Ok(Self(options))
+    }
+}
+
+/// The keywords of `deepfp.analyze` that say what to find out.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Wanted {
+    flows: Vec<String>,
+    certificate: bool,
+    explain: bool,
+    retry_with_tight: bool,
+    /// With None, no witness is searched for.
+    effort: Option<u32>,
+}
+
+/// The results, the certificate and the schedules.
+#[pyfunction]
+pub fn analyze(
+    py: Python<'_>,
+    network: &Network,
+    method: &str,
+    wanted: Wanted,
+    options: &Options,
+) -> PyResult<(String, Option<String>, Option<String>)> {
+    let (mut request, Network(file), Options(options)) = (Request::default(), network, options);
+    (request.flows, request.certificate) = (wanted.flows, wanted.certificate);
+    (request.explain, request.retry_with_tight) = (wanted.explain, wanted.retry_with_tight);
+    request.witness = wanted.effort.map(|effort| {
+        let mut search = Search::default();
+        (search.effort, search.seed) = (effort, options.seed);
+        search
+    });
+
+    run(py, &options.interrupt, || {
+        let analysis = request.run(&file.network, &method.parse()?, options, |_| ())?;
+        let schedules = request.witness.map(|_| analysis.schedules().to_json());
+        Ok((
+            analysis.to_json(file),
+            analysis.certificate.as_ref().map(Certificate::to_json),
+            schedules,
+        ))
+    })
+}
+
+#[pyfunction]
+pub fn verify(py: Python<'_>, network: &Network, text: &str) -> PyResult<String> {
+    let network = &network.0.network;
+    run(py, &Interrupt::default(), || match Schedules::are_in(text) {
+        true => Ok(json(&Schedules::parse(text)?.verify(network)?)),
+        false => Ok(json(&Certificate::parse(text)?.verify(network)?)),
+    })
+}
+
+#[pyfunction]
+pub fn evaluate(
+    py: Python<'_>,
+    datasets: Vec<PathBuf>,
+    methods: Vec<String>,
+    limit: Option<usize>,
+    results: Option<PathBuf>,
+    read: &ReadOptions,
+    options: &Options,
+) -> PyResult<String> {
+    let mut evaluation = Evaluation::default();
+    (evaluation.datasets, evaluation.limit, evaluation.results) = (datasets, limit, results);
+    (evaluation.read, evaluation.options) = (read.0.clone(), options.0.clone());
+
+    run(py, &options.0.interrupt, || {
+        evaluation.methods = methods.iter().map(|name| name.parse()).collect::<Result<_, _>>()?;
+        Ok(json(&evaluation.run(|_| ())?))
+    })
+}

@@ -1,0 +1,112 @@
+//! The learning task, with NumPy arrays.
+
+use crate::boundary::{exception, run};
+use crate::network::ReadOptions;
+use deepfp::analysis::Interrupt;
+use deepfp::task::Setup;
+use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use std::path::PathBuf;
+
+#[pyclass]
+pub struct Task {
+    task: deepfp::task::Task,
+    interrupt: Interrupt,
+    #[pyo3(get)]
+    features: Vec<&'static str>,
+}
+
+#[pymethods]
+impl Task {
+    #[new]
+    fn new(
+        py: Python<'_>,
+        curriculum: Option<PathBuf>,
+        datasets: Vec<PathBuf>,
+        read: &ReadOptions,
+        encoding: &str,
+        seed: u64,
+        jobs: usize,
+    ) -> PyResult<Self> {
+        let mut setup = Setup::default();
+        (setup.curriculum, setup.datasets, setup.read) = (curriculum, datasets, read.0.clone());
+        (setup.encoding, setup.seed, setup.jobs) =
+            (encoding.parse().map_err(exception)?, seed, jobs);
+
+        let (interrupt, features) = (setup.interrupt.clone(), setup.encoding.input_names());
+        Ok(Self {
+            task: run(py, &interrupt, || deepfp::task::Task::new(setup))?,
+            interrupt,
+            features,
+        })
+    }
+
+    #[getter]
+    fn stages(&self) -> Vec<&str> {
+        self.task.stages()
+    }
+
+    #[getter]
+    fn networks(&self) -> usize {
+        self.task.networks()
+    }
+
+    fn sample(&mut self, py: Python<'_>, instances: usize, stage: &str) -> PyResult<Batch> {
+        let batch = run(py, &self.interrupt, || {
+            self.task.set_stage(stage)?;
+            self.task.sample(instances)
+        })?;
+        Ok(Batch { batch, interrupt: self.interrupt.clone() })
+    }
+
+    fn every_flow(&self, py: Python<'_>, first: usize, end: usize) -> PyResult<Batch> {
+        let batch = run(py, &self.interrupt, || self.task.every_flow(first..end))?;
+        Ok(Batch { batch, interrupt: self.interrupt.clone() })
+    }
+}
+
+#[pyclass(frozen)]
+pub struct Batch {
+    batch: deepfp::task::Batch,
+    interrupt: Interrupt,
+}
+
+#[pymethods]
+impl Batch {
+    #[getter]
+    fn flows(&self) -> usize {
+        self.batch.flows()
+    }
+
+    /// Each array is flat.
+    fn arrays<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let (graphs, arrays) = (self.batch.graphs(), PyDict::new(py));
+        arrays.set_item("x", graphs.features.into_pyarray(py))?;
+        arrays.set_item("baseline", self.batch.baselines().into_pyarray(py))?;
+
+        let indices = [
+            ("edge_index", [graphs.senders, graphs.receivers].concat()),
+            ("batch", graphs.instance),
+            ("choice", graphs.choice),
+            ("option", graphs.option),
+            ("options", graphs.options),
+            ("instance", graphs.instance_of_choice),
+        ];
+        indices
+            .into_iter()
+            .try_for_each(|(name, array)| arrays.set_item(name, array.into_pyarray(py)))?;
+        Ok(arrays)
+    }
+
+    /// The rewards of one draw after another.
+    fn rewards<'py>(
+        &self,
+        py: Python<'py>,
+        actions: PyReadonlyArray2<'py, usize>,
+    ) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let draws: Vec<Vec<usize>> =
+            actions.as_array().rows().into_iter().map(|draw| draw.to_vec()).collect();
+        Ok(run(py, &self.interrupt, || self.batch.rewards(&draws))?.concat().into_pyarray(py))
+    }
+}
