@@ -222,3 +222,21 @@ fn intervals_that_cross_are_no_nesting() {
         json!([node(0, 2), node(0, 1), node(1, 2)]);
     assert!(verdict(&certificate, &network).unwrap_err().contains("not nested"));
 }
+
+#[test]
+fn a_detour_holds_only_for_the_dates_that_both_ways_share() {
+    // The first three nodes are a route by s1, and the fourth is s0 again, directly.
+    let network = network(&[(4.0, 0.0); 3], &[(1.0, 1.0, &[0, 1, 2]), (1.0, 1.0, &[0, 2])]);
+    let mut certificate = as_json(&certified(&network, "tfa"));
+    let node = |queue: u32, parent: Option<usize>| json!({"queue": queue, "parent": parent, "served": [0]});
+    let nodes = [node(2, None), node(1, Some(0)), node(0, Some(1)), node(0, Some(0))];
+
+    // The root has the dates 0 and 1. Date 2 is s1's service date by one way, and s0's by the other.
+    for (date, holds) in [(1, true), (2, false)] {
+        let row =
+            json!({"node": 2, "date": date, "row": {"detour": {"near": 3}}, "multiplier": 0.0});
+        certificate["bounds"][0]["proof"] = json!({"tree": {"nodes": nodes, "rows": [row]}});
+        certificate["bounds"][0]["bound"] = json!(99.0);
+        assert_eq!(accepts(&certificate, &network), holds, "{date}");
+    }
+}
