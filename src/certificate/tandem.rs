@@ -105,8 +105,8 @@ impl Facts<'_> {
                 counted.cuts.insert(node.first);
             }
 
-            for at in node.first..=node.last {
-                let next = self.index.get(&HopKey { flow, parent, queue: queues[at] });
+            for (at, &queue) in (node.first..).zip(&queues[node.first..=node.last]) {
+                let next = self.index.get(&HopKey { flow, parent, queue });
                 let Some(&hop) = next.filter(|&&hop| counted.hops[at].insert(hop)) else {
                     bail!(
                         Rejected,

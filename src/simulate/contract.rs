@@ -7,9 +7,9 @@ use crate::network::{Flow, Periodic, TokenBucket};
 /// How a release breaks its flow's contract.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Breach {
-    TooLarge,
-    TooSmall,
-    TooEarly,
+    Oversized,
+    Undersized,
+    Early,
 }
 
 /// The largest frame that a flow can release.
@@ -36,9 +36,9 @@ pub(super) fn first_breach<N: Number>(
 ) -> Option<(usize, Breach)> {
     for &place in places {
         match frames[place].bits {
-            bits if bits > largest_frame(flow) => return Some((place, Breach::TooLarge)),
+            bits if bits > largest_frame(flow) => return Some((place, Breach::Oversized)),
             bits if bits <= 0.0 || bits < flow.min_frame.min(largest_frame(flow)) => {
-                return Some((place, Breach::TooSmall));
+                return Some((place, Breach::Undersized));
             }
             _ => {}
         }
@@ -49,7 +49,7 @@ pub(super) fn first_breach<N: Number>(
         None => buckets(flow)
             .find_map(|bucket| first_without_tokens::<N>(bucket, frames, places, slack)),
     };
-    too_early.map(|place| (place, Breach::TooEarly))
+    too_early.map(|place| (place, Breach::Early))
 }
 
 /// Each frame is due at least a period after the one `frames` before it, and is released at most

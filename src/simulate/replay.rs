@@ -168,18 +168,18 @@ impl Simulator<'_> {
 
         let (flow, bits) = (&self.network.flows()[frames[place].flow], frames[place].bits);
         let why = match breach {
-            Breach::TooLarge => format!(
+            Breach::Oversized => format!(
                 "is too large: it has {bits} bit, and the flow's largest frame {} bit",
                 largest_frame(flow)
             ),
-            Breach::TooSmall => format!(
+            Breach::Undersized => format!(
                 "is too small: it has {bits} bit, and the flow's least frame {} bit",
                 flow.min_frame
             ),
-            Breach::TooEarly if flow.periodic.is_some() => {
+            Breach::Early if flow.periodic.is_some() => {
                 "is too early for the flow's period and jitter".into()
             }
-            Breach::TooEarly => "is too early for the flow's token bucket".into(),
+            Breach::Early => "is too early for the flow's token bucket".into(),
         };
         bail!(Rejected, "release {place}, of \"{}\", {why}", flow.name)
     }
