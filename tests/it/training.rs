@@ -66,7 +66,10 @@ fn the_starter_config_clearly_beats_its_own_start() {
     };
     let start = gap("--out start --set steps=1 --set optimiser.learning_rate=1e-9");
     let end = gap("--out end --set steps=300");
-    assert!(end > 6.0 && end > start + 3.0, "from {start} to {end}");
+    let built_in = gap(
+        "--out built-in --set steps=1 --set optimiser.learning_rate=1e-9 --set init_from=built-in",
+    );
+    assert!(end > 0.75 * built_in && end > start + 3.0, "from {start} to {end}, of {built_in}");
     assert_eq!(desk.rows("end/metrics.csv").len(), 300);
     desk.write("n.json", LINE);
     desk.ok("analyze n.json --checkpoint end");

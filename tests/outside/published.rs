@@ -2,6 +2,8 @@
 
 use crate::deepfp;
 use deepfp::analysis::{Analyzer, NoProlongation, Stop, Strategy, Trial};
+use deepfp::evaluate::Options;
+use deepfp::formats::read_network;
 use deepfp::network::{Flow, Network, Server, ServerId};
 use std::collections::HashMap;
 use std::path::Path;
@@ -141,18 +143,32 @@ fn the_papers_example(data: &Path) {
     }
 }
 
+/// The table's shaped TFA is of a fluid, whose links bring C·t. With frames they bring C·t + L.
 fn real_networks(data: &Path) {
     let expected = read(data.join("networks/expected.csv"));
     assert!(expected.len() > 1002);
+
     for rows in expected.chunk_by(|a, b| a["file"] == b["file"]) {
-        for (method, key) in [("ludb-ff", "ludb_ff_seconds"), ("tfa-shaped", "tfa_shaped_seconds")]
+        let network = read_network(data.join("networks").join(&rows[0]["file"])).unwrap().network;
+        let mut servers = network.servers().to_vec();
+        for server in &mut servers {
+            (server.sends_frames, server.whole_frames) = (false, false);
+        }
+        let fluid = Network::new("fluid", servers, network.flows().into()).unwrap();
+
+        for (network, method, key) in
+            [(&network, "ludb-ff", "ludb_ff_seconds"), (&fluid, "tfa-shaped", "tfa_shaped_seconds")]
         {
-            let ours = evaluate(data, &[&format!("networks/{}", rows[0]["file"])], method);
+            let ours =
+                deepfp::evaluate::analyze(network, &method.parse().unwrap(), &Options::default())
+                    .unwrap()
+                    .paths;
             for row in rows.iter().filter(|row| !row[key].is_empty()) {
-                let own = ours
-                    .iter()
-                    .find(|own| own["flow"] == row["flow"] && own["sink"] == row["sink"]);
-                assert_close(number(own.unwrap(), "bound"), number(row, key), 1e-6, row);
+                let own = ours.iter().find(|own| {
+                    network.flow(own.path).name == row["flow"]
+                        && network.route(own.path).sink == row["sink"]
+                });
+                assert_close(own.unwrap().bound, number(row, key), 1e-6, row);
             }
         }
     }
