@@ -9,8 +9,8 @@ use crate::network::{Network, PathId};
 /// The name under which the tree LP wins.
 pub(super) const TIGHT: &str = "tight";
 
-/// A third gains under 0.01 points of gap on generated networks.
-const REFINEMENTS: usize = 2;
+/// A tree LP is refined once for so many of its extra nodes, so `tight:B` sets all of its effort.
+const NODES_PER_REFINEMENT: usize = 16;
 
 /// Gathers the candidates for one path.
 pub(super) struct Combination<'a, 'n> {
@@ -36,8 +36,8 @@ impl Combination<'_, '_> {
     /// The tree LP with so many nodes beside the path's own.
     pub fn add_tight(&mut self, extra_nodes: usize) {
         if let Some(known) = self.outcome.bound().filter(|bound| bound.is_normal()) {
-            let program =
-                TreeLp { extra_nodes, strategy: Some(self.search), refinements: REFINEMENTS };
+            let refinements = extra_nodes.div_ceil(NODES_PER_REFINEMENT).max(1);
+            let program = TreeLp { extra_nodes, strategy: Some(self.search), refinements };
             self.outcome.add(Some(TIGHT), program.bound(self.analyzer, self.path.last, known));
         }
     }

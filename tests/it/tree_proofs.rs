@@ -41,6 +41,38 @@ fn where_flows_part_and_meet_tight_is_near_lpa() {
     assert!(gains[0] > 0.9 * gains[1], "{gains:?}");
 }
 
+/// In the first the bound rests on a sub-path row, where a service date says more. In the second,
+/// the burst from s3 has grown only in its parts.
+#[test]
+fn on_small_trees_under_heavy_load_enough_effort_reaches_lpa() {
+    let loaded = |rates: &[f64], routes: &[&[u32]]| {
+        let servers: Vec<_> = rates.iter().map(|&rate| (rate, 0.0)).collect();
+        let flows: Vec<_> = routes.iter().map(|&route| (1.0, 1.0, route)).collect();
+        network(&servers, &flows)
+    };
+    let tandem = loaded(&[4.97, 3.62, 6.49], &[&[0, 1, 2], &[0], &[0], &[2], &[1, 2], &[1, 2]]);
+    let tree = loaded(
+        &[5.35, 3.3, 19.86, 5.91, 9.94, 14.76],
+        &[
+            &[0, 1, 2],
+            &[0],
+            &[0],
+            &[0],
+            &[3, 4],
+            &[3, 4, 5, 2],
+            &[3, 4, 5, 2],
+            &[4, 5],
+            &[4, 5, 2],
+            &[5, 2],
+        ],
+    );
+
+    for network in [tandem, tree] {
+        let [tight, lpa] = ["tight:64", "lpa"].map(|method| bounds(&network, method)[0]);
+        assert!(close(tight, lpa, 1e-3), "{tight} and {lpa}");
+    }
+}
+
 #[test]
 fn a_changed_multiplier_tree_or_network_is_rejected() {
     let network = diamonds(5);

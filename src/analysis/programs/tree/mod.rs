@@ -13,6 +13,7 @@ mod classes;
 mod cycles;
 mod dates;
 mod detours;
+mod refinement;
 mod rows;
 mod separation;
 mod shape;
@@ -35,11 +36,11 @@ pub(crate) use sub_paths::SubPathBounds;
 const MAX_VARIABLES: usize = 20_000;
 /// The work that each node of a tree adds to the budget.
 const NODE_ALLOWANCE: u64 = 400_000;
-
-/// The most service dates that a refinement adds.
-const DATES_PER_REFINEMENT: usize = 8;
-/// A wait row that less than this share of the bound rests on is not worth one.
-const LEAST_STAKE: f64 = 0.002;
+/// A program is refined while it has at most so many variables for each refinement allowed. On a
+/// larger one the work is better spent on other paths.
+const REFINED_VARIABLES: usize = 200;
+/// A refinement that lowers the bound by less than this share is the last.
+const LEAST_GAIN: f64 = 0.001;
 
 /// How a tree LP is set up.
 #[derive(Clone, Copy)]
@@ -48,7 +49,7 @@ pub(crate) struct TreeLp<'a> {
     pub extra_nodes: usize,
     /// Prolongs on parts of the path. With None, these get no rows.
     pub strategy: Option<&'a dyn Strategy>,
-    /// The times that the program is solved again, with more service dates.
+    /// The most times that the program is solved again, with more service dates.
     pub refinements: usize,
 }
 
@@ -95,8 +96,9 @@ impl TreeLp<'_> {
         let mut dual = solve(analyzer, &program)?;
         let mut best = bound_of(analyzer, &program, &dual);
         for _ in 0..self.refinements {
-            let is_refined =
-                dual.is_optimal && add_service_dates(&mut service_dates, &program, &dual);
+            let is_refined = dual.is_optimal
+                && program.variables.ranges.len() <= REFINED_VARIABLES * self.refinements
+                && refinement::add_service_dates(&mut service_dates, &program, &dual);
             let Some(variables) =
                 is_refined.then(|| variables_for(analyzer, &service_dates)).flatten()
             else {
@@ -105,9 +107,12 @@ impl TreeLp<'_> {
 
             program.variables = variables;
             dual = solve(analyzer, &program)?;
-            best = Some(bound_of(analyzer, &program, &dual))
-                .filter(|bound| bound.value < best.value)
-                .unwrap_or(best);
+
+            let (before, refined) = (best.value, bound_of(analyzer, &program, &dual));
+            best = if refined.value < before { refined } else { best };
+            if best.value > (1.0 - LEAST_GAIN) * before {
+                break;
+            }
         }
         Ok(Bound { exhaustive: analyzer.budget.is_exhaustive, ..best })
     }
@@ -136,27 +141,4 @@ fn bound_of(analyzer: &Analyzer, program: &TreeProgram, dual: &DualBound<Name>) 
         .is_some()
         .then(|| Proof::Tree(TreeProof { nodes: program.stated_nodes(), rows: rows() }));
     Bound::new(mul_up(dual.value, program.variables.unit), proof.unwrap_or_default())
-}
-
-/// A wait row stands in for a service date, so those that the bound rests on most get one. Returns
-/// whether any did.
-fn add_service_dates(
-    dates: &mut ServiceDates,
-    program: &TreeProgram,
-    dual: &DualBound<Name>,
-) -> bool {
-    let mut stakes = Vec::new();
-    for (row, multiplier) in
-        dual.multipliers.iter().filter(|(row, multiplier)| multiplier * row.limit > LEAST_STAKE)
-    {
-        if let Name::Wait { node, date, .. } = row.name {
-            stakes.push((multiplier * row.limit, node, program.dates(node).origins[date]));
-        }
-    }
-    stakes.sort_by(|(a, ..), (b, ..)| b.total_cmp(a));
-
-    let added = stakes
-        .into_iter()
-        .filter(|&(_, node, output)| dates.add(program.network, program.nodes, node, output));
-    added.take(DATES_PER_REFINEMENT).count() > 0
 }

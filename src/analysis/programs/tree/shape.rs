@@ -97,14 +97,16 @@ fn offer(
         .bursts
         .value(hops.iter().map(|&hop| network.bursts.count(network.flow_of(hop).burst)).sum());
     let (rate, feeder) = (network.port(node.server).rate, network.port(server));
-    let gain = node.weight * (analyzer.arrival(&mut hops)?.burst - at_sources) / rate;
+    let gain = node.weight * (analyzer.arrival(&mut hops)?.burst - at_sources).max(0.0) / rate;
 
     let rank = (
         [gain, link.rate, feeder.rate, feeder.latency]
             .map(|number| number.to_bits() >> COARSE_BITS),
         node.depth,
     );
-    let is_worthwhile = gain > 0.0 && gain.is_finite() && network.keeps_up(server);
+    // A burst that has not grown as a whole can have grown in its parts.
+    let is_worthwhile =
+        (gain > 0.0 || hops.len() > 1) && gain.is_finite() && network.keeps_up(server);
     Ok(is_worthwhile.then_some(Offer {
         rank,
         parent,
