@@ -84,19 +84,18 @@ impl Analyzer<'_> {
 
     /// Sources add their bursts, and the hops of each link are bounded together.
     fn by_links(&mut self, set: &mut [HopId]) -> Result<Derivation, Stop> {
-        if self.hops.common_sender(set).is_some() && self.hops.rate(set) > 0 {
+        if let Some(from) = self.hops.common_sender(set).filter(|_| self.hops.has_rate(set)) {
             // On a cycle the recursion stops where it would come round, and takes the fixed point.
-            return if self.come_forward_together(set) {
-                self.by_output(set)
-            } else {
-                Ok(self.by_ports(set))
+            return match self.network.is_back_link(from, self.hops.get(set[0]).server) {
+                true => Ok(self.by_ports(set)),
+                false => self.by_output(set),
             };
         }
 
-        let sender = |hop: &HopId| self.hops.get(*hop).sender();
-        set.sort_unstable_by_key(sender);
+        let link = |hop: &HopId| self.hops.get(*hop).link();
+        set.sort_unstable_by_key(link);
         let lengths: SmallVec<[usize; 16]> =
-            set.chunk_by(|a, b| sender(a) == sender(b)).map(<[_]>::len).collect();
+            set.chunk_by(|a, b| link(a) == link(b)).map(<[_]>::len).collect();
 
         let (mut at_source, mut parts, mut rest) = (0, SmallVec::<[ArrivalBound; 16]>::new(), set);
         for length in lengths {
@@ -104,7 +103,7 @@ impl Analyzer<'_> {
             (part, rest) = rest.split_at_mut(length);
 
             // A burst with no rate behind it never grows.
-            if self.hops.get(part[0]).sender().is_none() || self.hops.rate(part) == 0 {
+            if self.hops.get(part[0]).sender().is_none() || !self.hops.has_rate(part) {
                 at_source += self.hops.source_burst(part);
             } else {
                 parts.push(self.arrival(part)?);

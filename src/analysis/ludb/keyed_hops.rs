@@ -31,6 +31,11 @@ impl KeyedHop {
     pub fn sender(&self) -> Option<ServerId> {
         (self.sender != NONE).then_some(ServerId(self.sender))
     }
+
+    /// A number for the link that it comes over, 0 at a source. It sorts faster than an `Option`.
+    pub fn link(&self) -> u32 {
+        self.sender.wrapping_add(1)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -136,6 +141,10 @@ impl KeyedHops {
 
     pub fn rate(&self, set: &[HopId]) -> u128 {
         set.iter().map(|&hop| self.get(hop).rate).sum()
+    }
+
+    pub fn has_rate(&self, set: &[HopId]) -> bool {
+        set.iter().any(|&hop| self.get(hop).rate > 0)
     }
 
     /// The flows' bursts at their sources, on the network's burst scale.
