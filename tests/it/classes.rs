@@ -166,3 +166,32 @@ fn no_schedule_beats_tight_on_a_ring_where_the_ports_have_no_fixed_point() {
         assert!(happens <= bound && bound.is_finite(), "{happens} and {bound}");
     }
 }
+
+#[test]
+fn a_jitter_of_very_many_periods_brings_that_many_frames_at_once() {
+    for jitter in (0..60).map(|power| 3.3f64.powi(power)) {
+        let network = edited(&port(&[(0, 1000.0), (0, 1000.0)]), |_, flows| {
+            let mut periodic = Periodic::new(0.7);
+            periodic.jitter = jitter;
+            flows[0] = Flow::periodic("late", 1000.0, periodic, vec![ServerId(0)]);
+        });
+
+        // A frame takes 1 ms, and the other flow's comes after ⌊J/P⌋ + 1 of them.
+        let at_once = 1e-3 * ((jitter / 0.7).floor() + 2.0);
+        let bound = bounds(&network, "frames")[1];
+        assert!(at_once <= bound && bound <= 1.000_001 * at_once + 1e-3, "{jitter}: {bound}");
+        assert_eq!(verdict(&as_json(&certified(&network, "frames")), &network), Ok(2));
+    }
+}
+
+#[test]
+fn a_ring_of_periodic_flows_that_diverges_has_no_bound() {
+    let network = edited(&ring(0.99), |servers, flows| {
+        servers.iter_mut().for_each(|server| *server = Server::ethernet(&server.name, 1e7, 1e-4));
+        for flow in flows {
+            let (period, route) = (1e3 / flow.rate, flow.routes[0].servers.clone());
+            *flow = Flow::periodic(&flow.name, 1e3, Periodic::new(period), route);
+        }
+    });
+    assert!(bounds(&network, "frames").iter().all(|bound| bound.is_infinite()));
+}

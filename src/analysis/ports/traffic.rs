@@ -3,8 +3,12 @@
 use super::PortBounds;
 use super::curve::{Curve, Service, Step};
 use crate::analysis::lower::{Credit, credit_shaping};
-use crate::network::{HopId, Link, Network, RateLatency, ServerId, TokenBucket};
+use crate::network::{HopId, Link, Network, Periodic, RateLatency, ServerId, TokenBucket};
 use std::collections::BTreeMap;
+
+/// A jitter of more periods than this, as on a cycle that diverges, leaves too few digits for the
+/// dates of the steps. The token bucket is then as tight.
+const MAX_PERIODS_LATE: f64 = 1e9;
 
 /// Builds the curves of one queue.
 pub(super) struct Traffic<'a> {
@@ -69,7 +73,11 @@ impl Traffic<'_> {
 
         for hop in hops {
             let (flow, jitter) = (self.network.flow_of(hop), jitter_of(hop));
-            if let Some(periodic) = flow.periodic.filter(|_| self.horizon > 0.0) {
+            let is_counted = |periodic: &Periodic| {
+                self.horizon > 0.0 && periodic.jitter + jitter < MAX_PERIODS_LATE * periodic.period
+            };
+
+            if let Some(periodic) = flow.periodic.filter(is_counted) {
                 let period = periodic.period / self.margin;
                 let late = (periodic.jitter + jitter) * self.margin;
                 let height = flow.frame() * f64::from(periodic.frames) * self.margin;
