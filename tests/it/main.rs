@@ -10,6 +10,7 @@ mod ethernet;
 mod evaluate;
 mod files;
 mod fixtures;
+mod forgeries;
 mod methods;
 mod mutations;
 mod networks;
