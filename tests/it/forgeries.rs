@@ -94,6 +94,22 @@ fn an_output_must_start_from_the_burst_of_its_own_flows() {
 }
 
 #[test]
+fn a_sub_path_row_must_be_at_the_node_where_its_tandem_ends() {
+    let proof = |node: usize| {
+        let mut draft = Draft::new(&[0.1]).arrival(0, 0, own_burst());
+        let nodes = json!([{"queue": 1, "parent": null, "served": []}, {"queue": 0, "parent": 0, "served": []}]);
+        let sub_path = json!({"sub-path": {"arrival": 0, "tandem": tandem(&[0], None)}});
+        let row = json!({"node": node, "date": 0, "row": sub_path, "multiplier": 0.0});
+
+        draft.certificate["bounds"][0]["bound"] = 99.0.into();
+        draft.certificate["bounds"][0]["proof"] = json!({"tree": {"nodes": nodes, "rows": [row]}});
+        draft
+    };
+    proof(1).assert_passes();
+    proof(0).assert_fails("no chain");
+}
+
+#[test]
 fn a_class_has_no_better_service_than_its_port_leaves() {
     let mut refused = 0;
     for (seed, kind) in (0..10).zip([Kind::Classes, Kind::Credits].into_iter().cycle()) {
