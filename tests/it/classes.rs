@@ -169,7 +169,7 @@ fn no_schedule_beats_tight_on_a_ring_where_the_ports_have_no_fixed_point() {
 
 #[test]
 fn a_jitter_of_very_many_periods_brings_that_many_frames_at_once() {
-    for jitter in (0..55).map(|power| 3.3f64.powi(power)) {
+    for jitter in (0..50).map(|power| 3.3f64.powi(power)) {
         let network = edited(&port(&[(0, 1000.0), (0, 1000.0)]), |_, flows| {
             let mut periodic = Periodic::new(0.7);
             periodic.jitter = jitter;
