@@ -1,6 +1,6 @@
 """Python's side of `cargo bench`: prints the least seconds of a batch of rewards and of `analyze`.
 
-Usage: python benchmark.py NETWORK
+Usage: python -I benchmark.py NETWORK
 """
 
 import sys

@@ -242,10 +242,13 @@ fn python(bench: &Bench) {
     }
     let [script, file] = ["python/benchmark.py", "examples/line.json"]
         .map(|path| format!("{}/{path}", env!("CARGO_MANIFEST_DIR")));
+
+    // With -I, the installed package is imported, and not the sources beside the script.
     let output = std::process::Command::new(setting("PYTHON").unwrap_or_default())
-        .args([&script, &file])
+        .args(["-I", &script, &file])
         .output()
         .expect("Python runs");
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     let theirs: Vec<f64> = String::from_utf8_lossy(&output.stdout)
         .lines()
         .map(|line| 1e3 * line.parse::<f64>().expect("a time"))

@@ -167,22 +167,14 @@ impl Bounder<'_> {
     ) -> Result<Analysis> {
         let Self { request, network, method, options, ports } = *self;
 
-        // Paths that end alike share the most arrival bounds, so they go to one worker.
-        let backwards = |path| network.route(path).servers.iter().rev();
-        paths.sort_by(|&a, &b| backwards(a).cmp(backwards(b)));
-        let size = method
-            .batch()
-            .min(paths.len().div_ceil(USUAL_BATCHES))
-            .max(LEAST_BATCH)
-            .max(paths.len().div_ceil(MAX_BATCHES));
-
+        let batches = self.batches(&mut paths);
         let records = request.certificate || request.explain;
         let job = Job {
             network,
             options,
             records,
             retries_with_tight: request.retry_with_tight,
-            among: paths.len().div_ceil(size),
+            among: batches.len(),
         };
         let work = |paths: &[PathId]| {
             let Outcomes { paths: outcomes, recorder, .. } = job.run(paths, &[method]).remove(0);
@@ -191,7 +183,7 @@ impl Bounder<'_> {
         };
 
         let (mut bounds, mut recorder) = (Vec::new(), Recorder::new(network));
-        pool::map(options.jobs, paths.chunks(size).map(Ok), work, |(mut batch, steps)| {
+        pool::map(options.jobs, batches.into_iter().map(Ok), work, |(mut batch, steps)| {
             if let Some(steps) = steps.filter(|_| request.certificate) {
                 recorder.absorb(steps, batch.iter_mut().map(|(_, proof)| proof).collect());
             }
@@ -209,6 +201,24 @@ impl Bounder<'_> {
             recorder.into_certificate(network, ports, assumed, claims)
         });
         Ok(Analysis { paths, ports: Vec::new(), certificate, has_witnesses: false })
+    }
+
+    /// Paths of one class that end alike share the most arrival bounds, so they go to one worker.
+    fn batches<'p>(&self, paths: &'p mut [PathId]) -> Vec<&'p [PathId]> {
+        let network = self.network;
+        let class = |path| if self.ports.has_classes { network.flow(path).priority } else { 0 };
+        let backwards = |path| network.route(path).servers.iter().rev();
+        paths
+            .sort_by(|&a, &b| class(a).cmp(&class(b)).then_with(|| backwards(a).cmp(backwards(b))));
+
+        let size = self.method.batch().min(paths.len().div_ceil(USUAL_BATCHES));
+        let size = size.max(LEAST_BATCH).max(paths.len().div_ceil(MAX_BATCHES));
+
+        // A class that is only a little larger than a batch stays whole.
+        let split = |alike: &'p [PathId]| {
+            alike.chunks(if alike.len() < size + size / 2 { alike.len() } else { size })
+        };
+        paths.chunk_by(|&a, &b| class(a) == class(b)).flat_map(split).collect()
     }
 
     /// On a network with cycles, the fixed point.

@@ -89,7 +89,7 @@ impl PortBounds {
         bounds.bound_ports(network, &assumed, false);
 
         if network.is_cyclic() {
-            let rounds = (FIXED_POINT_HOPS / network.hops.len()).clamp(16, 300);
+            let rounds = (FIXED_POINT_HOPS / network.hops.len()).clamp(16, 80);
             let effort = Effort { slack: 1e-10, rounds, coarse_rounds: 48 };
             let Ok(fixed_point) = strict_fixed_point(assumed, effort, |assumed| {
                 bounds.bound_ports(network, assumed, true);

@@ -6,9 +6,9 @@ use crate::analysis::lower::{Credit, credit_shaping};
 use crate::network::{HopId, Link, Network, Periodic, RateLatency, ServerId, TokenBucket};
 use std::collections::BTreeMap;
 
-/// A jitter of more periods than this, as on a cycle that diverges, leaves too few digits for the
-/// dates of the steps. The token bucket is then as tight.
-const MAX_PERIODS_LATE: f64 = 1e9;
+/// With a jitter of more periods than this, the token bucket is within 1 % of the count, and stands
+/// in for it. On a cycle that diverges, the dates of the steps would else lose all their digits.
+const MAX_PERIODS_LATE: f64 = 100.0;
 
 /// Builds the curves of one queue.
 pub(super) struct Traffic<'a> {
