@@ -1,13 +1,12 @@
 //! Speed and memory, as ratios in one run. `docs/speed.md` says how to run it.
 
 mod bench;
+mod python;
 
 use bench::{Bench, setting};
 use deepfp::evaluate::{Options, analyze};
-use deepfp::task::{Setup, Task};
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
-use std::time::Instant;
 
 const SMALL: &str = "DATA/deepfp/dataset-test-small.pbz";
 const BOTH: &str = "DATA/deepfp/dataset-test-small.pbz DATA/deepfp/dataset-test-large.pbz";
@@ -22,7 +21,7 @@ fn main() {
     afdx(&bench);
     large_networks(&bench);
     stream_tables(&bench);
-    python(&bench);
+    python::compare(&bench);
 }
 
 fn sides(command: &str, sides: [&str; 2]) -> [String; 2] {
@@ -233,65 +232,4 @@ fn stream_tables(bench: &Bench) {
             );
         }
     }
-}
-
-/// The same work as `python/benchmark.py`.
-fn python(bench: &Bench) {
-    if !bench.wants("Python", "PYTHON") {
-        return;
-    }
-    let [script, file] = ["python/benchmark.py", "examples/line.json"]
-        .map(|path| format!("{}/{path}", env!("CARGO_MANIFEST_DIR")));
-
-    // With -I, the installed package is imported, and not the sources beside the script.
-    let output = std::process::Command::new(setting("PYTHON").unwrap_or_default())
-        .args(["-I", &script, &file])
-        .output()
-        .expect("Python runs");
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    let theirs: Vec<f64> = String::from_utf8_lossy(&output.stdout)
-        .lines()
-        .map(|line| 1e3 * line.parse::<f64>().expect("a time"))
-        .collect();
-
-    let least_milliseconds = |work: &dyn Fn()| {
-        let time = |_| {
-            let start = Instant::now();
-            work();
-            1e3 * start.elapsed().as_secs_f64()
-        };
-        (0..200).map(time).fold(f64::MAX, f64::min)
-    };
-    let mut setup = Setup::default();
-    setup.seed = 1;
-    let batch =
-        Task::new(setup).and_then(|mut task| task.sample(256)).expect("the generator works");
-    let counts = batch.graphs().options;
-    let draws: Vec<Vec<usize>> = (0..16)
-        .map(|draw| {
-            counts
-                .iter()
-                .enumerate()
-                .map(|(choice, &count)| (7 * draw + choice * choice) % count as usize)
-                .collect()
-        })
-        .collect();
-    let rewards = least_milliseconds(&|| _ = batch.rewards(&draws).expect("the actions are legal"));
-    println!(
-        "| 4,096 rewards: Python / Rust | {:.2} ms / {rewards:.2} ms | {:.2} | at most 1.3 |",
-        theirs[0],
-        theirs[0] / rewards
-    );
-
-    let (network, method) = (
-        deepfp::formats::read_network(file).expect("the example is sound").network,
-        "best".parse().expect("a method"),
-    );
-    let analysis = least_milliseconds(&|| {
-        _ = analyze(&network, &method, &Options::default()).expect("it runs")
-    });
-    println!(
-        "| `analyze` on line.json: Python / Rust | {:.2} ms / {analysis:.2} ms | | under 1 ms more |",
-        theirs[1]
-    );
 }
