@@ -133,3 +133,13 @@ fn the_solvers_agree_on_whole_networks() {
         }
     }
 }
+
+#[test]
+fn data_that_left_later_does_not_overtake_by_a_longer_way() {
+    // Both bursts have left s0 after (3 + 5)/2. Whatever is ahead of the first flow's last bit at s2
+    // was ahead of it at s0, and no server is slower than s0, so it waits no further.
+    let network = network(&[(2.0, 0.0); 3], &[(0.5, 3.0, &[0, 2]), (0.5, 5.0, &[0, 1, 2])]);
+    for method in ["tight", "lpa", "milpa"] {
+        assert!(close(bounds(&network, method)[0], 4.0, 1e-6), "{method}");
+    }
+}

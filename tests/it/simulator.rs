@@ -4,6 +4,9 @@
 //! Data moves in packets. A lazy server passes a fluid packet on when its first bit is due, which
 //! is never later than the service curve allows, and a whole frame when its last bit is. A server
 //! may also flush: from some date it passes on all that it has, as fast as its link allows.
+//!
+//! No packet crosses a server in no time at all. Else one that left a server behind another could
+//! go round by a further server, and win a tie with it at the next.
 
 use deepfp::network::{Flow, Network, Server, ServerId};
 use rand::RngExt;
@@ -47,6 +50,7 @@ fn serve(server: &Server, queue: &mut [Packet], flush: f64) {
         let due = server.latency + if server.whole_frames { busy_until } else { start };
         let on_link = server.capacity.map_or(0.0, |capacity| packet.size / capacity);
         last_out = due.min(flush).max(last_out.max(packet.now) + on_link);
+        last_out = last_out.max(packet.now.next_up());
         packet.now = last_out;
     }
 }
@@ -125,8 +129,8 @@ pub fn worst_delays(
                 let (routes, depth) = (&flows[packet.flow].routes, packet.depth + 1);
                 let behind = &routes[packet.route].servers[..depth];
                 // Less the rounding of the dates.
-                let delay =
-                    packet.now - packet.sent - 1e-13 * packet.now.abs().max(packet.sent.abs());
+                let rounding = 1e-13 * packet.now.abs().max(packet.sent.abs()) + f64::MIN_POSITIVE;
+                let delay = packet.now - packet.sent - rounding;
                 for (route, _) in routes.iter().enumerate().filter(|(_, way)| way.servers == behind)
                 {
                     worst
