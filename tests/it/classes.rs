@@ -40,6 +40,13 @@ fn ring(load: f64) -> Network {
     Network::new("ring", (0..7).map(server).collect(), (0..7).map(flow).collect()).unwrap()
 }
 
+/// That ring, with physical ports of the same rate and a tenth of the latency.
+fn ethernet_ring(load: f64) -> Network {
+    edited(&ring(load), |servers, _| {
+        servers.iter_mut().for_each(|server| *server = Server::ethernet(&server.name, 1e7, 1e-4));
+    })
+}
+
 #[test]
 fn a_class_waits_for_one_lower_frame_and_for_all_higher_ones() {
     let network = port(&[(7, 1000.0), (4, 2000.0), (4, 500.0), (1, 4000.0), (0, 3000.0)]);
@@ -154,8 +161,7 @@ fn a_cycle_with_no_fixed_point_is_named_and_lpa_takes_no_cycle() {
 
 #[test]
 fn no_schedule_beats_tight_on_a_ring_where_the_ports_have_no_fixed_point() {
-    let network = edited(&ring(0.9), |servers, flows| {
-        servers.iter_mut().for_each(|server| *server = Server::ethernet(&server.name, 1e7, 1e-4));
+    let network = edited(&ethernet_ring(0.9), |_, flows| {
         flows.iter_mut().for_each(|flow| (flow.burst, flow.max_frame) = (4000.0, Some(1000.0)));
     });
     assert!(bounds(&network, "frames")[0].is_infinite());
@@ -186,8 +192,7 @@ fn a_jitter_of_very_many_periods_brings_that_many_frames_at_once() {
 
 #[test]
 fn a_ring_of_periodic_flows_that_diverges_has_no_bound() {
-    let network = edited(&ring(0.99), |servers, flows| {
-        servers.iter_mut().for_each(|server| *server = Server::ethernet(&server.name, 1e7, 1e-4));
+    let network = edited(&ethernet_ring(0.99), |_, flows| {
         for flow in flows {
             let (period, route) = (1e3 / flow.rate, flow.routes[0].servers.clone());
             *flow = Flow::periodic(&flow.name, 1e3, Periodic::new(period), route);

@@ -33,10 +33,10 @@ impl Draft {
         self
     }
 
-    /// Makes a tandem the proof of the first flow's bound.
-    fn bound(mut self, tandem: Value) -> Self {
+    /// Makes a "tandem" or a "tree" the proof of the first flow's bound.
+    fn bound(mut self, kind: &str, proof: Value) -> Self {
         self.certificate["bounds"][0]["bound"] = 99.0.into();
-        self.certificate["bounds"][0]["proof"] = json!({"tandem": tandem});
+        self.certificate["bounds"][0]["proof"] = json!({kind: proof});
         self
     }
 
@@ -62,14 +62,16 @@ fn own_burst() -> Value {
 
 #[test]
 fn a_tandem_must_be_the_whole_route() {
-    Draft::new(&[0.1]).bound(tandem(&[0, 1], None)).assert_passes();
-    Draft::new(&[0.1]).bound(tandem(&[1], None)).assert_fails("not the whole route");
+    Draft::new(&[0.1]).bound("tandem", tandem(&[0, 1], None)).assert_passes();
+    Draft::new(&[0.1]).bound("tandem", tandem(&[1], None)).assert_fails("not the whole route");
 }
 
 #[test]
 fn a_tandem_must_count_all_traffic_and_have_the_rate_for_it() {
     let proof = |rate, cross_traffic| {
-        Draft::new(&[rate; 2]).arrival(1, 0, own_burst()).bound(tandem(&[0, 1], cross_traffic))
+        Draft::new(&[rate; 2])
+            .arrival(1, 0, own_burst())
+            .bound("tandem", tandem(&[0, 1], cross_traffic))
     };
     proof(0.1, Some(0)).assert_passes();
     proof(0.1, None).assert_fails("is left out");
@@ -96,14 +98,12 @@ fn an_output_must_start_from_the_burst_of_its_own_flows() {
 #[test]
 fn a_sub_path_row_must_be_at_the_node_where_its_tandem_ends() {
     let proof = |node: usize| {
-        let mut draft = Draft::new(&[0.1]).arrival(0, 0, own_burst());
+        let draft = Draft::new(&[0.1]).arrival(0, 0, own_burst());
         let nodes = json!([{"queue": 1, "parent": null, "served": []}, {"queue": 0, "parent": 0, "served": []}]);
         let sub_path = json!({"sub-path": {"arrival": 0, "tandem": tandem(&[0], None)}});
         let row = json!({"node": node, "date": 0, "row": sub_path, "multiplier": 0.0});
 
-        draft.certificate["bounds"][0]["bound"] = 99.0.into();
-        draft.certificate["bounds"][0]["proof"] = json!({"tree": {"nodes": nodes, "rows": [row]}});
-        draft
+        draft.bound("tree", json!({"nodes": nodes, "rows": [row]}))
     };
     proof(1).assert_passes();
     proof(0).assert_fails("no chain");
