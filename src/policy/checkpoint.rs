@@ -11,8 +11,9 @@ use std::path::Path;
 /// The checkpoint that a run directory stands for.
 pub(crate) const BEST: &str = "best.ckpt";
 const MAGIC: &[u8; 8] = b"DEEPFPCK";
-/// Format 2 has the layout of format 1. Its header may name the `marks` encoding and data by content.
-const VERSION: u32 = 2;
+/// All formats have one layout. The header of format 2 may name the `marks` encoding and data by
+/// content, and that of format 3 the `paper` encoding and an aggregation.
+const VERSION: u32 = 3;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Checkpoint {

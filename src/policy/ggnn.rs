@@ -19,6 +19,14 @@ pub(crate) struct Ggnn {
     layers: Vec<Tensor<2>>,
 }
 
+/// A batch's edges, each in both directions.
+struct Edges {
+    senders: Tensor<1, Int>,
+    receivers: Tensor<1, Int>,
+    /// The factor on each node's gathered messages, unless they are summed.
+    scales: Option<Tensor<2>>,
+}
+
 /// A tensor's values, row by row.
 pub(crate) fn values<const D: usize>(tensor: Tensor<D>) -> Result<Vec<f32>> {
     tensor.try_into_vec_as::<f32>().map_err(|cause| format!("{cause:?}")).at("the device failed")
@@ -59,7 +67,9 @@ impl Ggnn {
 
     /// log π for the graphs as one batch: a row for each choice, padded to the longest.
     pub fn log_probabilities(&self, graphs: &[&Graph]) -> Tensor<2> {
-        let (mut features, mut rounds) = (Vec::new(), Vec::new());
+        let mut features = Vec::new();
+        let mut rounds = Vec::new();
+        let mut scales = Vec::new();
         let (mut senders, mut receivers) = (Vec::new(), Vec::new());
         let choices = graphs.iter().flat_map(|graph| &graph.choices);
         let longest = choices.map(|choice| choice.options.len()).max().unwrap_or(1);
@@ -73,6 +83,7 @@ impl Ggnn {
                 receivers.extend([first as i32 + b, first as i32 + a]);
             }
             features.extend(&graph.features);
+            scales.extend(self.model.message_scales(graph).unwrap_or_default());
             rounds.resize(first + graph.nodes(), self.model.rounds_on(graph));
 
             for choice in &graph.choices {
@@ -86,7 +97,11 @@ impl Ggnn {
 
         let features = self.matrix(features, self.model.encoding.inputs());
         let mut state = tanh(self.affine(features, Layer::Init, Layer::InitBias));
-        let edges = (self.indices(senders), self.indices(receivers));
+        let edges = Edges {
+            senders: self.indices(senders),
+            receivers: self.indices(receivers),
+            scales: (!scales.is_empty()).then(|| self.matrix(scales, 1)),
+        };
         let folded = self.layer(Layer::Message).matmul(self.layer(Layer::GruInput));
         for round in 0..rounds.iter().copied().max().unwrap_or(0) {
             let next = self.round(state.clone(), &edges, folded.clone());
@@ -109,7 +124,7 @@ impl Ggnn {
     fn round(
         &self,
         state: Tensor<2>,
-        (senders, receivers): &(Tensor<1, Int>, Tensor<1, Int>),
+        Edges { senders, receivers, scales }: &Edges,
         folded: Tensor<2>,
     ) -> Tensor<2> {
         // FFNN_edge's first layer is a sum of two, each applied to the nodes and then gathered.
@@ -119,12 +134,15 @@ impl Ggnn {
         let attention = sigmoid(self.affine(hidden, Layer::EdgeOut, Layer::EdgeOutBias));
 
         let messages = state.clone().select(0, senders.clone()) * attention;
-        let gathered = Tensor::<2>::zeros(state.dims(), &self.device).select_assign(
+        let mut gathered = Tensor::<2>::zeros(state.dims(), &self.device).select_assign(
             0,
             receivers.clone(),
             messages,
             IndexingUpdateOp::Add,
         );
+        if let Some(scales) = scales {
+            gathered = gathered * scales.clone();
+        }
 
         // The GRU.
         let width = self.model.width;
@@ -161,6 +179,7 @@ mod tests {
     use super::*;
     use crate::analysis::{Analyzer, Trial};
     use crate::generate::{Ranges, generate};
+    use crate::policy::model::Aggregation::{Mean, Sum};
     use crate::policy::{Encoding, Policy};
 
     fn graphs(encoding: Encoding) -> Vec<Graph> {
@@ -182,10 +201,11 @@ mod tests {
         (weights, ggnn)
     }
 
-    const MODELS: [Model; 3] = [
-        Model { encoding: Encoding::Marks, width: 16, rounds: 2 },
-        Model { encoding: Encoding::Groups, width: 32, rounds: 3 },
-        Model { encoding: Encoding::Flows, width: 16, rounds: 0 },
+    const MODELS: [Model; 4] = [
+        Model { encoding: Encoding::Marks, width: 16, rounds: 2, aggregation: Sum },
+        Model { encoding: Encoding::Groups, width: 32, rounds: 3, aggregation: Sum },
+        Model { encoding: Encoding::Flows, width: 16, rounds: 0, aggregation: Sum },
+Model { encoding: Encoding::Paper, width: 16, rounds: 0, aggregation: Mean },
     ];
 
     #[test]

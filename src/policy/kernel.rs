@@ -50,6 +50,7 @@ fn forward(policy: &Policy, graph: &Graph, buffers: &mut Buffers) -> Vec<f32> {
         (model.rounds_on(graph), (graph.nodes() - graph.options()) * width);
     let (edge_out, edge_bias) = (layer(Layer::EdgeOut), layer(Layer::EdgeOutBias)[0]);
     let zeros = &[0.0; 512][..width];
+    let scales = model.message_scales(graph);
 
     // h = tanh(FFNN_init(x)).
     affine(&graph.features, layer(Layer::Init), layer(Layer::InitBias), state);
@@ -77,6 +78,9 @@ fn forward(policy: &Policy, graph: &Graph, buffers: &mut Buffers) -> Vec<f32> {
         for (&(a, b), both) in graph.edges.iter().zip(attention.as_chunks::<2>().0) {
             add_scaled(&mut gathered[row(b)], &state[row(a)], both[0]);
             add_scaled(&mut gathered[row(a)], &state[row(b)], both[1]);
+        }
+        for (messages, scale) in gathered.chunks_exact_mut(width).zip(scales.iter().flatten()) {
+            messages.iter_mut().for_each(|value| *value *= scale);
         }
 
         // h_v = GRU(h_v, m_v). Only the options are read after the last round.

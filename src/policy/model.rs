@@ -18,11 +18,22 @@ pub(crate) struct Model {
     pub width: usize,
     /// Rounds of message passing; 0 is each graph's diameter.
     pub rounds: usize,
+    pub aggregation: Aggregation,
+}
+
+/// How a node gathers its neighbours' messages.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Aggregation {
+    /// As in the paper. A server's input then grows with the number of its flows.
+    Sum,
+    /// The sum over the number of neighbours, which keeps a large network in the trained range.
+    Mean,
 }
 
 impl Default for Model {
     fn default() -> Self {
-        Self { encoding: Encoding::Groups, width: 32, rounds: 3 }
+        Self { encoding: Encoding::Groups, width: 32, rounds: 3, aggregation: Aggregation::Sum }
     }
 }
 
@@ -82,6 +93,20 @@ impl Model {
         if self.rounds > 0 { self.rounds } else { graph.diameter().min(MAX_ROUNDS) }
     }
 
+    /// The factor on each node's gathered messages; None where they are summed.
+    pub fn message_scales(&self, graph: &Graph) -> Option<Vec<f32>> {
+        if self.aggregation == Aggregation::Sum {
+            return None;
+        }
+
+        let mut degrees = vec![0u32; graph.nodes()];
+        for &(a, b) in &graph.edges {
+            degrees[a as usize] += 1;
+            degrees[b as usize] += 1;
+        }
+        Some(degrees.into_iter().map(|degree| 1.0 / degree.max(1) as f32).collect())
+    }
+
     /// Uniform weights within 1/√inputs, but for the first layer: few of its inputs are not 0.
     pub fn initial_weights(&self, seed: u64) -> Vec<f32> {
         let (mut rng, mut weights) = (Stream::Weights.rng(seed, (0, 0)), Vec::new());
@@ -100,7 +125,7 @@ mod tests {
 
     #[test]
     fn the_papers_layer_sizes() {
-        let model = Model { encoding: Encoding::Flows, width: 128, rounds: 0 };
+        let model = Model { encoding: Encoding::Flows, width: 128, rounds: 0, ..Model::default() };
         let size = |first, last| model.range(last).end - model.range(first).start;
         assert_eq!(size(Layer::Init, Layer::InitBias), 13 * 128 + 128);
         assert_eq!(size(Layer::Message, Layer::Message), 128 * 128);

@@ -1,8 +1,8 @@
 //! The settings of a run, with their defaults and ranges.
 
 use crate::Solver;
-use crate::error::Result;
-use crate::generate::check_within;
+use crate::error::{At, Result};
+use crate::generate::{Ranges, check_within};
 use crate::policy::model::Model;
 use crate::task::{Reward, Stage, check_stages};
 use serde::{Deserialize, Serialize};
@@ -124,6 +124,11 @@ pub(super) struct Validation {
     pub flows: usize,
     /// Where the networks come from; with none, the last stage's generator.
     pub datasets: Vec<PathBuf>,
+    /// The most servers, flows and servers on a route in a generated network, where that is more
+    /// than in training; 0 is the last stage's.
+    pub most_servers: usize,
+    pub most_flows: usize,
+    pub longest_route: usize,
 }
 
 impl Default for Settings {
@@ -184,7 +189,7 @@ impl Default for Data {
 
 impl Default for Validation {
     fn default() -> Self {
-        Self { every: 100, networks: 100, flows: 4, datasets: Vec::new() }
+        Self { every: 100, networks: 100, flows: 4, datasets: Vec::new(), most_servers: 0, most_flows: 0, longest_route: 0 }
     }
 }
 
@@ -220,7 +225,17 @@ impl Settings {
         check_within("validation.every", self.validation.every, 1, 1_000_000_000)?;
         check_within("validation.networks", self.validation.networks, 1, 100_000)?;
         check_within("validation.flows", self.validation.flows, 1, 10_000)?;
-        check_stages(&self.stage)
+        check_stages(&self.stage)?;
+        self.validation_generator().check().at("validation")
+    }
+
+    /// The last stage's generator, widened to the networks that the policy is to meet.
+    pub fn validation_generator(&self) -> Ranges {
+        let mut ranges = self.stage[self.stage.len() - 1].generator.clone();
+        ranges.servers[1] = ranges.servers[1].max(self.validation.most_servers);
+        ranges.flows[1] = ranges.flows[1].max(self.validation.most_flows);
+        ranges.route_length = ranges.route_length.max(self.validation.longest_route);
+        ranges
     }
 
     /// Without what only says how the work is done, and so does not change the weights.

@@ -84,7 +84,7 @@ impl Networks {
 
     /// The validation or the held-out episodes. All seeds share them, so that runs can be compared.
     pub fn fixed(&self, settings: &Settings, stream: Stream) -> Result<Vec<Episode>> {
-        let generator = settings.stage[settings.stage.len() - 1].generator.clone();
+        let generator = settings.validation_generator();
         let sampler = Sampler {
             stage: &Stage { generator, ..Stage::default() },
             rules: rules(settings, Reward::Delay),

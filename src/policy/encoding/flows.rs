@@ -1,15 +1,12 @@
-//! The `flows` encoding, the paper's: every server and flow that can affect the tandem's sink.
+//! The `flows` encoding: the paper's graph with more features, and all parameters on one scale.
 //!
 //! Rates are over the largest server rate, and times over the largest latency or burst time.
 
+use super::sub_network::SubNetwork;
 use super::{Encoding, flag};
 use crate::analysis::{Stop, Tandem};
-use crate::network::ServerId;
 use crate::policy::graph::{Graph, NodeKind, Subject};
 use rustc_hash::FxHashMap;
-use std::collections::BTreeMap;
-
-const MAX_NODES: usize = 20_000;
 
 pub(super) const FEATURES: [&[&str]; 3] = [
     &["server: rate", "server: latency", "server: distance to the sink", "server: is on the path"],
@@ -18,29 +15,10 @@ pub(super) const FEATURES: [&[&str]; 3] = [
 ];
 
 pub(super) fn encode(tandem: &Tandem) -> Result<Graph, Stop> {
-    let (network, length) = (tandem.network, tandem.servers.len());
-    let servers = network.upstream(tandem.servers[length - 1]);
-    let place: FxHashMap<ServerId, usize> = servers.iter().copied().zip(0..).collect();
-    let feeders = |server| network.port(server).links.iter().filter_map(|link| link.from);
-
-    // From the sink back: each server's distance, and the servers that each flow crosses.
-    let mut distances = vec![servers.len(); servers.len()];
-    distances[servers.len() - 1] = 0;
-    let mut crossed = BTreeMap::<_, Vec<usize>>::new();
-    for (at, &server) in servers.iter().enumerate().rev() {
-        for from in feeders(server).map(|from| place[&from]) {
-            distances[from] = distances[from].min(distances[at] + 1);
-        }
-        for hop in network.port(server).hops.clone() {
-            crossed.entry(network.hop(hop).flow).or_default().push(at);
-        }
-    }
-
-    let ends: usize = tandem.groups.iter().map(|g| tandem.furthest(g) - g.last + 1).sum();
-    let nodes = servers.len() + crossed.len() + ends;
-    if nodes > MAX_NODES {
-        return Err(Stop::TooLarge);
-    }
+    let network = tandem.network;
+    let length = tandem.servers.len();
+    let sub_network = SubNetwork::of(tandem)?;
+    let SubNetwork { servers, place, distances, crossed, nodes } = &sub_network;
 
     let ports = || servers.iter().map(|&server| network.port(server));
     let rate = ports().map(|port| port.rate).fold(0.0, f64::max);
@@ -48,20 +26,22 @@ pub(super) fn encode(tandem: &Tandem) -> Result<Graph, Stop> {
     let time = ports().map(|port| port.latency).chain(bursts).fold(0.0, f64::max);
     let hops = distances.iter().fold(length, |most, &distance| most.max(distance + 1)) as f64;
 
-    let mut graph = Graph::new(Encoding::Flows, nodes);
+    let mut graph = Graph::new(Encoding::Flows, *nodes);
     for (&server, distance) in servers.iter().zip(distances) {
-        let (port, on_path) = (network.port(server), tandem.servers.contains(&server));
+        let port = network.port(server);
+ let on_path = tandem.servers.contains(&server);
         let distance = (distance + 1) as f64 / hops;
         let features = [port.rate / rate, port.latency / time, distance, flag(on_path)];
-        graph.add(NodeKind::Server, &features, feeders(server).map(|from| place[&from]));
+        graph.add(NodeKind::Server, &features, sub_network.feeders(port));
     }
 
     let mut node_of = FxHashMap::default();
-    for (id, servers) in crossed {
-        let (flow, is_foi) = (&network.flows()[id.index()], flag(id == tandem.own_flow));
+    for (&id, servers) in crossed {
+        let flow = &network.flows()[id.index()];
+ let is_foi = flag(id == tandem.own_flow);
         let features =
             [flow.rate / rate, flow.burst / rate / time, is_foi, servers.len() as f64 / hops];
-        node_of.insert(id, graph.add(NodeKind::Traffic, &features, servers));
+        node_of.insert(id, graph.add(NodeKind::Traffic, &features, servers.iter().copied()));
     }
 
     for (index, group) in tandem.groups.iter().enumerate() {

@@ -4,6 +4,8 @@
 mod flows;
 mod groups;
 mod marks;
+mod paper;
+mod sub_network;
 mod traffic;
 
 use super::graph::{Graph, NodeKind};
@@ -19,10 +21,12 @@ use std::str::FromStr;
 pub enum Encoding {
     /// The tandem alone, with an end to choose for each group.
     Groups,
-    /// The paper's: the sub-network of interest, with an end to choose for each flow.
+    /// As `Paper`, with more features, and all parameters on one scale.
     Flows,
     /// As `Groups`, with a mark to choose on each boundary, and no feature that knows the length.
     Marks,
+    /// Algorithm 1 of the paper: the sub-network of interest, with an end to choose for each flow.
+    Paper,
 }
 
 /// One input of the GGNN.
@@ -40,6 +44,7 @@ impl Encoding {
             Self::Groups => &groups::FEATURES,
             Self::Flows => &flows::FEATURES,
             Self::Marks => &marks::FEATURES,
+            Self::Paper => &paper::FEATURES,
         }
     }
 
@@ -50,11 +55,15 @@ impl Encoding {
             _ if !trial.tandem().can_prolong() => Ok(None),
             Self::Groups => groups::encode(trial),
             Self::Flows => flows::encode(trial.tandem()).map(Some),
+            Self::Paper => paper::encode(trial.tandem()).map(Some),
         }
     }
 
     pub(crate) fn granularity(self) -> Granularity {
-        if self == Self::Flows { Granularity::Flows } else { Granularity::Groups }
+        match self {
+Self::Flows | Self::Paper => Granularity::Flows,
+Self::Groups | Self::Marks => Granularity::Groups,
+}
     }
 
     /// The number of a node's inputs: a one-hot of its kind, and then the features of all kinds.
