@@ -18,7 +18,7 @@ class Analysis(Rows):
     ports: Rows
     """Each port's load and backlog bounds."""
     notes: list[str]
-    """The defaults of the file's format that the bounds rest on."""
+    """What the bounds rest on because the input did not say."""
     certificate: str | None
     """The text of a certificate, if one was asked for."""
     schedules: str | None

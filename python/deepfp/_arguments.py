@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
-from os import PathLike
-from typing import Literal
+from os import PathLike, fspath
+from typing import Any, Literal
 
 from . import _native
 from ._errors import UsageError, check_within
@@ -11,36 +11,60 @@ from ._errors import UsageError, check_within
 FilePath = str | PathLike[str]
 Quantity = float | str
 Scope = Literal["top", "all"]
+Settings = list[tuple[str, str]]
 
 CLASSES = 8
 
 
-def read_options(
+def _text(value: Quantity | None, unit: str) -> str | None:
+    return value if value is None or isinstance(value, str) else f"{float(value)!r}{unit}"
+
+
+def read_settings(
+    *,
     strict: bool = False,
+    links: FilePath | None = None,
     link_rate: Quantity | None = None,
     switch_latency: Quantity | None = None,
+    min_switch_latency: Quantity | None = None,
     cut_through: bool = False,
     frame_overhead: Quantity | None = None,
+    best_effort: Quantity | None = None,
     idle_slopes: Mapping[int, Quantity] | None = None,
-) -> _native.ReadOptions:
-    """The keywords of `read_network`, for the library."""
+    time_unit: str | None = None,
+    pcp_map: str | Iterable[int] | None = None,
+    ignore_columns: str | Iterable[str] = (),
+) -> Settings:
+    """The keywords of `read_network`, as the command's flags with their text."""
+    if pcp_map is not None and not isinstance(pcp_map, str):
+        pcp_map = ",".join(map(str, pcp_map))
 
-    def text(value: Quantity | None, unit: str) -> str | None:
-        return value if value is None or isinstance(value, str) else f"{float(value)!r}{unit}"
+    single = {
+        "strict": str(bool(strict)),
+        "links": None if links is None else fspath(links),
+        "link_rate": _text(link_rate, "bps"),
+        "switch_latency": _text(switch_latency, "s"),
+        "min_switch_latency": _text(min_switch_latency, "s"),
+        "cut_through": str(bool(cut_through)),
+        "frame_overhead": _text(frame_overhead, "B"),
+        "best_effort": _text(best_effort, "B"),
+        "time_unit": time_unit,
+        "pcp_map": pcp_map,
+    }
+    settings = [(key, text) for key, text in single.items() if text is not None]
+    settings += [("ignore_column", name) for name in names(ignore_columns)]
 
-    slopes = dict(idle_slopes or {})
-    by_class = [text(slopes.pop(number, None), "bps") for number in range(CLASSES)]
-    if slopes:
-        raise UsageError(f"idle_slopes has the key {next(iter(slopes))!r}; give classes 0 to 7")
+    for number, slope in (idle_slopes or {}).items():
+        if number not in range(CLASSES):
+            raise UsageError(f"idle_slopes has the key {number!r}; give classes 0 to 7")
+        if slope is not None:
+            settings.append(("idle_slope", f"{number}={_text(slope, 'bps')}"))
+    return settings
 
-    return _native.ReadOptions(
-        strict,
-        text(link_rate, "bps"),
-        text(switch_latency, "s"),
-        cut_through,
-        text(frame_overhead, "B"),
-        by_class,
-    )
+
+def read_options(**keywords: Any) -> _native.ReadOptions:
+    """The same, for the library."""
+    return _native.ReadOptions(read_settings(**keywords))
 
 
 def check_seed_and_jobs(seed: int, jobs: int) -> None:

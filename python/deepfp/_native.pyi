@@ -19,15 +19,7 @@ class Network:
 
 @final
 class ReadOptions:
-    def __init__(
-        self,
-        strict: bool,
-        link_rate: str | None,
-        switch_latency: str | None,
-        cut_through: bool,
-        frame_overhead: str | None,
-        idle_slopes: list[str | None],
-    ) -> None: ...
+    def __init__(self, settings: list[tuple[str, str]]) -> None: ...
 
 @final
 class Options:

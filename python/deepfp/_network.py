@@ -21,7 +21,7 @@ class Network:
     def from_dict(cls, description: Mapping[str, Any], *, strict: bool = False) -> "Network":
         """A network from the keys of output-port JSON. With `strict`, a warning is an error."""
         text = json.dumps(dict(description), default=_plain)
-        return cls(_native.parse_network(text, "network", read_options(strict)))
+        return cls(_native.parse_network(text, "network", read_options(strict=strict)))
 
     def to_dict(self) -> dict[str, Any]:
         """Output-port JSON that `from_dict` reads back. Sinks take their last server's name."""
@@ -58,20 +58,38 @@ def read_network(
     path: FilePath,
     *,
     strict: bool = False,
+    links: FilePath | None = None,
     link_rate: Quantity | None = None,
     switch_latency: Quantity | None = None,
+    min_switch_latency: Quantity | None = None,
     cut_through: bool = False,
     frame_overhead: Quantity | None = None,
+    best_effort: Quantity | None = None,
     idle_slopes: Mapping[int, Quantity] | None = None,
+    time_unit: str | None = None,
+    pcp_map: str | Iterable[int] | None = None,
+    ignore_columns: str | Iterable[str] = (),
 ) -> Network:
     """Reads any file that `deepfp analyze` reads. With `strict`, a warning is an error.
 
-    The other keywords describe the links of a stream table, which needs `link_rate`. Each is text
-    with a unit, such as "100Mbps", "4us" or "20%", or a number: bit/s, seconds, and for
-    `frame_overhead` bytes. `idle_slopes` goes from a class to its rate.
+    The other keywords are the command's flags for a stream table, which needs `link_rate` or a
+    table of `links`. A quantity is text with a unit, such as "100Mbps", "4us" or "20%", or a
+    number: bit/s, seconds, and bytes for `frame_overhead` and `best_effort`. `idle_slopes` goes
+    from a class to its rate.
     """
     options = read_options(
-        strict, link_rate, switch_latency, cut_through, frame_overhead, idle_slopes
+        strict=strict,
+        links=links,
+        link_rate=link_rate,
+        switch_latency=switch_latency,
+        min_switch_latency=min_switch_latency,
+        cut_through=cut_through,
+        frame_overhead=frame_overhead,
+        best_effort=best_effort,
+        idle_slopes=idle_slopes,
+        time_unit=time_unit,
+        pcp_map=pcp_map,
+        ignore_columns=ignore_columns,
     )
     return Network(_native.read_network(path, options))
 

@@ -2,7 +2,7 @@
 
 use crate::boundary::{exception, run};
 use deepfp::analysis::Interrupt;
-use deepfp::formats::{self, NetworkFile, parse_rate, parse_size, parse_time};
+use deepfp::formats::{self, NetworkFile};
 use pyo3::prelude::*;
 use std::path::PathBuf;
 
@@ -41,28 +41,14 @@ pub struct ReadOptions(pub formats::ReadOptions);
 
 #[pymethods]
 impl ReadOptions {
-    /// Quantities are text, as on the command line.
+    /// Each setting is a flag's name and its text, as on the command line.
     #[new]
-    fn new(
-        strict: bool,
-        link_rate: Option<&str>,
-        switch_latency: Option<&str>,
-        cut_through: bool,
-        frame_overhead: Option<&str>,
-        idle_slopes: [Option<String>; deepfp::network::CLASSES],
-    ) -> PyResult<Self> {
-        let parse = || {
-            let mut options = formats::ReadOptions::default();
-            (options.strict, options.cut_through) = (strict, cut_through);
-            options.link_rate = link_rate.map(parse_rate).transpose()?;
-            options.switch_latency = switch_latency.map(parse_time).transpose()?;
-            options.frame_overhead = frame_overhead.map(parse_size).transpose()?;
-            for (slope, text) in options.idle_slopes.iter_mut().zip(idle_slopes) {
-                *slope = text.map(|text| text.parse()).transpose()?;
-            }
-            Ok(Self(options))
-        };
-        parse().map_err(exception)
+    fn new(settings: Vec<(String, String)>) -> PyResult<Self> {
+        let mut options = formats::ReadOptions::default();
+        for (key, text) in settings {
+            options.set(&key, &text).map_err(exception)?;
+        }
+        Ok(Self(options))
     }
 }
 

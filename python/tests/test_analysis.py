@@ -136,3 +136,18 @@ def test_ctrl_c_stops_work_that_would_take_long():
             assert "KeyboardInterrupt" in child.communicate(timeout=120)[1]
         finally:
             child.kill()
+
+
+def test_a_table_of_links_and_the_flags_beside_it(examples, binary):
+    streams, links = examples / "plant-streams.csv", examples / "plant-links.csv"
+    with pytest.warns(deepfp.NetworkWarning, match="best effort"):
+        network = deepfp.read_network(streams, links=links, best_effort=1522)
+    rows = deepfp.analyze(network)
+
+    printed = binary("analyze", streams, "--links", links, "--best-effort=1522B", "--format=json")
+    assert (rows, rows.notes) == (printed["flows"], printed["notes"])
+    assert any("phases" in note for note in rows.notes)
+
+    again = deepfp.analyze(deepfp.Network.from_dict(network.to_dict()))
+    for key in ["bound", "least", "meets_jitter"]:
+        assert [row[key] for row in again] == [row[key] for row in rows]

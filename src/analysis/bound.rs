@@ -40,4 +40,7 @@ pub enum Stop {
         "the method cannot follow a port whose frames one next port stores and another cuts through"
     )]
     MixedSwitching,
+    /// The method needs each switch's latency to keep the order of all frames.
+    #[error("the method cannot follow a switch whose latency varies")]
+    VaryingLatency,
 }

@@ -1,7 +1,7 @@
 //! Rule 4: the joint burst of a set of hops.
 
 use super::exact::{Exact, exact};
-use super::facts::{CheckedArrival, Facts};
+use super::facts::{CheckedArrival, Facts, fixed_latency};
 use super::format::{ArrivalRule, ArrivalStep, TandemProof};
 use crate::error::{Result, bail};
 use std::collections::BTreeSet;
@@ -64,6 +64,12 @@ impl Facts<'_> {
         if crossing.entering != input.hops {
             bail!(Rejected, "its input is of other hops");
         }
-        Ok(&input.burst + self.rate(hops) * crossing.value)
+
+        // Setting each later server's clock back by a switch's fixed latency takes that out.
+        let mut jitter = crossing.value;
+        for &queue in &tandem.queues {
+            jitter -= fixed_latency(self.server_at(queue as usize))?;
+        }
+        Ok(&input.burst + self.rate(hops) * jitter)
     }
 }

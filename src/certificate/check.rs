@@ -9,23 +9,33 @@ use crate::network::{Network, PathId};
 use std::collections::HashMap;
 
 pub(super) fn check(certificate: &Certificate, network: &Network) -> Result<Verdict> {
-    let is_format_1 = certificate.version == 1;
-    if certificate.digest
-        != if is_format_1 { network.digest_of_format_1() } else { network.digest() }
-    {
-        let misread = if is_format_1 { ", or deepfp 0.1.0 misread its file" } else { "" };
+    let (digest, release) = match certificate.version {
+        1 => (network.digest_of_format_1(), Some("0.1.0")),
+        2 => (network.digest_of_format_2(), Some("0.2.0")),
+        _ => (network.digest(), None),
+    };
+    if certificate.digest != digest {
+        let misread = release.map(|release| format!(", or deepfp {release} misread its file"));
         bail!(
             Rejected,
-            "it is for another network, or the network has changed{misread}; analyze the network again"
+            "it is for another network, or the network has changed{}; analyze the network again",
+            misread.unwrap_or_default()
         );
     }
 
-    match check_steps(certificate, network) {
-        Err(fault) if is_format_1 && network.is_beyond_format_1() => bail!(
-            Rejected,
-            "{fault}. It is from deepfp 0.1.0, which shaped a cut-through link at C·t as if frames could be interrupted, and left propagation out, so its bounds can be too low; analyze the network again"
+    // An earlier format is checked by today's rules. Where it fails, its release's fault is the cause.
+    let known_fault = match certificate.version {
+        1 => network.is_beyond_format_1().then_some(
+            "shaped a cut-through link at C·t as if frames could be interrupted, and left propagation out",
         ),
-        verdict => verdict,
+        _ => network.fault_of_format_2(),
+    };
+    match (check_steps(certificate, network), release.zip(known_fault)) {
+        (Err(fault), Some((release, cause))) => bail!(
+            Rejected,
+            "{fault}. It is from deepfp {release}, which {cause}, so its bounds can be too low; analyze the network again"
+        ),
+        (verdict, _) => verdict,
     }
 }
 
@@ -135,7 +145,12 @@ impl Facts<'_> {
             }
 
             verdict.checked += 1;
-            if network.flow(path).deadline.is_some_and(|deadline| bound > deadline) {
+            if let Some(most) = network.flow(path).max_jitter
+                && exact(bound)? - self.least_after(self.path_ends[&path], None)? > exact(most)?
+            {
+                verdict.missed_jitter.push(name.clone());
+            }
+            if network.deadline(path).is_some_and(|deadline| bound > deadline) {
                 verdict.missed.push(name);
             }
         }

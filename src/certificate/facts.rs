@@ -78,7 +78,34 @@ pub(super) struct Facts<'n> {
     pub arrivals: Vec<CheckedArrival>,
 }
 
+/// T⁻, the part of a switch's latency that every frame takes.
+pub(super) fn fixed_latency(server: &Server) -> Result<Exact> {
+    exact(server.min_latency.unwrap_or(0.0))
+}
+
+/// T − T⁻. A frame *arrives* at a switch's port when it has taken its share of this.
+pub(super) fn variation(server: &Server) -> Result<Exact> {
+    Ok(exact(server.latency)? - exact(server.min_latency.unwrap_or(server.latency))?)
+}
+
 impl<'n> Facts<'n> {
+    /// What a queue takes on as a FIFO server, beside its own time: the propagation, the variation
+    /// of the switch that it sends to, and that of its own switch if flows start there.
+    pub fn time_beside(&self, queue: usize) -> Result<Exact> {
+        let server = self.server_at(queue);
+        let mut before = Exact::ZERO;
+        let mut after = Exact::ZERO;
+        for hop in self.queues[queue].hops.iter().map(|&hop| &self.hops[hop]) {
+            if hop.parent.is_none() {
+                before = variation(server)?;
+            }
+            for &child in &hop.children {
+                after = after.max(variation(self.server_of(child))?);
+            }
+        }
+        Ok(before + exact(server.propagation)? + after)
+    }
+
     pub fn flow_of(&self, hop: usize) -> &'n Flow {
         &self.network.flows()[self.hops[hop].flow]
     }
@@ -144,7 +171,8 @@ impl<'n> Facts<'n> {
 
         let cuts_through = next.is_some_and(|next| self.arrives_by_first_bit(next));
         let time = if cuts_through { &delay.wait } else { &delay.through };
-        Ok(before + time + exact(self.server_of(hop).propagation)?)
+        let in_switch = next.map_or(Ok(Exact::ZERO), |next| variation(self.server_of(next)))?;
+        Ok(before + time + exact(self.server_of(hop).propagation)? + in_switch)
     }
 
     /// By how much the times from the release to a hop can differ. A ghost leaves a queue with the

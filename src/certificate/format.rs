@@ -1,13 +1,14 @@
 //! The stored form of a derivation. Flows and servers are places in the network's lists.
 //!
 //! Format 2 adds `queues`, `ports`, `assumed` and tree proofs to format 1, and no longer writes `tfa`.
+//! Format 3 has a digest that covers a switch's least latency, best effort and limits on jitter.
 
 pub(crate) use super::tree_format::{Leg, Limit, Run, TreeNode, TreeProof, TreeRow, WeightedRow};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
 
 pub(crate) const FORMAT: &str = "deepfp-certificate";
-pub(crate) const VERSION: u32 = 2;
+pub(crate) const VERSION: u32 = 3;
 
 /// The derivations of some of a network's bounds.
 #[derive(Debug, Clone, Serialize, Deserialize)]

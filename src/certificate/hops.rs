@@ -2,11 +2,20 @@
 
 use super::Certificate;
 use super::exact::{Exact, exact};
-use super::facts::{CheckedHop, CheckedQueue, Elapsed, Facts, HopKey};
+use super::facts::{CheckedHop, CheckedQueue, Elapsed, Facts, HopKey, fixed_latency, variation};
 use super::format::{HopEntry, QueueEntry};
 use crate::error::{Result, bail};
-use crate::network::{Network, Scheduler, Server, ServerId};
+use crate::network::{Flow, Network, Scheduler, Server, ServerId};
 use std::collections::{HashMap, HashSet};
+
+/// Format 2 numbers a queue by its flows' PCP, where today's reader gives them another class.
+fn class_today(certificate: &Certificate, network: &Network, class: u8) -> u8 {
+    if certificate.version != 2 {
+        return class;
+    }
+    let had_it = |flow: &&Flow| flow.former.is_some_and(|former| former.priority == class);
+    network.flows().iter().find(had_it).map_or(class, |flow| flow.priority)
+}
 
 impl<'n> Facts<'n> {
     /// The table must hold every hop of every route once, and ghosts may only follow real links.
@@ -25,7 +34,10 @@ impl<'n> Facts<'n> {
         match certificate.queues.is_empty() {
             true => (0..network.servers().len() as u32)
                 .try_for_each(|server| facts.add_queue(own_queue(server)))?,
-            false => certificate.queues.iter().try_for_each(|&entry| facts.add_queue(entry))?,
+            false => certificate.queues.iter().try_for_each(|&entry| {
+                let class = class_today(certificate, network, entry.class);
+                facts.add_queue(QueueEntry { class, ..entry })
+            })?,
         }
         certificate.hops.iter().try_for_each(|&entry| facts.add_hop(entry))?;
 
@@ -64,18 +76,25 @@ impl<'n> Facts<'n> {
             bail!(Rejected, "hop {id} is repeated, or is not a hop of this network");
         };
 
+        // A flow that starts at a switch meets its varying latency before any queue.
+        let mut at_source = Exact::ZERO;
+        for route in &flow.routes {
+            at_source = at_source.max(variation(self.network.server(route.servers[0]))?);
+        }
+        let longest = match parent {
+            None => Some(variation(self.server_at(key.queue))?),
+            Some(_) => None,
+        };
+
         self.hops.push(CheckedHop {
             flow: key.flow,
             queue: key.queue,
             parent,
             children: Vec::new(),
             rate: exact(flow.rate)?,
-            burst: exact(flow.burst)?,
+            burst: exact(flow.burst)? + exact(flow.rate)? * at_source,
             is_real: false,
-            elapsed: Elapsed {
-                longest: parent.is_none().then_some(Exact::ZERO),
-                shortest: Exact::ZERO,
-            },
+            elapsed: Elapsed { longest, shortest: Exact::ZERO },
             delay: None,
         });
         Ok(())
@@ -113,7 +132,6 @@ impl<'n> Facts<'n> {
         Ok(())
     }
 
-    /// A physical port takes at least ℓ/R to hand a whole frame on, and any link its propagation.
     fn mark_real(&mut self, hop: usize) -> Result<()> {
         if std::mem::replace(&mut self.hops[hop].is_real, true) {
             return Ok(());
@@ -121,15 +139,25 @@ impl<'n> Facts<'n> {
         self.queues[self.hops[hop].queue].hops.push(hop);
 
         if let Some(parent) = self.hops[hop].parent {
-            let (sender, rate) = (self.server_of(parent), self.port_rate(self.hops[parent].queue)?);
-            let mut shortest = &self.hops[parent].elapsed.shortest + exact(sender.propagation)?;
-            if sender.sends_frames && !self.arrives_by_first_bit(hop) && !rate.is_zero() {
-                shortest += exact(self.flow_of(hop).least_frame())? / rate;
-            }
-            self.hops[hop].elapsed.shortest = shortest;
+            self.hops[hop].elapsed.shortest = self.least_after(parent, Some(hop))?;
             self.hops[parent].children.push(hop);
         }
         Ok(())
+    }
+
+    /// The shortest time from the release to the arrival at `next`, a child of `hop`, or else at the
+    /// sink. A switch takes T⁻, a link its propagation, and a physical port ℓ/R for a whole frame.
+    pub fn least_after(&self, hop: usize, next: Option<usize>) -> Result<Exact> {
+        let sender = self.server_of(hop);
+        let rate = self.port_rate(self.hops[hop].queue)?;
+        let constant = fixed_latency(sender)? + exact(sender.propagation)?;
+
+        let mut shortest = &self.hops[hop].elapsed.shortest + constant;
+        let cuts_through = next.is_some_and(|next| self.arrives_by_first_bit(next));
+        if sender.sends_frames && !cuts_through && !rate.is_zero() {
+            shortest += exact(self.flow_of(hop).least_frame())? / rate;
+        }
+        Ok(shortest)
     }
 
     fn check_ghosts(&self) -> Result<()> {

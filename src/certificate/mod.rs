@@ -35,6 +35,8 @@ pub struct Verdict {
     pub checked: usize,
     /// The flow and sink of each proved bound that is above its deadline.
     pub missed: Vec<(String, String)>,
+    /// The same, for each that is above its least delay by more than its flow's limit on jitter.
+    pub missed_jitter: Vec<(String, String)>,
     /// The flow and sink of each bound that is listed with no derivation, and so is not checked.
     pub not_covered: Vec<(String, String)>,
     /// The number of paths that the certificate does not list.

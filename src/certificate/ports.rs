@@ -1,7 +1,7 @@
 //! Rule 2: the delays of one queue's hops.
 
 use super::exact::{Curve, Exact, Service, exact};
-use super::facts::{Facts, HopDelay};
+use super::facts::{Facts, HopDelay, fixed_latency};
 use super::format::QueueDelays;
 use super::traffic::LinkCurves;
 use crate::error::{Result, bail};
@@ -74,10 +74,18 @@ impl Facts<'_> {
         let stated: Vec<HopDelay> =
             step.wait.iter().zip(&step.through).map(delay).collect::<Result<_>>()?;
         self.check_horizon(queue, step.horizon)?;
-        self.check_delays(queue, &exact(step.horizon)?, &stated)?;
+
+        // The curves are of the time in the queue, which starts after the switch's fixed latency.
+        let fixed = fixed_latency(self.server_at(queue))?;
+        let in_queue = |delay: &HopDelay| HopDelay {
+            wait: &delay.wait - &fixed,
+            through: &delay.through - &fixed,
+        };
+        let in_queue: Vec<HopDelay> = stated.iter().map(in_queue).collect();
+        self.check_delays(queue, &exact(step.horizon)?, &in_queue)?;
 
         let longest = stated.iter().map(|delay| &delay.through).max().cloned().unwrap_or_default();
-        self.queues[queue].delay = Some(longest + exact(self.server_at(queue).propagation)?);
+        self.queues[queue].delay = Some(longest + self.time_beside(queue)?);
         for (&hop, delay) in hops.iter().zip(stated) {
             self.hops[hop].delay = Some(delay);
             for child in self.hops[hop].children.clone() {

@@ -1,7 +1,7 @@
 //! For rules 2 and 3: the service that a port leaves to one of its queues.
 
 use super::exact::{Curve, Exact, Line, Service, exact};
-use super::facts::{Facts, FifoService};
+use super::facts::{Facts, FifoService, fixed_latency, variation};
 use super::format::QueueEntry;
 use crate::error::{At, Result, bail};
 
@@ -27,11 +27,11 @@ impl Facts<'_> {
         own.and_then(|queue| self.network.idle_slope(server, queue)).map(exact).transpose()
     }
 
-    /// The largest frame of a lower class.
+    /// The largest frame of a lower class, or of best effort.
     fn blocking(&self, queue: usize) -> Result<Exact> {
         let (_, below) = self.above_and_below(queue);
         let hops: Vec<usize> = below.iter().flat_map(|&id| self.queues[id].hops.clone()).collect();
-        self.largest_frame(&hops)
+        Ok(self.largest_frame(&hops)?.max(exact(self.server_at(queue).best_effort)?))
     }
 
     /// c⁻_i = (I_i − R)·L_i/R and c⁺_i = I_i·(blocking − Σ c⁻_j)/(R − Σ I_j), with j over the
@@ -79,13 +79,14 @@ impl Facts<'_> {
         let segment = |rate: Exact, latency: f64| -> Result<Curve> {
             Ok(Line::new(-(&rate * exact(latency)?), rate).into())
         };
+
+        // A switch's latency lies before the queue, and is no part of its service.
+        let latency = if server.min_latency.is_some() { 0.0 } else { server.latency };
         if let Some(credit) = self.credit(queue)? {
-            return Service::of(
-                &segment(credit.idle_slope, server.latency)?.less(&credit.greatest),
-            );
+            return Service::of(&segment(credit.idle_slope, latency)?.less(&credit.greatest));
         }
 
-        let mut whole = segment(self.port_rate(queue)?, server.latency)?;
+        let mut whole = segment(self.port_rate(queue)?, latency)?;
         for other in &server.segments {
             whole = whole
                 .negated()
@@ -129,16 +130,19 @@ impl Facts<'_> {
         for queue in 0..self.queues.len() {
             let server = self.server_at(queue);
             let is_alone = matches!(self.above_and_below(queue), ([], []))
-                && self.idle_slope(queue)?.is_none();
+                && self.idle_slope(queue)?.is_none()
+                && server.best_effort == 0.0;
 
             let (rate, latency) = match stated.get(queue) {
-                _ if is_alone => (self.port_rate(queue)?, exact(server.latency)?),
+                _ if is_alone => {
+                    (self.port_rate(queue)?, exact(server.latency)? - variation(server)?)
+                }
                 Some(entry) if entry.rate > 0.0 => self
                     .prove_service(queue, entry)
                     .at(format_args!("the service of queue {queue}"))?,
                 _ => continue,
             };
-            let latency = latency + self.frame_time(queue, &rate)? + exact(server.propagation)?;
+            let latency = latency + self.frame_time(queue, &rate)? + self.time_beside(queue)?;
             self.queues[queue].fifo = Some(FifoService { rate, latency });
         }
         Ok(())
@@ -148,7 +152,8 @@ impl Facts<'_> {
     fn prove_service(&self, queue: usize, entry: &QueueEntry) -> Result<(Exact, Exact)> {
         let (rate, latency) = (exact(entry.rate)?, exact(entry.latency)?);
         let steady = Line::new(Exact::ZERO, rate.clone());
-        if self.leftover(queue, &Exact::ZERO)?.delay(&steady.into())? > latency {
+        let in_queue = self.leftover(queue, &Exact::ZERO)?.delay(&steady.into())?;
+        if in_queue + fixed_latency(self.server_at(queue))? > latency {
             bail!(Rejected, "its latency is too low");
         }
         Ok((rate, latency))

@@ -1,7 +1,7 @@
 //! For rule 2: what can reach a queue in a window t.
 
 use super::exact::{Curve, Exact, Line, Piece, exact};
-use super::facts::Facts;
+use super::facts::{Facts, variation};
 use crate::error::{Result, bail};
 use std::collections::BTreeMap;
 
@@ -88,7 +88,14 @@ impl Facts<'_> {
 
         let has_frames = sender.whole_frames || sender.sends_frames;
         let frame = if has_frames { self.largest_frame(hops)? } else { Exact::ZERO };
-        Ok(Some(Line::new(frame, exact(capacity)?.max(self.port_rate(self.hops[parent].queue)?))))
+        let capacity = exact(capacity)?.max(self.port_rate(self.hops[parent].queue)?);
+        self.through_switch(hops[0], Line::new(frame, capacity)).map(Some)
+    }
+
+    /// What comes over a link in a window t + T − T⁻ can reach the queue within t.
+    fn through_switch(&self, hop: usize, line: Line) -> Result<Line> {
+        let gained = &line.slope * variation(self.server_of(hop))?;
+        Ok(Line::new(line.offset + gained, line.slope))
     }
 
     /// The sending curve and one more frame, for hops that all left one shaped queue.
@@ -101,7 +108,8 @@ impl Facts<'_> {
         };
 
         let frame = Line::new(self.largest_frame(hops)?, Exact::ZERO);
-        Ok(self.credit(queue)?.map(|credit| credit.sending_curve().plus(&frame)))
+        let on_link = self.credit(queue)?.map(|credit| credit.sending_curve().plus(&frame));
+        on_link.map(|line| self.through_switch(hops[0], line)).transpose()
     }
 
     /// Real hops of one port, by the link that they come over.

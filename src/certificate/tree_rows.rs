@@ -1,7 +1,7 @@
 //! The rows of rule 7. Each is built here from the network and from steps that are already proved.
 
 use super::exact::{Exact, Line, exact};
-use super::facts::Facts;
+use super::facts::{Facts, variation};
 use super::format::{Leg, Run, TandemProof, TreeRow, WeightedRow};
 use super::tree::{CheckedTree, CheckedTreeNode};
 use crate::error::{Result, bail};
@@ -149,6 +149,11 @@ impl Facts<'_> {
             bail!(Rejected, "its detour joins two queues");
         }
         let (short, long) = (from_root(near), from_root(far));
+        for &id in short.iter().chain(&long) {
+            if !variation(self.server_at(nodes[id].queue))?.is_zero() {
+                bail!(Rejected, "its detour crosses a switch whose latency varies");
+            }
+        }
         let shared = short.iter().zip(&long).take_while(|(a, b)| a == b).count();
 
         // A queue's output is frames begun for a port that cuts through, and whole frames for any other.

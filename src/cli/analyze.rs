@@ -4,15 +4,16 @@ use super::files::{keep_apart, write};
 use super::options::{MethodFlags, ReadFlags, methods_help};
 use super::{NO, terminal};
 use crate::error::{At, Result, bail};
-use crate::evaluate::{Analysis, Progress, Request, Status};
-use crate::report::{Findings, Format, count, network_page};
+use crate::evaluate::{Analysis, Progress, Request};
+use crate::report::{ASSUMED, Findings, Format, count, network_page};
 use crate::simulate::Search;
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
 #[command(after_help = methods_help())]
 pub(super) struct Analyze {
-    /// An output-port JSON file, a physical-network XML file or a CSV stream table
+    /// A stream table (CSV, .xlsx or .ods), output-port JSON, physical-network XML, or a folder
+    /// of tsn-test-cases
     network: PathBuf,
     /// One of the methods below
     #[arg(short, long, value_name = "M", default_value = "best")]
@@ -97,11 +98,12 @@ impl Analyze {
         }
         terminal::print(&findings.print(self.format))?;
 
-        let is_fine = analysis
-            .paths
-            .iter()
-            .all(|path| path.status == Status::Ok && path.meets_deadline != Some(false));
-        Ok(if is_fine { 0 } else { NO })
+        // Rows of CSV have no room for them.
+        if self.format == Format::Csv && !file.notes.is_empty() {
+            tracing::info!("{ASSUMED}");
+            file.notes.iter().for_each(|note| tracing::info!("  {note}"));
+        }
+        Ok(if analysis.is_fine(&file.network) { 0 } else { NO })
     }
 
     fn check_outputs(&self) -> Result<()> {
@@ -114,7 +116,7 @@ impl Analyze {
             named.into_iter().filter_map(|(flag, path)| Some((flag, path.as_ref()?))).collect();
 
         for (at, (flag, path)) in outputs.iter().enumerate() {
-            keep_apart(path, std::slice::from_ref(&self.network))?;
+            keep_apart(path, &self.read.inputs(&self.network))?;
             if let Some((other, _)) = outputs[..at].iter().find(|(_, other)| other == path) {
                 bail!(Usage, "{other} and {flag} name one file; give each its own");
             }

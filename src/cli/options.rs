@@ -1,10 +1,11 @@
 //! The flags that several commands share.
 
 use crate::Solver;
-use crate::error::{Result, bail};
+use crate::error::{At, Result};
 use crate::evaluate::{Method, Options, Scope};
 use crate::formats::{
-    IdleSlope, NetworkFile, ReadOptions, parse_rate, parse_size, parse_time, read_network_with,
+    NetworkFile, ReadOptions, is_part_of_test_case, parse_pcp_map, parse_rate, parse_size,
+    parse_time, read_network_with,
 };
 use crate::network::CLASSES;
 use crate::policy::Policy;
@@ -85,12 +86,30 @@ pub(super) struct ReadFlags {
     /// Refuse a file that would get a warning
     #[arg(long)]
     strict: bool,
-    /// The rate of every link, such as 1Gbps; a stream table needs it
+    /// A table of links, with the columns from, to and rate; streams then need no path
+    #[arg(long, value_name = "FILE")]
+    links: Option<PathBuf>,
+    /// The rate of every link that has none of its own, such as 1Gbps
     #[arg(long, value_name = "RATE", value_parser = parse_rate)]
     link_rate: Option<f64>,
-    /// The latency of each switch, such as 4us [default: 0]
+    /// The longest latency of each switch, such as 4us [default: 0]
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     switch_latency: Option<f64>,
+    /// The least latency of each switch [default: 0]
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    min_switch_latency: Option<f64>,
+    /// The largest frame of traffic that the table does not list, such as 1522B [default: none]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    best_effort: Option<f64>,
+    /// The unit of times that have none, such as us
+    #[arg(long, value_name = "UNIT")]
+    time_unit: Option<String>,
+    /// The classes of PCP 0 to 7 [default: 1,0,2,3,4,5,6,7, as in 802.1Q]
+    #[arg(long, value_name = "CLASSES", value_parser = parse_pcp_map)]
+    pcp_map: Option<[u8; CLASSES]>,
+    /// Leave a column unread, as it cannot raise a bound
+    #[arg(long, value_name = "NAME")]
+    ignore_column: Vec<String>,
     /// The switches cut through [default: they store and forward]
     #[arg(long)]
     cut_through: bool,
@@ -98,41 +117,37 @@ pub(super) struct ReadFlags {
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     frame_overhead: Option<f64>,
     /// A credit-based shaper on a class at every port, such as 7=20Mbps or 7=20%
-    #[arg(long, value_name = "CLASS=RATE", value_parser = idle_slope)]
-    idle_slope: Vec<(usize, IdleSlope)>,
-}
-
-fn idle_slope(text: &str) -> Result<(usize, IdleSlope)> {
-    let class = |text: &str| {
-        text.trim()
-            .trim_start_matches(['T', 'C', 't', 'c'])
-            .parse()
-            .ok()
-            .filter(|&class| class < CLASSES)
-    };
-    match text.split_once('=').and_then(|(name, rate)| Some((class(name)?, rate))) {
-        Some((class, rate)) => Ok((class, rate.parse()?)),
-        None => bail!(Usage, "write CLASS=RATE with a class from 0 to 7, such as 7=20Mbps"),
-    }
+    #[arg(long, value_name = "CLASS=RATE")]
+    idle_slope: Vec<String>,
 }
 
 impl ReadFlags {
     pub fn options(&self) -> Result<ReadOptions> {
-        let Self { strict, link_rate, switch_latency, cut_through, frame_overhead, .. } = *self;
-        let mut idle_slopes = [None; CLASSES];
-        for &(class, slope) in &self.idle_slope {
-            if idle_slopes[class].replace(slope).is_some() {
-                bail!(Usage, "--idle-slope names class {class} twice; give each class once");
-            }
+        let mut options = ReadOptions {
+            strict: self.strict,
+            links: self.links.clone(),
+            link_rate: self.link_rate,
+            switch_latency: self.switch_latency,
+            min_switch_latency: self.min_switch_latency,
+            cut_through: self.cut_through,
+            frame_overhead: self.frame_overhead,
+            best_effort: self.best_effort,
+            time_unit: self.time_unit.clone(),
+            pcp_map: self.pcp_map,
+            ignored_columns: self.ignore_column.clone(),
+            ..ReadOptions::default()
+        };
+        for slope in &self.idle_slope {
+            options.add_idle_slope(slope).at(format_args!("--idle-slope {slope}"))?;
         }
-        Ok(ReadOptions {
-            strict,
-            link_rate,
-            switch_latency,
-            cut_through,
-            frame_overhead,
-            idle_slopes,
-        })
+        Ok(options)
+    }
+
+    /// The files that reading `network` opens.
+    pub fn inputs(&self, network: &Path) -> Vec<PathBuf> {
+        let inside = network.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
+        let described = inside.filter(|file| is_part_of_test_case(file));
+        described.chain([network.into()]).chain(self.links.clone()).collect()
     }
 
     /// Reads a network file, and shows its warnings.

@@ -95,6 +95,12 @@ impl Earlier {
                 }));
             }
             Some(before) if *before == digest => return Ok(None),
+            Some(before) if *before == network.digest_of_format_2() => {
+                if network.fault_of_format_2().is_none() {
+                    return Ok(None);
+                }
+                "has results of deepfp 0.2.0, which can be too low for it"
+            }
             Some(before) if *before != network.digest_of_format_1() => {
                 "has changed since these results"
             }

@@ -73,9 +73,19 @@ fn read(
     };
     let published = dataset.as_ref().is_some_and(Dataset::has_published_bounds);
 
+    let describes_links = options.describes_links();
     let mut warned = std::collections::HashSet::new();
     dataset.into_iter().flatten().chain(failure).map(move |read| {
-        let NetworkFile { network, warnings, .. } = read?;
+        let NetworkFile { network, mut warnings, notes, is_stream_table, .. } = read?;
+        if is_stream_table {
+            tracing::info!("{}: assumed: {}", file.display(), notes.join("; "));
+        } else if describes_links && warned.insert(String::new()) {
+            warnings.push(
+                "it describes its own links, so the flags for stream tables do not apply to it"
+                    .into(),
+            );
+        }
+
         for warning in warnings {
             if warned.len() < MAX_WARNINGS && warned.insert(warning.clone()) {
                 tracing::warn!("{}: network {}: {warning}", file.display(), network.name());

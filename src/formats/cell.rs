@@ -14,3 +14,9 @@ pub(crate) fn escape(name: &str) -> Cow<'_, str> {
 pub(crate) fn unescape(cell: &str) -> &str {
     cell.strip_prefix('\'').unwrap_or(cell)
 }
+
+/// Takes off an apostrophe only where [`escape`] can have put it, for files that people write too.
+pub(super) fn unescape_formula(cell: &str) -> &str {
+    let bare = unescape(cell);
+    if escape(bare) == cell { bare } else { cell }
+}

@@ -1,7 +1,7 @@
 //! A stream of networks from a file or a directory, read one at a time.
 
 use super::text::{MAX_BYTES, check_size, decode, marked_encoding, read_up_to};
-use super::{NetworkFile, ReadOptions, parse_network_with, pbz};
+use super::{NetworkFile, ReadOptions, parse_text, pbz, table};
 use crate::error::{At, Result, bail};
 use flate2::bufread::MultiGzDecoder;
 use rustc_hash::FxHashSet;
@@ -10,14 +10,14 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::io::{BufRead, BufReader, Cursor, Read};
 use std::path::{Path, PathBuf};
 
-const EXTENSIONS: [&str; 5] = ["pbz", "jsonl", "ndjson", "json", "xml"];
-
 type Bytes = Box<dyn BufRead + Send>;
 
 enum Content {
     Records(pbz::Records),
     Lines,
     Single,
+    /// A folder of tsn-test-cases.
+    TestCase,
     Ended,
 }
 
@@ -33,34 +33,13 @@ pub struct Dataset {
 }
 
 impl Dataset {
-    /// The file itself, or a directory's network files in the order of their names.
+    /// The file itself, or a directory's networks in the order of their names. What is left out of
+    /// a directory is named in a warning of the log.
     ///
     /// # Errors
-    /// The directory cannot be listed, or has no such file.
+    /// The directory cannot be listed, or has no network.
     pub fn files(path: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
-        let path = path.as_ref();
-        if !path.is_dir() {
-            return Ok(vec![path.into()]);
-        }
-        let mut files = Vec::new();
-        for entry in path.read_dir().in_file(path)? {
-            let file = entry.in_file(path)?.path();
-            let hidden = file.file_name().is_some_and(|n| n.as_encoded_bytes().starts_with(b"."));
-            let known =
-                |end: &std::ffi::OsStr| EXTENSIONS.iter().any(|e| end.eq_ignore_ascii_case(e));
-            if !hidden && file.is_file() && file.extension().is_some_and(known) {
-                files.push(file);
-            }
-        }
-        if files.is_empty() {
-            bail!(
-                Usage,
-                "{}: no .pbz, .jsonl, .json or .xml file is in this directory",
-                path.display()
-            );
-        }
-        files.sort();
-        Ok(files)
+        super::folder::networks_in(path.as_ref())
     }
 
     /// Opens a file and tells its format from its first bytes.
@@ -71,13 +50,18 @@ impl Dataset {
         Self::open_with(path, &ReadOptions::default())
     }
 
-    /// As [`Dataset::open`], with the links of a stream table, or strictly.
+    /// As [`Dataset::open`], with the links of a stream table, or strictly. A file of another format
+    /// keeps its own links.
     ///
     /// # Errors
     /// The file cannot be read.
     pub fn open_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Self> {
         let path = path.as_ref();
-        let (stream, content) = sniff(path).in_file(path)?;
+        let (stream, content) = if table::is_test_case(path) {
+            (Box::new(std::io::empty()) as Bytes, Content::TestCase)
+        } else {
+            sniff(path).in_file(path)?
+        };
         Ok(Self {
             path: path.into(),
             stream,
@@ -103,6 +87,10 @@ impl Dataset {
                 || Self::open(&self.path).is_ok_and(|again| again.flatten().any(published)))
     }
 
+    fn finish(&self, table: table::Table) -> Result<Option<NetworkFile>> {
+        table.plant.network_file(&self.name())?.refuse_warnings(&self.options).map(Some)
+    }
+
     fn read(&mut self) -> Result<Option<NetworkFile>> {
         self.place += 1;
         let place = self.place;
@@ -116,8 +104,16 @@ impl Dataset {
             }
             Content::Single => {
                 self.content = Content::Ended;
-                let text = decode(&read_up_to(&mut self.stream, MAX_BYTES)?)?;
-                parse_network_with(&text, &self.name(), &self.options).map(Some)
+                let bytes = read_up_to(&mut self.stream, MAX_BYTES)?;
+                if table::is_workbook(&bytes) {
+                    return self.finish(table::from_workbook(&bytes, &self.options)?);
+                }
+                parse_text(&decode(&bytes)?, &self.name(), self.path.parent(), &self.options)
+                    .map(Some)
+            }
+            Content::TestCase => {
+                self.content = Content::Ended;
+                self.finish(table::from_test_case(&self.path, &self.options)?)
             }
             Content::Lines => loop {
                 let place = self.place;
@@ -127,7 +123,7 @@ impl Dataset {
                 }
                 if !line.trim_ascii().is_empty() {
                     let network = decode(&line)
-                        .and_then(|t| parse_network_with(&t, &place.to_string(), &self.options));
+                        .and_then(|t| parse_text(&t, &place.to_string(), None, &self.options));
                     return network.map(Some).at(format_args!("the network on line {place}"));
                 }
                 self.place += 1;
@@ -163,6 +159,13 @@ fn read_line(stream: &mut Bytes) -> Result<Vec<u8>> {
 }
 
 fn sniff(path: &Path) -> Result<(Bytes, Content)> {
+    if path.is_dir() {
+        bail!(
+            Usage,
+            "is a folder without topology.json and streams.json; give one network file, or use `deepfp evaluate` for a folder of them"
+        );
+    }
+
     let mut stream: Bytes = Box::new(BufReader::new(File::open(path).at("cannot open")?));
     if stream.fill_buf().at("cannot read")?.starts_with(&[0x1f, 0x8b]) {
         stream = Box::new(BufReader::new(MultiGzDecoder::new(stream)));
@@ -170,6 +173,10 @@ fn sniff(path: &Path) -> Result<(Bytes, Content)> {
             stream.consume(pbz::MAGIC.len());
             return Ok((stream, Content::Records(pbz::Records::default())));
         }
+    }
+
+    if table::is_workbook(stream.fill_buf().at("cannot read")?) {
+        return Ok((stream, Content::Single));
     }
 
     let encoding = marked_encoding(stream.fill_buf().at("cannot read")?)?;

@@ -3,13 +3,15 @@
 //! A file's format is told by its content, not by its name. No reader drops what could raise a
 //! bound: it honours a key, or refuses it by name.
 
+mod assumptions;
 pub(crate) mod cell;
 mod dataset;
+mod folder;
 mod json;
 mod options;
 mod pbz;
 mod pbz_schema;
-mod table;
+pub(crate) mod table;
 pub(crate) mod text;
 pub(crate) mod toml;
 mod units;
@@ -18,12 +20,15 @@ mod xml;
 
 use crate::error::{At, Result, bail};
 use crate::network::{Network, RateLatency, ServerId};
+use assumptions::{Stated, assumptions};
 use std::path::Path;
 use vocabulary::Warnings;
 
 pub use dataset::Dataset;
 pub use json::to_json;
 pub use options::{IdleSlope, ReadOptions, parse_rate, parse_size, parse_time};
+#[cfg(feature = "cli")]
+pub(crate) use {options::parse_pcp_map, table::is_part_of_test_case};
 
 /// A network, with what its reader has to say about the file.
 #[derive(Debug, Clone)]
@@ -33,10 +38,10 @@ pub struct NetworkFile {
     pub network: Network,
     /// Unknown keys, and choices made on the user's behalf.
     pub warnings: Vec<String>,
-    /// The format's defaults that the bounds rest on.
+    /// What the bounds rest on because the input did not say.
     pub notes: Vec<String>,
     pub(crate) wiring: Option<Wiring>,
-    is_stream_table: bool,
+    pub(crate) is_stream_table: bool,
 }
 
 impl From<Network> for NetworkFile {
@@ -48,13 +53,28 @@ impl From<Network> for NetworkFile {
 
 impl NetworkFile {
     fn new(network: Network, warnings: Warnings) -> Self {
+        Self::with_stated(network, warnings, Stated::default())
+    }
+
+    fn with_stated(network: Network, warnings: Warnings, stated: Stated) -> Self {
         Self {
+            notes: assumptions(&network, stated),
             network,
             warnings: warnings.0,
-            notes: Vec::new(),
             wiring: None,
-            is_stream_table: false,
+            is_stream_table: stated.is_table,
         }
+    }
+
+    /// A single file that has its own links would silently go without what the options describe.
+    fn refuse_unused(self, options: &ReadOptions) -> Result<Self> {
+        if options.describes_links() && !self.is_stream_table {
+            bail!(
+                Usage,
+                "--link-rate and the flags beside it are for a stream table, and this file describes its own links; drop them"
+            );
+        }
+        Ok(self)
     }
 
     fn refuse_warnings(self, options: &ReadOptions) -> Result<Self> {
@@ -113,7 +133,7 @@ pub fn read_network_with(path: impl AsRef<Path>, options: &ReadOptions) -> Resul
     if networks.next().transpose()?.is_some() {
         bail!(Usage, "{file}: holds several networks; use `deepfp evaluate` for a data set");
     }
-    Ok(first)
+    first.refuse_unused(options).in_file(path)
 }
 
 /// Reads a network from JSON or XML text. It is called `name` unless it names itself.
@@ -129,22 +149,27 @@ pub fn parse_network(text: &str, name: &str) -> Result<NetworkFile> {
 /// # Errors
 /// As [`read_network_with`].
 pub fn parse_network_with(text: &str, name: &str, options: &ReadOptions) -> Result<NetworkFile> {
+    parse_text(text, name, None, options)?.refuse_unused(options)
+}
+
+/// `folder` is where the text's file lies.
+fn parse_text(
+    text: &str,
+    name: &str,
+    folder: Option<&Path>,
+    options: &ReadOptions,
+) -> Result<NetworkFile> {
     text::check_size(text.len() as u64, text::MAX_BYTES).at("the network")?;
 
     let file = match text.trim_start().chars().next() {
         Some('<') => xml::parse(text, name)?,
         Some('{') => json::parse(text, name)?,
-        Some(_) => {
-            table::parse(text, name, options).unwrap_or_else(|| name_other_file(text, name))?
-        }
+        Some(_) => match table::from_text(text, folder, options)? {
+            Some(table) => table.plant.network_file(name)?,
+            None => name_other_file(text, name)?,
+        },
         None => bail!(Syntax, "the file is empty; expected a network in JSON, XML or CSV"),
     };
-    if options.describes_links() && !file.is_stream_table {
-        bail!(
-            Usage,
-            "--link-rate and the flags beside it are for a stream table, and this file describes its own links; drop them"
-        );
-    }
     file.refuse_warnings(options)
 }
 

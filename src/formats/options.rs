@@ -1,20 +1,34 @@
 //! What a reader is told beside the file.
 
 use super::units::{self, Quantity, Unit};
-use crate::error::{Error, Result, bail};
+use super::vocabulary::{parse_class, parse_flag};
+use crate::error::{At, Error, Result, bail};
 use crate::network::CLASSES;
+use std::path::PathBuf;
 use std::str::FromStr;
 
-/// How to read a network file. All but `strict` describe the links of a stream table.
+/// How to read a network file. All but `strict` are for stream tables.
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
 pub struct ReadOptions {
     /// Whether each warning is a refusal.
     pub strict: bool,
-    /// The rate of every link. A stream table needs it.
+    /// A table of links. Its cells override the options below.
+    pub links: Option<PathBuf>,
+    /// The rate of every link. A stream table needs it, unless each link has its own.
     pub link_rate: Option<f64>,
-    /// The latency of each port of a node that forwards; 0 unless given.
+    /// The longest latency of each port of a node that forwards; 0 unless given.
     pub switch_latency: Option<f64>,
+    /// The least such latency; 0 unless given.
+    pub min_switch_latency: Option<f64>,
+    /// The bits of the largest frame of traffic that the table does not list, without the overhead.
+    pub best_effort: Option<f64>,
+    /// The unit of times that have none, such as `us`.
+    pub time_unit: Option<String>,
+    /// The class of each PCP; unless given, 802.1Q's, which serves PCP 1 after PCP 0.
+    pub pcp_map: Option<[u8; CLASSES]>,
+    /// The headers of columns that are not to be read.
+    pub ignored_columns: Vec<String>,
     /// Whether the switches cut through.
     pub cut_through: bool,
     /// The bits that each frame takes beyond its size; 160, the preamble and the gap, unless given.
@@ -24,7 +38,46 @@ pub struct ReadOptions {
 }
 
 impl ReadOptions {
-    pub(super) fn describes_links(&self) -> bool {
+    /// Sets an option from text, as its flag would. `key` is the flag's name with underscores, such
+    /// as `link_rate`. Each call of `idle_slope` or `ignore_column` adds one.
+    ///
+    /// # Errors
+    /// The key is unknown, or the text is no such value.
+    pub fn set(&mut self, key: &str, text: &str) -> Result<()> {
+        let mut assign = || {
+            match key {
+                "strict" => self.strict = parse_flag(text)?,
+                "cut_through" => self.cut_through = parse_flag(text)?,
+                "links" => self.links = Some(text.into()),
+                "link_rate" => self.link_rate = Some(parse_rate(text)?),
+                "switch_latency" => self.switch_latency = Some(parse_time(text)?),
+                "min_switch_latency" => self.min_switch_latency = Some(parse_time(text)?),
+                "frame_overhead" => self.frame_overhead = Some(parse_size(text)?),
+                "best_effort" => self.best_effort = Some(parse_size(text)?),
+                "time_unit" => self.time_unit = Some(text.into()),
+                "pcp_map" => self.pcp_map = Some(parse_pcp_map(text)?),
+                "ignore_column" => self.ignored_columns.push(text.into()),
+                "idle_slope" => self.add_idle_slope(text)?,
+                _ => bail!(Usage, "there is no such option"),
+            }
+            Ok(())
+        };
+        assign().at(key)
+    }
+
+    /// From `CLASS=RATE`.
+    pub(crate) fn add_idle_slope(&mut self, text: &str) -> Result<()> {
+        let parts = text.split_once('=');
+        let Some((Ok(class), rate)) = parts.map(|(class, rate)| (parse_class(class), rate)) else {
+            bail!(Usage, "write CLASS=RATE with a class from 0 to 7, such as 7=20Mbps");
+        };
+        if self.idle_slopes[usize::from(class)].replace(rate.parse()?).is_some() {
+            bail!(Usage, "it names class {class} twice; give each class once");
+        }
+        Ok(())
+    }
+
+    pub(crate) fn describes_links(&self) -> bool {
         *self != Self { strict: self.strict, ..Self::default() }
     }
 }
@@ -88,4 +141,12 @@ pub fn parse_time(text: &str) -> Result<f64> {
 /// The text is no size.
 pub fn parse_size(text: &str) -> Result<f64> {
     units::parse(text, Quantity::Data, || Ok(Unit::BYTE))
+}
+
+/// The classes of PCP 0 to 7, apart by commas.
+pub(crate) fn parse_pcp_map(text: &str) -> Result<[u8; CLASSES]> {
+    let classes: Vec<u8> = text.split(',').map(parse_class).collect::<Result<_>>()?;
+    classes
+        .try_into()
+        .or_else(|_| bail!(Usage, "give the eight classes of PCP 0 to 7, such as 0,1,2,3,4,5,6,7"))
 }

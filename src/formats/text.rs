@@ -33,6 +33,15 @@ pub(crate) fn read_bytes(path: &Path, limit: u64) -> Result<Vec<u8>> {
     read_up_to(file, limit)
 }
 
+/// A file's bytes, unpacked if it is gzipped.
+pub(super) fn read_unpacked(path: &Path) -> Result<Vec<u8>> {
+    let bytes = read_bytes(path, MAX_BYTES)?;
+    if bytes.starts_with(&[0x1f, 0x8b]) {
+        return read_up_to(flate2::bufread::MultiGzDecoder::new(&bytes[..]), MAX_BYTES);
+    }
+    Ok(bytes)
+}
+
 pub(crate) fn read_text(path: &Path, limit: u64) -> Result<String> {
     read_bytes(path, limit).and_then(|bytes| decode(&bytes)).in_file(path)
 }

@@ -166,6 +166,26 @@ pub(super) fn parse_priority(text: &str) -> Result<u8> {
     }
 }
 
+/// As [`parse_priority`], and the letters of AVB: A is 6, B is 5, and BE (best effort) is 0.
+pub(super) fn parse_class(text: &str) -> Result<u8> {
+    let word = folded(text);
+    let prefixes = ["srclass", "avbclass", "class", "avb", "sr", ""];
+    match prefixes.iter().find_map(|prefix| word.strip_prefix(prefix)) {
+        Some("a") => Ok(6),
+        Some("b") => Ok(5),
+        Some("be" | "besteffort") => Ok(0),
+        _ => parse_priority(text),
+    }
+}
+
+pub(super) fn parse_flag(text: &str) -> Result<bool> {
+    match folded(text).as_str() {
+        "yes" | "y" | "true" | "1" | "x" => Ok(true),
+        "no" | "n" | "false" | "0" | "" => Ok(false),
+        _ => bail!(Syntax, "\"{text}\" is neither yes nor no; give one of those"),
+    }
+}
+
 pub(super) fn parse_scheduler(text: &str) -> Result<Scheduler> {
     match folded(text).as_str() {
         "fifo" | "firstinfirstout" => Ok(Scheduler::Fifo),

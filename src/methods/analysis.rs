@@ -2,7 +2,7 @@
 
 use super::{Explanation, Status, Wait};
 use crate::certificate::Certificate;
-use crate::network::{PathId, ServerId};
+use crate::network::{Network, PathId, ServerId};
 use crate::simulate::{Schedules, Witness};
 use serde::Serialize;
 
@@ -21,6 +21,15 @@ pub struct Analysis {
 }
 
 impl Analysis {
+    /// Whether each path has a bound that meets its requirements. A best-effort flow with no
+    /// requirement needs none. `network` is the one analysed.
+    pub fn is_fine(&self, network: &Network) -> bool {
+        self.paths.iter().all(|path| {
+            let is_bounded = path.status == Status::Ok || network.flow(path.path).is_best_effort;
+            is_bounded && path.meets_deadline != Some(false) && path.meets_jitter != Some(false)
+        })
+    }
+
     /// The witnesses' schedules, as `deepfp verify` takes them.
     pub fn schedules(&self) -> Schedules {
         let witnesses = self.paths.iter().filter_map(|path| path.witness.as_ref());
@@ -44,6 +53,10 @@ pub struct PathBound {
     pub method: String,
     /// None if the flow has no deadline.
     pub meets_deadline: Option<bool>,
+    /// The shortest delay that the path can have.
+    pub least: f64,
+    /// Whether `bound` − `least` is within the flow's limit on jitter; None if it has none.
+    pub meets_jitter: Option<bool>,
     /// False if a limit on work left some cut sets or arrival bounds untried.
     pub exhaustive: bool,
     /// Why there is no bound, or why it is of a weaker method than was asked for.

@@ -42,10 +42,10 @@ impl Combination<'_, '_> {
         }
     }
 
-    /// The tree LP, if the deadline is missed so far. As a part of `best` it is not timed either.
+    /// The tree LP, if a requirement is missed so far. As a part of `best` it is not timed either.
     pub fn retry_a_miss(&mut self, extra_nodes: usize) {
-        let (deadline, bound) = (self.network.flow(self.path).deadline, self.outcome.bound());
-        if deadline.zip(bound).is_some_and(|(deadline, bound)| bound > deadline) {
+        let allowed = self.network.allowed_delay(self.path);
+        if allowed.zip(self.outcome.bound()).is_some_and(|(allowed, bound)| bound > allowed) {
             let Self { network, search, path, .. } = *self;
             let outcome = &mut *self.outcome;
             self.analyzer.untimed(|analyzer| {

@@ -5,6 +5,7 @@ use crate::analysis::ports::PortBounds;
 use crate::analysis::record::Recorder;
 use crate::analysis::{Analyzer, Granularity, Group};
 use crate::certificate::format::{Proof, TandemProof};
+use crate::network::rounding::add_up;
 use crate::network::{HopId, Network, PathId};
 use serde::Serialize;
 
@@ -96,19 +97,19 @@ pub(super) fn port_waits(network: &Network, ports: &PortBounds, path: PathId) ->
 
     let at_port = |(at, &hop): (usize, &HopId)| {
         let (server, delay) = (network.hop(hop).server, ports.hop(hop));
-        let (port, total) =
-            (network.port(server), ports.time_to(network, hop, hops.get(at + 1).copied()));
+        let port = network.port(server);
+        let onward = ports.time_to(network, hop, hops.get(at + 1).copied());
 
-        let waited = (delay.wait - port.latency).max(0.0);
+        let waited = (delay.wait - port.latency - port.fixed_latency).max(0.0);
         let blocking = (port.blocking(port.level_of(hop)) / port.rate).min(waited);
         let higher_classes = delay.higher.min(waited - blocking).max(0.0);
         PortWait {
             port: network.server(server).name.clone(),
             class: network.class_of(hop),
-            latency: port.latency,
+            latency: network.server(server).latency,
             wait: Wait { blocking, higher_classes, own_class: waited - blocking - higher_classes },
-            sending: (total - delay.wait).max(0.0),
-            total,
+            sending: (onward - delay.wait).max(0.0),
+            total: add_up(onward, port.variation),
         }
     };
     hops.iter().enumerate().map(at_port).collect()

@@ -95,8 +95,13 @@ impl<'a> Job<'a> {
                 || !flow.segments.is_empty();
             let likeness = PathKey {
                 route: &flow.routes[0].servers,
-                numbers: [flow.rate, flow.burst, flow.frame(), flow.deadline.unwrap_or(-1.0)]
-                    .map(f64::to_bits),
+                numbers: [
+                    flow.rate,
+                    flow.burst,
+                    flow.frame(),
+                    self.network.allowed_delay(path).unwrap_or(-1.0),
+                ]
+                .map(f64::to_bits),
                 itself: (self.records || has_frames || flow.routes.len() > 1).then_some(path),
             };
             *seen.entry(likeness).or_insert_with(|| {

@@ -14,7 +14,7 @@ use crate::analysis::record::Recorder;
 use crate::certificate::format::{Assumption, Claim, Proof};
 use crate::error::{Result, bail, suggestion};
 use crate::network::rounding::add_up;
-use crate::network::{Network, PathId, ServerId};
+use crate::network::{HopId, Network, PathId, ServerId};
 use crate::pool;
 use crate::simulate::{Search, Simulator};
 
@@ -268,13 +268,16 @@ impl Bounder<'_> {
         };
         let wait = || port_waits(network, ports, path).into_iter().map(|port| port.wait).sum();
 
+        let least = network.least_delay(path);
         let bound = PathBound {
             path,
             status,
             bound,
             baseline: outcome.baseline,
             method: outcome.winner().and_then(|winner| winner.part).unwrap_or(method.name()).into(),
-            meets_deadline: network.flow(path).deadline.map(|deadline| bound <= deadline),
+            meets_deadline: network.deadline(path).map(|deadline| bound <= deadline),
+            least,
+            meets_jitter: network.flow(path).max_jitter.map(|most| add_up(bound, -least) <= most),
             exhaustive: outcome.candidates.iter().all(|candidate| candidate.bound.exhaustive),
             note,
             certifiable: request.certificate && !matches!(proof, Proof::NotCovered),
@@ -291,6 +294,16 @@ impl Bounder<'_> {
 
     fn why_unbounded(&self, path: PathId) -> String {
         let network = self.network;
+        if network.flow(path).is_best_effort {
+            return "a best-effort stream keeps to no rate, so it has no bound".into();
+        }
+        if let Some(hop) = best_effort_ahead(network, path) {
+            return format!(
+                "the best-effort stream \"{}\" can fill port \"{}\"; give it a period, or a class below the others",
+                network.flow_of(hop).name,
+                network.server(network.hop(hop).server).name
+            );
+        }
         if let Some(id) = network.overloaded_server(path) {
             return match (network.server(id), 100.0 * network.utilisation(id)) {
                 (server, _) if server.rate == 0.0 => {
@@ -327,4 +340,22 @@ impl Bounder<'_> {
             None => "the bound is beyond the range of numbers".into(),
         }
     }
+}
+
+/// A best-effort hop that is served with or before the path, or with or before a flow that is.
+fn best_effort_ahead(network: &Network, path: PathId) -> Option<HopId> {
+    let mut is_seen = vec![false; network.hops.len()];
+    let mut open = vec![path.last];
+    while let Some(hop) = open.pop() {
+        let port = network.port(network.hop(hop).server);
+        for rival in port.hops.start..network.queue_of(hop).hops.end {
+            if network.flow_of(rival).is_best_effort {
+                return Some(rival);
+            }
+            if !std::mem::replace(&mut is_seen[rival as usize], true) {
+                open.extend(network.hop(rival).parent);
+            }
+        }
+    }
+    None
 }

@@ -40,6 +40,12 @@ pub(crate) struct PathRow<'a> {
     pub witness: Option<Option<f64>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub verdict: Option<Option<DeadlineVerdict>>,
+    /// Later fields come after the earlier ones, so that columns of CSV keep their places.
+    pub least: f64,
+    pub max_jitter: Option<f64>,
+    pub meets_jitter: Option<bool>,
+    #[serde(skip)]
+    pub is_best_effort: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub wait: Option<Wait>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -53,6 +59,13 @@ pub(crate) struct PortRow<'a> {
     pub load: f64,
     pub backlog: Option<f64>,
     pub queues: &'a [QueueBacklog],
+}
+
+impl PathRow<'_> {
+    /// Whether it is best effort, and nothing is required of it.
+    pub fn needs_no_bound(&self) -> bool {
+        self.is_best_effort && self.deadline.is_none() && self.max_jitter.is_none()
+    }
 }
 
 fn finite(value: f64) -> Option<f64> {
@@ -86,16 +99,22 @@ impl Analysis {
     }
 
     fn row<'a>(&self, network: &'a Network, path: &'a PathBound) -> PathRow<'a> {
-        let (flow, bound) = (network.flow(path.path), finite(path.bound));
+        let flow = network.flow(path.path);
+        let bound = finite(path.bound);
+        let deadline = network.deadline(path.path);
         PathRow {
             flow: &flow.name,
             sink: &network.route(path.path).sink,
             bound,
             baseline: finite(path.baseline),
             method: &path.method,
-            deadline: flow.deadline,
+            deadline,
+            least: path.least,
+            max_jitter: flow.max_jitter,
+            meets_jitter: path.meets_jitter,
+            is_best_effort: flow.is_best_effort,
             meets_deadline: path.meets_deadline,
-            slack: flow.deadline.zip(bound).map(|(deadline, bound)| sub_down(deadline, bound)),
+            slack: deadline.zip(bound).map(|(deadline, bound)| sub_down(deadline, bound)),
             status: path.status,
             exhaustive: path.exhaustive,
             note: path.note.as_deref(),

@@ -21,7 +21,7 @@ pub(super) fn add_witnesses(
         path.witness = simulator.search(path.path, search);
 
         let happens = path.witness.as_ref().map_or(0.0, |witness| witness.schedule.delay);
-        path.verdict = flow.deadline.map(|deadline| match deadline {
+        path.verdict = network.deadline(path.path).map(|deadline| match deadline {
             _ if happens > deadline => DeadlineVerdict::Missed,
             _ if path.bound <= deadline => DeadlineVerdict::Met,
             _ => DeadlineVerdict::Undecided,

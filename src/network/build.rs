@@ -16,6 +16,9 @@ use std::ops::Range;
 /// 0.1 fill a server of 0.3 exactly, though their `f64` values add up to more.
 pub(crate) const INPUT_ROUNDING: f64 = 4.0 * f64::EPSILON;
 
+/// The rate of a best-effort flow. It overloads any port, so no rule needs a case of its own for it.
+const UNLIMITED_RATE: f64 = 1e18;
+
 /// The hops of all flows, and the ways into them.
 pub(crate) struct HopTable {
     pub hops: Vec<Hop>,
@@ -93,7 +96,11 @@ impl Network {
     fn build_ports(&self) -> Vec<Port> {
         let idle = |server: &Server| Port {
             rate: server.rate,
-            latency: server.latency,
+            latency: if server.min_latency.is_some() { 0.0 } else { server.latency },
+            fixed_latency: server.min_latency.unwrap_or(0.0),
+            variation: server.variation(),
+            next_variation: 0.0,
+            best_effort: server.best_effort,
             load: 0,
             hops: 0..0,
             links: Vec::new(),
@@ -123,12 +130,15 @@ impl Network {
         for (to, receiver) in self.servers.iter().enumerate() {
             for at in 0..ports[to].links.len() {
                 let Some(from) = ports[to].links[at].from else { continue };
-                let (sender, rate) = (self.server(from), ports[from.index()].rate);
-                ports[from.index()].is_stored_next |=
-                    sender.has_frames() && !sender.cuts_through_to(receiver);
+                let sender = self.server(from);
+                let sending = &mut ports[from.index()];
+                sending.is_stored_next |= sender.has_frames() && !sender.cuts_through_to(receiver);
+                sending.next_variation = sending.next_variation.max(receiver.variation());
 
+                let rate = sending.rate;
                 let link = &mut ports[to].links[at];
-                link.line = line_shaping(sender, rate, link.largest_frame);
+                let line = line_shaping(sender, rate, link.largest_frame);
+                link.line = line.map(|line| line.after(receiver.variation()));
             }
         }
         ports
@@ -157,6 +167,7 @@ impl Network {
                 line: None,
                 credit: None,
                 cuts_through: false,
+                varies: false,
             });
 
             queue.links.end += 1;
@@ -230,6 +241,11 @@ fn reconcile_service(server: &mut Server) {
 
 /// Where two descriptions of a flow's traffic disagree, the one that allows more holds.
 fn reconcile_traffic(flow: &mut Flow) {
+    if flow.is_best_effort {
+        flow.burst = *flow.max_frame.get_or_insert(flow.burst);
+        flow.rate = UNLIMITED_RATE;
+        flow.periodic = None;
+    }
     if !flow.segments.contains(&flow.bucket()) {
         flow.segments.clear();
     }

@@ -72,9 +72,24 @@ fn check_server(server: &Server) -> Result<()> {
         ("latency", Some(server.latency)),
         ("capacity", server.capacity),
         ("propagation", Some(server.propagation)),
+        ("least latency", server.min_latency),
+        ("best-effort frame", Some(server.best_effort)),
     ];
     check_values("server", name, &values)?;
     check_values("server", name, &server.idle_slopes.map(|slope| ("idle slope", slope)))?;
+
+    if server.min_latency.is_some_and(|least| least > server.latency) {
+        bail!(
+            InvalidNetwork,
+            "server \"{name}\": its least latency is above its latency; mend one of them"
+        );
+    }
+    if !server.sends_frames && (server.min_latency.is_some() || server.best_effort > 0.0) {
+        bail!(
+            InvalidNetwork,
+            "server \"{name}\" has a least latency or best-effort traffic, which are for a physical port; give it a switching technique, or drop them"
+        );
+    }
 
     let is_shaped = server.idle_slopes.iter().any(Option::is_some);
     if is_shaped && server.scheduler == Scheduler::Fifo {
@@ -114,6 +129,7 @@ fn check_traffic(flow: &Flow) -> Result<()> {
         ("largest frame", flow.max_frame),
         ("least frame", Some(flow.min_frame)),
         ("deadline", flow.deadline),
+        ("jitter limit", flow.max_jitter),
     ];
     check_values("flow", name, &values)?;
 
@@ -164,7 +180,11 @@ fn check_routes(flow: &Flow, servers: &[Server]) -> Result<()> {
                 "flow \"{name}\" runs in a cycle, crossing server \"{server}\" twice; mend its route"
             );
         }
-        check_values("flow", name, &[("published bound", route.published)])?;
+        check_values(
+            "flow",
+            name,
+            &[("published bound", route.published), ("deadline", route.deadline)],
+        )?;
     }
     Ok(())
 }
@@ -194,7 +214,8 @@ fn check_shapers_at(network: &Network, server: ServerId) -> Result<()> {
 
     let mut unshaped = None;
     for queue in &port.queues {
-        let (class, load) = (queue.class, network.rates.value(queue.load));
+        let class = queue.class;
+        let load = network.contracted_load(queue.hops.clone());
         match (network.server(server).idle_slopes[usize::from(class)], unshaped) {
             (None, _) => unshaped = Some(class),
             (Some(_), Some(higher)) => bail!(

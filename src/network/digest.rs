@@ -1,9 +1,9 @@
 //! A SHA-256 of everything that a bound or a verdict depends on.
 //!
-//! Stored files hold it, so what goes into it never changes. What format 1 did not know of is
-//! added only where a network has it, which keeps the digests of fluid FIFO networks.
+//! Stored files hold it, so what goes into it never changes. What an earlier format did not know of
+//! is added only where a network has it, which keeps the digests of all other networks.
 
-use super::{Flow, Network, Scheduler, Server};
+use super::{Flow, Network, Periodic, Scheduler, Server};
 use sha2::{Digest, Sha256};
 
 /// In place of a number that is not given.
@@ -32,6 +32,21 @@ impl Hash {
         }
     }
 
+    fn add_switch_of(&mut self, server: &Server) {
+        if server.min_latency.is_some() || server.best_effort > 0.0 {
+            self.add(&server.name, &[server.min_latency.unwrap_or(NONE), server.best_effort]);
+        }
+    }
+
+    fn add_requirements_of(&mut self, flow: &Flow) {
+        let by_sink = flow.routes.iter().map(|route| route.deadline);
+        let limits: Vec<Option<f64>> = by_sink.chain([flow.max_jitter]).collect();
+        if limits.iter().any(Option::is_some) {
+            let limits: Vec<f64> = limits.iter().map(|limit| limit.unwrap_or(NONE)).collect();
+            self.add(&flow.name, &limits);
+        }
+    }
+
     fn add_contract_of(&mut self, flow: &Flow) {
         if let Some(periodic) = flow.periodic {
             self.add(&flow.name, &[periodic.period, periodic.jitter, periodic.frames.into()]);
@@ -45,17 +60,62 @@ impl Hash {
     }
 }
 
+/// A flow as deepfp 0.2.0 read it.
+fn as_formerly_read(flow: &Flow) -> Flow {
+    let (Some(former), Some(periodic)) = (flow.former, flow.periodic) else { return flow.clone() };
+    let periodic = Periodic { jitter: former.jitter, ..periodic };
+    Flow {
+        min_frame: former.min_frame,
+        priority: former.priority,
+        deadline: flow.deadline,
+        routes: flow.routes.clone(),
+        ..Flow::periodic(&flow.name, former.frame, periodic, Vec::new())
+    }
+}
+
 impl Network {
     pub(crate) fn digest(&self) -> String {
-        let mut hash = self.fluid_hash(true);
-        self.servers.iter().for_each(|server| hash.add_frames_and_classes_of(server));
-        self.flows.iter().for_each(|flow| hash.add_contract_of(flow));
+        let mut hash = self.hash_of_format_2(&self.flows);
+        self.servers.iter().for_each(|server| hash.add_switch_of(server));
+        self.flows.iter().for_each(|flow| hash.add_requirements_of(flow));
         hex(&hash.0.finalize())
+    }
+
+    /// The digest that files of format 2 hold for this network's file.
+    pub(crate) fn digest_of_format_2(&self) -> String {
+        let flows: Vec<Flow> = self.flows.iter().map(as_formerly_read).collect();
+        hex(&self.hash_of_format_2(&flows).0.finalize())
     }
 
     /// The digest that files of format 1 hold for this network's file.
     pub(crate) fn digest_of_format_1(&self) -> String {
-        hex(&self.fluid_hash(false).0.finalize())
+        hex(&self.fluid_hash(&self.flows, false).0.finalize())
+    }
+
+    /// What deepfp 0.2.0 got wrong about this network that could make a bound too low, if anything.
+    pub(crate) fn fault_of_format_2(&self) -> Option<&'static str> {
+        let formers = || self.flows.iter().filter_map(|flow| Some((flow, flow.former?)));
+        let has_pcp =
+            |pcp| formers().any(|(flow, former)| former.priority == pcp && flow.priority != pcp);
+
+        if self.servers.iter().any(|server| server.variation() > 0.0) {
+            Some("let no frame overtake inside a switch whose latency varies")
+        } else if self.servers.iter().any(|server| server.best_effort > 0.0) {
+            Some("knew of no best-effort traffic")
+        } else if formers().any(|(flow, former)| former.frame < flow.frame()) {
+            Some("neither padded a frame to 64 B nor added the framing to a payload")
+        } else if (0..8).filter(|&pcp| has_pcp(pcp)).count() > 1 {
+            Some("took a PCP for the queue, though 802.1Q serves PCP 1 after PCP 0")
+        } else {
+            None
+        }
+    }
+
+    fn hash_of_format_2(&self, flows: &[Flow]) -> Hash {
+        let mut hash = self.fluid_hash(flows, true);
+        self.servers.iter().for_each(|server| hash.add_frames_and_classes_of(server));
+        flows.iter().for_each(|flow| hash.add_contract_of(flow));
+        hash
     }
 
     /// Whether the rules behind format 1 could be too low here: they had no physical ports that
@@ -67,7 +127,7 @@ impl Network {
         self.has_classes() || self.servers.iter().any(is_new)
     }
 
-    fn fluid_hash(&self, with_defaults: bool) -> Hash {
+    fn fluid_hash(&self, flows: &[Flow], with_defaults: bool) -> Hash {
         let given = |number: Option<f64>, is_default: bool| {
             number.filter(|_| with_defaults || !is_default).unwrap_or(NONE)
         };
@@ -82,7 +142,7 @@ impl Network {
             );
         }
 
-        for flow in &self.flows {
+        for flow in flows {
             let deadline = given(flow.deadline, flow.inherits_deadline);
             let routes = flow.routes.len() as f64;
             hash.add(&flow.name, &[flow.rate, flow.burst, flow.frame(), deadline, routes]);

@@ -35,12 +35,28 @@ pub struct Flow {
     pub priority: u8,
     /// The delay that no route may exceed.
     pub deadline: Option<f64>,
+    /// The most by which a route's longest delay may exceed its shortest.
+    pub max_jitter: Option<f64>,
+    /// Whether it sends frames of up to `max_frame` as often as it likes. It then blocks the classes
+    /// above it, and has no bound. Its `rate` and `burst` are not read.
+    pub is_best_effort: bool,
     /// One route, or several for multicast. A shared beginning is crossed once.
     pub routes: Vec<Route>,
     /// If the arrival curve is the minimum of several segments, all of them.
     pub(crate) segments: Vec<TokenBucket>,
     /// Whether `deadline` is the format's default. Digests of format 1 leave such a one out.
     pub(crate) inherits_deadline: bool,
+    /// What deepfp 0.2.0 made of its row of a stream table.
+    pub(crate) former: Option<FormerReading>,
+}
+
+/// The numbers of a periodic flow that digests of format 2 hold in place of today's.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct FormerReading {
+    pub frame: f64,
+    pub min_frame: f64,
+    pub priority: u8,
+    pub jitter: f64,
 }
 
 /// A source that releases at most `frames`·(⌊(t + `jitter`)/`period`⌋ + 1) frames in a window t.
@@ -80,6 +96,9 @@ impl Flow {
             periodic: None,
             priority: 0,
             deadline: None,
+            max_jitter: None,
+            is_best_effort: false,
+            former: None,
             routes: vec![Route::new(route)],
             segments: Vec::new(),
             inherits_deadline: false,
@@ -99,6 +118,11 @@ impl Flow {
             periodic: Some(periodic),
             ..Self::new(name, rate, burst, route)
         }
+    }
+
+    /// As [`Flow::new`], for a source of frames of up to `frame` bits that keeps to no rate.
+    pub fn best_effort(name: impl Into<String>, frame: f64, route: Vec<ServerId>) -> Self {
+        Self { max_frame: Some(frame), is_best_effort: true, ..Self::new(name, 0.0, frame, route) }
     }
 
     /// The largest frame L.
@@ -127,11 +151,13 @@ pub struct Route {
     pub sink: String,
     /// The LUDB-FF bound that a data set publishes for this route.
     pub published: Option<f64>,
+    /// This sink's own deadline, in place of the flow's.
+    pub deadline: Option<f64>,
 }
 
 impl Route {
     /// A route whose sink is named after its last server.
     pub fn new(servers: Vec<ServerId>) -> Self {
-        Self { servers, sink: String::new(), published: None }
+        Self { servers, sink: String::new(), published: None, deadline: None }
     }
 }

@@ -23,12 +23,14 @@ pub(crate) struct Link {
     /// The hops' rates together, rounded up.
     pub rate: f64,
     pub largest_frame: f64,
-    /// C·t + L, if the link shapes. L is the largest frame, or 0 for a fluid.
+    /// C·(t + T − T⁻) + L, if the link shapes. L is the largest frame, or 0 for a fluid.
     pub line: Option<TokenBucket>,
     /// In a lowered network, what a credit-based shaper lets onto the link.
     pub credit: Option<TokenBucket>,
     /// In a lowered network, whether a frame arrives with its first bit, and not with its last.
     pub cuts_through: bool,
+    /// In a lowered network, whether the link's frames take varying times to reach the queue.
+    pub varies: bool,
 }
 
 /// The hops of one class at a port. They are served in FIFO order.
@@ -50,7 +52,17 @@ pub(crate) struct Queue {
 pub(crate) struct Port {
     /// The server's rate, or its load where that is higher by the inputs' rounding alone.
     pub rate: f64,
+    /// The latency in its service curve. That of a switch is in the next two instead.
     pub latency: f64,
+    /// T⁻, which every frame takes alike, and so causes no jitter. In a lowered network it is a
+    /// part of `latency`.
+    pub fixed_latency: f64,
+    /// T − T⁻. A frame *arrives* at the port once it has taken its share of this.
+    pub variation: f64,
+    /// The largest `variation` of the ports that it sends to.
+    pub next_variation: f64,
+    /// The largest frame of traffic that no flow describes.
+    pub best_effort: f64,
     /// The flows' rates together, on the network's rate scale.
     pub load: u128,
     pub hops: Range<HopId>,
@@ -73,6 +85,13 @@ impl Port {
 
     /// The largest frame of the classes below the queue at `level`. One may have just begun.
     pub fn blocking(&self, level: usize) -> f64 {
-        self.queues[level + 1..].iter().map(|queue| queue.largest_frame).fold(0.0, f64::max)
+        let lower = self.queues[level + 1..].iter();
+        lower.map(|queue| queue.largest_frame).fold(self.best_effort, f64::max)
+    }
+
+    /// The variation that the flows which start in a queue meet before it; 0 if none starts there.
+    pub fn source_variation(&self, queue: &Queue) -> f64 {
+        let has_sources = self.links_of(queue).iter().any(|link| link.from.is_none());
+        if has_sources { self.variation } else { 0.0 }
     }
 }

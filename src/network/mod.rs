@@ -13,7 +13,7 @@ pub(crate) mod rounding;
 pub(crate) mod segments;
 mod server;
 
-use rounding::Scale;
+use rounding::{Scale, add_down, div_down};
 use std::any::Any;
 use std::panic::RefUnwindSafe;
 use std::sync::{Arc, OnceLock};
@@ -22,6 +22,7 @@ pub(crate) use build::{HopTable, INPUT_ROUNDING};
 pub(crate) use check::{MAX_FLOWS, MAX_ROUTE, MAX_SERVERS, check_value};
 pub(crate) use curves::{RateLatency, TokenBucket};
 pub(crate) use digest::hex;
+pub(crate) use flow::FormerReading;
 pub use flow::{Flow, FlowId, Periodic, Route};
 pub(crate) use index::{Hop, HopId, Link, Port, Queue};
 pub use server::{CLASSES, Scheduler, Server, ServerId};
@@ -113,18 +114,63 @@ impl Network {
         &self.flow(path).routes[path.route as usize]
     }
 
-    /// The share of a server's rate that its flows take; above 1 it is overloaded.
-    pub fn utilisation(&self, server: ServerId) -> f64 {
-        let port = self.port(server);
-        if port.load == 0 { 0.0 } else { self.rates.value(port.load) / port.rate }
+    /// The deadline of a path: its sink's own, or else its flow's.
+    pub fn deadline(&self, path: PathId) -> Option<f64> {
+        self.route(path).deadline.or(self.flow(path).deadline)
     }
 
-    /// Whether some port holds flows of different classes apart, or shapes a class.
+    /// The shortest delay that a path can have, rounded down: that of its least frame, alone.
+    pub fn least_delay(&self, path: PathId) -> f64 {
+        let servers = &self.route(path).servers;
+        let frame = self.flow(path).least_frame();
+        let times = (0..servers.len())
+            .map(|at| self.least_time(servers[at], servers.get(at + 1).copied(), frame));
+        times.fold(0.0, add_down)
+    }
+
+    /// The longest delay that meets both a path's deadline and its flow's limit on jitter.
+    pub(crate) fn allowed_delay(&self, path: PathId) -> Option<f64> {
+        let by_jitter =
+            self.flow(path).max_jitter.map(|most| add_down(self.least_delay(path), most));
+        self.deadline(path).into_iter().chain(by_jitter).reduce(f64::min)
+    }
+
+    /// The least time that `frame` bits take from one server to the next, or to their sink: T⁻, the
+    /// propagation, and frame/R where a physical port has to send the whole frame first.
+    pub(crate) fn least_time(&self, from: ServerId, to: Option<ServerId>, frame: f64) -> f64 {
+        let server = self.server(from);
+        let port = self.port(from);
+        let constant = add_down(port.fixed_latency, server.propagation);
+
+        let cuts_through = to.is_some_and(|to| server.cuts_through_to(self.server(to)));
+        if server.sends_frames && !cuts_through && port.rate > 0.0 {
+            add_down(div_down(frame, port.rate), constant)
+        } else {
+            constant
+        }
+    }
+
+    /// The share of a server's rate that its flows take; above 1 it is overloaded. Best effort is
+    /// not counted.
+    pub fn utilisation(&self, server: ServerId) -> f64 {
+        let port = self.port(server);
+        let load = self.contracted_load(port.hops.clone());
+        if load == 0.0 { 0.0 } else { load / port.rate }
+    }
+
+    /// The rate of some hops together, without best effort.
+    pub(crate) fn contracted_load(&self, hops: std::ops::Range<HopId>) -> f64 {
+        let flows = hops.map(|hop| self.flow_of(hop)).filter(|flow| !flow.is_best_effort);
+        self.rates.value(flows.map(|flow| self.rates.count(flow.rate)).sum())
+    }
+
+    /// Whether some port holds different classes apart, shapes a class, or has best-effort traffic.
     pub fn has_classes(&self) -> bool {
         let is_shaped = |id: ServerId| {
             self.port(id).queues.iter().any(|queue| self.idle_slope(id, queue).is_some())
         };
-        self.server_ids().any(|id| self.port(id).queues.len() > 1 || is_shaped(id))
+        let has_several = |port: &Port| port.queues.len() > 1 || port.best_effort > 0.0;
+        self.server_ids().any(|id| has_several(self.port(id)) || is_shaped(id))
     }
 
     /// Whether every server that a flow crosses sends frames, and none a fluid.
@@ -137,7 +183,11 @@ impl Network {
     pub fn overloaded_server(&self, path: PathId) -> Option<ServerId> {
         let route = self.route(path).servers.iter().copied();
         let feeding = self.upstream(self.hop(path.last).server).into_iter().rev();
-        route.chain(feeding).find(|&server| !self.keeps_up(server))
+        let is_overloaded = |&server: &ServerId| {
+            let port = self.port(server);
+            port.rate == 0.0 || self.contracted_load(port.hops.clone()) > port.rate
+        };
+        route.chain(feeding).find(is_overloaded)
     }
 
     pub(crate) fn rename(&mut self, name: String) {
@@ -177,8 +227,9 @@ impl Network {
     /// The idle slope of one of a server's queues, if it has a credit-based shaper.
     pub(crate) fn idle_slope(&self, server: ServerId, queue: &Queue) -> Option<f64> {
         let slope = self.server(server).idle_slopes[usize::from(queue.class)]?;
-        // The load is higher by the inputs' rounding at most, or the network would have been refused.
-        Some(slope.max(self.rates.value(queue.load)))
+        let load = self.rates.value(queue.load);
+        let is_rounding = load <= slope * (1.0 + INPUT_ROUNDING);
+        Some(if is_rounding { slope.max(load) } else { slope })
     }
 
     /// A hop, its parent, and so on back to the source.

@@ -1,6 +1,7 @@
 //! An output port, as the user describes it.
 
 use super::RateLatency;
+use super::rounding::add_up;
 
 /// The number of traffic classes. They are numbered from 0, and the highest is served first.
 pub const CLASSES: usize = 8;
@@ -37,6 +38,10 @@ pub struct Server {
     pub rate: f64,
     /// The latency T. It is an upper limit: data may be served sooner.
     pub latency: f64,
+    /// For a physical port of a switch, the least latency T⁻. Each frame then takes from T⁻ to T to
+    /// reach its queue, and order is kept only among the frames of one incoming link and class. With
+    /// None, the latency keeps the order of all frames.
+    pub min_latency: Option<f64>,
     /// The rate that the outgoing link never exceeds, if the link is known to shape.
     pub capacity: Option<f64>,
     /// Whether the next server takes a frame only once all of it has arrived.
@@ -50,6 +55,9 @@ pub struct Server {
     pub scheduler: Scheduler,
     /// For each class with a credit-based shaper (IEEE 802.1Qav), its idle slope.
     pub idle_slopes: [Option<f64>; CLASSES],
+    /// The largest frame of traffic that no flow describes, or 0. It is served after all classes,
+    /// but one of its frames may have just begun.
+    pub best_effort: f64,
     /// If the service curve is the maximum of several segments, all of them.
     pub(crate) segments: Vec<RateLatency>,
     /// Whether `capacity` is the file's default. Digests of format 1 leave such a one out.
@@ -63,6 +71,8 @@ impl Server {
             name: name.into(),
             rate,
             latency,
+            min_latency: None,
+            best_effort: 0.0,
             capacity: None,
             whole_frames: false,
             sends_frames: false,
@@ -83,6 +93,11 @@ impl Server {
     /// Whether its output is frames, and not a fluid.
     pub(crate) fn has_frames(&self) -> bool {
         self.whole_frames || self.sends_frames
+    }
+
+    /// T − T⁻, by which a frame of one link can gain on those of another.
+    pub(crate) fn variation(&self) -> f64 {
+        self.min_latency.map_or(0.0, |least| add_up(self.latency, -least))
     }
 
     /// Whether a frame from here reaches `next` with its first bit, and not with its last. A port

@@ -205,7 +205,7 @@ mod tests {
         Model { encoding: Encoding::Marks, width: 16, rounds: 2, aggregation: Sum },
         Model { encoding: Encoding::Groups, width: 32, rounds: 3, aggregation: Sum },
         Model { encoding: Encoding::Flows, width: 16, rounds: 0, aggregation: Sum },
-Model { encoding: Encoding::Paper, width: 16, rounds: 0, aggregation: Mean },
+        Model { encoding: Encoding::Paper, width: 16, rounds: 0, aggregation: Mean },
     ];
 
     #[test]

@@ -80,12 +80,10 @@ impl Findings<'_> {
         ));
 
         for lane in lanes(witness) {
-            let names: Vec<&str> = waited_for(&lane, network)
+            let names: Vec<&str> = waited_for(&lane)
                 .map(|frame| witness.schedule.releases[frame.frame].flow.as_str())
                 .collect();
-            let waited = lane.watched.starts
-                - lane.watched.arrives
-                - network.server(lane.watched.server).latency;
+            let waited = lane.watched.starts - lane.watched.queued;
             let what = match names.is_empty() {
                 true if waited < 1e-9 * witness.schedule.delay => "it does not wait".into(),
                 true => format!("it waits {} for its class's credit", self.unit.nearest(waited)),

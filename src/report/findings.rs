@@ -8,9 +8,12 @@ use crate::evaluate::{Analysis, DeadlineVerdict, Status, Wait};
 use crate::formats::NetworkFile;
 use crate::methods::gap;
 use crate::methods::rows::{PathRow, Rows};
+use crate::network::rounding::add_up;
+
+pub(crate) const ASSUMED: &str = "Assumed, as the input does not say:";
 
 /// A header that starts with `>` is of a right-aligned column.
-pub(super) const PATH_HEADER: [&str; 14] = [
+pub(super) const PATH_HEADER: [&str; 16] = [
     "flow",
     "sink",
     ">class",
@@ -20,6 +23,8 @@ pub(super) const PATH_HEADER: [&str; 14] = [
     ">gain",
     ">deadline",
     ">slack",
+    ">jitter",
+    ">max jitter",
     ">blocking",
     ">higher",
     ">own class",
@@ -64,10 +69,9 @@ impl<'a> Findings<'a> {
 
     /// Misses first, then by slack; those with no deadline keep the file's order.
     pub(super) fn by_urgency(&self) -> Vec<usize> {
-        let slack =
-            |row: &PathRow| row.slack.unwrap_or(f64::INFINITY * row.bound.map_or(-1.0, |_| 1.0));
         let mut places: Vec<usize> = (0..self.rows.flows.len()).collect();
-        places.sort_by(|&a, &b| slack(&self.rows.flows[a]).total_cmp(&slack(&self.rows.flows[b])));
+        let slack = |place: usize| least_slack(&self.rows.flows[place]);
+        places.sort_by(|&a, &b| slack(a).total_cmp(&slack(b)));
         places
     }
 
@@ -78,7 +82,7 @@ impl<'a> Findings<'a> {
     }
 
     /// Under [`PATH_HEADER`].
-    pub(super) fn path_cells(&self, place: usize) -> [String; 14] {
+    pub(super) fn path_cells(&self, place: usize) -> [String; 16] {
         let (row, path, unit) = (&self.rows.flows[place], &self.analysis.paths[place], self.unit);
         let gain =
             row.baseline.zip(row.bound).map(|(baseline, bound)| 100.0 * gap(baseline, bound));
@@ -97,6 +101,8 @@ impl<'a> Findings<'a> {
             percent(gain),
             down(row.deadline),
             down(row.slack),
+            row.max_jitter.map(|_| unit.up(add_up(path.bound, -path.least))).unwrap_or_default(),
+            row.max_jitter.map(|most| unit.down(most)).unwrap_or_default(),
             wait(|wait| wait.blocking),
             wait(|wait| wait.higher_classes),
             wait(|wait| wait.own_class),
@@ -146,13 +152,36 @@ impl<'a> Findings<'a> {
             self.by_load().into_iter().filter(is_listed).map(|place| self.port_cells(place)),
         ));
 
-        let closing = self.notes().into_iter().chain([self.summary()]);
+        let assumed = self.file.notes.iter().map(|note| format!("  {note}"));
+        let heading = (!self.file.notes.is_empty()).then(|| ASSUMED.to_string());
+        // Scripts take the last line for the verdict.
+        let closing =
+            self.notes().into_iter().chain(heading).chain(assumed).chain([self.summary()]);
         parts.push(closing.map(|line| printable(&line) + "\n").collect());
         parts.join("\n")
     }
 }
 
+/// To the deadline or to the limit on jitter. With no bound it is −∞, unless none is expected.
+fn least_slack(row: &PathRow) -> f64 {
+    let Some(bound) = row.bound else {
+        return if row.needs_no_bound() { f64::INFINITY } else { f64::NEG_INFINITY };
+    };
+    let to_jitter = row.max_jitter.map(|most| most - (bound - row.least));
+    row.slack.into_iter().chain(to_jitter).fold(f64::INFINITY, f64::min)
+}
+
 fn verdict(row: &PathRow) -> &'static str {
+    if row.needs_no_bound() {
+        return "best effort";
+    }
+    if row.status == Status::Ok
+        && row.meets_jitter == Some(false)
+        && row.meets_deadline != Some(false)
+    {
+        return "JITTER";
+    }
+
     match (row.verdict.flatten(), row.status, row.meets_deadline) {
         (Some(DeadlineVerdict::Missed), ..) => "MISSED",
         (_, Status::Unbounded, _) => "UNBOUNDED",
@@ -164,6 +193,7 @@ fn verdict(row: &PathRow) -> &'static str {
         (Some(DeadlineVerdict::Met), ..) => "met",
         (.., Some(false)) => "MISS",
         (.., Some(true)) => "ok",
+        (.., None) if row.meets_jitter.is_some() => "ok",
         (.., None) => "",
     }
 }

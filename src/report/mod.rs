@@ -15,7 +15,7 @@ mod timeline;
 mod units;
 pub(crate) mod verification;
 
-pub(crate) use findings::Findings;
+pub(crate) use findings::{ASSUMED, Findings};
 pub(crate) use network_page::network_page;
 pub(crate) use results_page::results_page;
 

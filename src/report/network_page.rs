@@ -1,6 +1,6 @@
 //! The page of `analyze --html`: the topology coloured by load, and the paths by slack.
 
-use super::findings::{Findings, PATH_HEADER, PORT_HEADER};
+use super::findings::{ASSUMED, Findings, PATH_HEADER, PORT_HEADER};
 use super::table::filled_columns;
 use super::{layout, page, timeline};
 use crate::error::Result;
@@ -41,6 +41,8 @@ fn colour(scale: &Scale, value: f64) -> &'static str {
 
 fn slack(row: &PathRow) -> f64 {
     match (row.bound, row.deadline) {
+        _ if row.meets_jitter == Some(false) => -1.0,
+        _ if row.needs_no_bound() => f64::INFINITY,
         (Some(_), None) => f64::INFINITY,
         (Some(bound), Some(deadline)) if bound <= deadline => (1.0 - bound / deadline).max(0.0),
         _ => -1.0,
@@ -83,6 +85,8 @@ pub(crate) fn network_page(findings: &Findings) -> Result<String> {
         summary => findings.summary(),
         is_bad => rows.flows.iter().any(|row| slack(row) < 0.0),
         notes => [findings.notes(), file.warnings.clone()].concat(),
+        assumed_heading => ASSUMED,
+        assumed => file.notes,
         timelines => witnesses.iter().take(MAX_TIMELINES).map(|witness| timeline::draw(&file.network, witness)).collect::<Vec<_>>(),
         all_timelines => witnesses.len(),
         scales => [scale("load", "Load", LOAD), scale("slack", "Least slack, of the deadline", SLACK)],

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 const NOT_EXHAUSTIVE: &str = "* not exhaustive: a limit on work left some cuts untried, so the bound is valid but may be loose";
 
 impl Findings<'_> {
-    /// What the reader assumed, and each remark once with the number of paths that it is about.
+    /// Each remark once, with the number of paths that it is about.
     pub fn notes(&self) -> Vec<String> {
         let mut notes = BTreeMap::<&str, usize>::new();
         for row in &self.rows.flows {
@@ -16,9 +16,10 @@ impl Findings<'_> {
                 *notes.entry(note).or_default() += 1;
             }
         }
-        let notes =
-            notes.into_iter().map(|(note, paths)| format!("{note} ({})", count(paths, "path")));
-        self.file.notes.iter().cloned().chain(notes).collect()
+        notes
+            .into_iter()
+            .map(|(note, paths)| format!("{note} ({})", count(paths, "path")))
+            .collect()
     }
 
     pub(super) fn summary(&self) -> String {
@@ -29,9 +30,15 @@ impl Findings<'_> {
             parts.push(format!("tight was tried on {retried} of those"));
         }
 
+        parts.extend(self.jitter_limits());
+
         let bounds: Vec<f64> = self.rows.flows.iter().filter_map(|row| row.bound).collect();
-        if bounds.len() < paths {
-            parts.push(format!("{} with NO BOUND", paths - bounds.len()));
+        let best_effort = self.rows.flows.iter().filter(|row| row.needs_no_bound()).count();
+        if best_effort > 0 {
+            parts.push(format!("{best_effort} best effort"));
+        }
+        if bounds.len() + best_effort < paths {
+            parts.push(format!("{} with NO BOUND", paths - bounds.len() - best_effort));
         }
         if !bounds.is_empty() {
             let (mean, most) = (
@@ -71,6 +78,15 @@ impl Findings<'_> {
             ),
             (_, 0) => format!("every deadline is met ({due} of {due})"),
             _ => format!("{missed} of {due} MISS their deadline"),
+        }
+    }
+
+    fn jitter_limits(&self) -> Option<String> {
+        let limits = self.tally(|path| path.meets_jitter.is_some());
+        match self.tally(|path| path.meets_jitter == Some(false)) {
+            _ if limits == 0 => None,
+            0 => Some(format!("every limit on jitter is met ({limits} of {limits})")),
+            missed => Some(format!("{missed} of {limits} MISS their limit on jitter")),
         }
     }
 

@@ -37,12 +37,8 @@ pub(super) fn lanes(witness: &Witness) -> Vec<Lane<'_>> {
 }
 
 /// The frames that are on the line while the watched one is in the queue.
-pub(super) fn waited_for<'a>(
-    lane: &Lane<'a>,
-    network: &Network,
-) -> impl Iterator<Item = &'a Transmission> {
-    let (queued, starts) =
-        (lane.watched.arrives + network.server(lane.watched.server).latency, lane.watched.starts);
+pub(super) fn waited_for<'a>(lane: &Lane<'a>) -> impl Iterator<Item = &'a Transmission> {
+    let Transmission { queued, starts, .. } = *lane.watched;
     lane.frames.iter().copied().filter(move |frame| frame.ends > queued && frame.starts < starts)
 }
 
@@ -84,7 +80,7 @@ pub(super) fn draw(network: &Network, witness: &Witness) -> Value {
         (0..).map(|count| f64::from(count) * step).take_while(|&time| time <= schedule.delay);
     let classes: BTreeSet<u8> =
         lanes.iter().flat_map(|lane| &lane.frames).map(|frame| frame.class).collect();
-    let deadline = network.flow(witness.replay.path).deadline;
+    let deadline = network.deadline(witness.replay.path);
     context! {
         flow => schedule.flow,
         sink => schedule.sink,

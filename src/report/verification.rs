@@ -21,6 +21,7 @@ pub(crate) fn certificate(verdict: &Result<Verdict>, format: Format) -> String {
         not_covered: usize,
         unlisted: usize,
         missed_deadlines: usize,
+        missed_jitter_limits: usize,
     }
 
     let found = verdict.clone().unwrap_or_default();
@@ -30,6 +31,7 @@ pub(crate) fn certificate(verdict: &Result<Verdict>, format: Format) -> String {
         checked: found.checked,
         not_covered: found.not_covered.len(),
         unlisted: found.unlisted,
+        missed_jitter_limits: found.missed_jitter.len(),
         missed_deadlines: found.missed.len(),
     };
 
@@ -44,9 +46,10 @@ pub(crate) fn certificate(verdict: &Result<Verdict>, format: Format) -> String {
         (Format::Csv, _) => csv([row]),
         (Format::Table, Some(fault)) => format!("WRONG: {fault}\n"),
         (Format::Table, None) => format!(
-            "{}{}{}: {} proved, {} above a deadline; {} not covered; {} of the network not listed.\n",
+            "{}{}{}{}: {} proved, {} above a deadline; {} not covered; {} of the network not listed.\n",
             lines(&found.not_covered, "not covered, so not checked"),
             lines(&found.missed, "proved, but above its deadline"),
+            lines(&found.missed_jitter, "proved, but above its limit on jitter"),
             if row.valid { "Verified" } else { "INCOMPLETE" },
             count(row.checked, "bound"),
             row.missed_deadlines,

@@ -83,6 +83,7 @@ impl Attacker<'_> {
             3 => shift_frames(draft, shift, |frame, _| source_of(frame.flow) == source_of(flow)),
             4 => shift_frames(draft, shift, |frame, other| other == meeting && frame.time <= time),
             5 => draft.retain(|other, _| other != place),
+            6 if !self.simulator.varying_stops[flow].is_empty() => self.hurry(draft, place),
             6 | 7 => self.resize(draft, place),
             8 => self.swap(draft, place),
             9 | 10 => self.rebuild(draft),
@@ -90,9 +91,26 @@ impl Attacker<'_> {
         }
     }
 
+    /// Changes which latency a frame takes at one switch. Half of the time its release moves so that
+    /// it is queued there when it was before.
+    fn hurry(&mut self, draft: &mut Draft, place: usize) {
+        let frame = &mut draft.frames[place];
+        let Some(&stop) = self.simulator.varying_stops[frame.flow].choose(&mut self.rng) else {
+            return;
+        };
+        let stop = &self.simulator.stops[stop];
+        frame.hurries ^= stop.hurry;
+
+        if place > 0 && self.rng.random() {
+            let server = self.simulator.server(stop.port);
+            let variation = server.latency - server.min_latency.unwrap_or(server.latency);
+            frame.time += if frame.hurries & stop.hurry == 0 { -variation } else { variation };
+        }
+    }
+
     fn resize(&mut self, draft: &mut Draft, place: usize) {
         let frame = &mut draft.frames[place];
-        let flow = &self.simulator.network.flows()[frame.flow];
+        let flow = &self.simulator.flows[frame.flow];
         let (least, largest) = (least_frame(flow), largest_frame(flow));
         frame.bits = match self.rng.random_range(0..4) {
             0 => least,
@@ -137,7 +155,7 @@ impl Attacker<'_> {
     /// Sends a frame so that it reaches a port just before another does, or just before that starts.
     /// It is a further frame of its flow, or takes the place of those that the flow has.
     fn meet(&mut self, draft: &mut Draft, visits: &[Visit<f64>]) {
-        let (stops, flows) = (&self.simulator.stops, self.simulator.network.flows());
+        let (stops, flows) = (&self.simulator.stops, &self.simulator.flows);
         let watched: Vec<&Visit<f64>> = visits.iter().filter(|visit| visit.frame == 0).collect();
         let visit = if self.rng.random() {
             watched.choose(&mut self.rng).copied()
@@ -165,7 +183,7 @@ impl Attacker<'_> {
         let on_path = (0..self.target.stops.len()).find(|&position| self.port_at(position) == port);
         let meeting = on_path.or(draft.meetings.get(visit.frame).copied()).unwrap_or(0);
         self.make_room(draft, flow, time);
-        draft.add(Frame { flow, time, bits }, meeting);
+        draft.add(Frame::new(flow, time, bits), meeting);
     }
 
     /// Before a flow releases at `time`: leaves its other frames, drops one, or moves the earlier
@@ -175,7 +193,7 @@ impl Attacker<'_> {
             (1..draft.frames.len()).filter(|&place| draft.frames[place].flow == flow).collect();
         let Some(&other) = others.choose(&mut self.rng) else { return };
 
-        match (self.rng.random_range(0..4), self.simulator.network.flows()[flow].periodic) {
+        match (self.rng.random_range(0..4), self.simulator.flows[flow].periodic) {
             (0, _) => {}
             (1, Some(periodic)) => {
                 let distance = (periodic.period - periodic.jitter).max(0.0) + self.small_gap();

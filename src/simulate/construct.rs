@@ -124,7 +124,7 @@ impl Attacker<'_> {
         position: usize,
         style: Style,
     ) -> BTreeMap<Option<usize>, Vec<Wagon>> {
-        let (stops, flows) = (&self.simulator.stops, self.simulator.network.flows());
+        let (stops, flows) = (&self.simulator.stops, &self.simulator.flows);
         let own = &stops[self.target.stops[position]];
         let link_of = |stop: usize| stops[stop].before.map(|before| stops[before].port);
         let mut used: rustc_hash::FxHashSet<usize> =
@@ -135,7 +135,7 @@ impl Attacker<'_> {
             let stop = &stops[id];
             let is_own_source = position == 0 && id == self.target.stops[0];
             let is_own_link = position > 0 && link_of(id) == link_of(self.target.stops[position]);
-            if stop.class < own.class || is_own_link || !(used.insert(stop.flow) || is_own_source) {
+            if stop.queue < own.queue || is_own_link || !(used.insert(stop.flow) || is_own_source) {
                 continue;
             }
 
@@ -145,7 +145,7 @@ impl Attacker<'_> {
                 trains.entry(link_of(id)).or_default().push(Wagon {
                     stop: id,
                     bits,
-                    is_higher: stop.class > own.class,
+                    is_higher: stop.queue > own.queue,
                     rank,
                 });
             }
@@ -196,20 +196,36 @@ impl Attacker<'_> {
             .map_or(f64::INFINITY, |before| self.simulator.server(stops[before].port).rate);
         let mut due = draft.arrivals[position];
 
+        let gap =
+            |pair: &[Wagon]| pair[usize::from(!stops[pair[0].stop].by_first_bit)].bits / link_rate;
+
         // Frames of a higher class still overtake if they follow on directly.
         if style.higher_come_late {
             let first_higher =
                 train.iter().position(|wagon| wagon.is_higher).unwrap_or(train.len());
-            let gap = |pair: &[Wagon]| {
-                pair[usize::from(!stops[pair[0].stop].by_first_bit)].bits / link_rate
-            };
             due += train[first_higher.max(1) - 1..].windows(2).map(gap).sum::<f64>();
         }
 
-        for wagon in train.iter().rev() {
+        // Where the latency varies, the end of a train may come later, and hurry past the watched frame.
+        if !style.higher_come_late {
+            let server = self.simulator.server(self.port_at(position));
+            let variation = server.latency - server.min_latency.unwrap_or(server.latency);
+            due += variation.min(train.windows(2).map(gap).sum());
+        }
+
+        let mut arrives = due;
+        for (place, wagon) in train.iter().enumerate().rev() {
+            let is_late =
+                !style.higher_come_late && arrives > draft.arrivals[position] + self.nudge;
+            let hurries = if is_late { stops[wagon.stop].hurry } else { 0 };
+            arrives -= place.checked_sub(1).map_or(0.0, |before| gap(&train[before..=place]));
+
             due -= self.small_gap();
             let time = self.release_for(wagon.stop, wagon.bits, due, reserved);
-            draft.add(Frame { flow: stops[wagon.stop].flow, time, bits: wagon.bits }, position);
+            draft.add(
+                Frame { hurries, ..Frame::new(stops[wagon.stop].flow, time, wagon.bits) },
+                position,
+            );
         }
     }
 
@@ -229,14 +245,15 @@ impl Attacker<'_> {
     ) -> f64 {
         let stops = &self.simulator.stops;
         while let Some(before) = stops[stop].before {
-            let (port, class) = (stops[before].port, stops[before].class);
+            let port = stops[before].port;
             let server = self.simulator.server(port);
             let mut start = due
                 - server.propagation
                 - if stops[stop].by_first_bit { 0.0 } else { bits / server.rate };
 
             // The line is taken for bits/R, and a credit for bits/I.
-            let credit = server.idle_slopes[class].map(|slope| (Some(class), slope));
+            let credit =
+                self.simulator.idle_slope(before).map(|slope| (Some(stops[before].queue), slope));
             let resources = || [(None, server.rate)].into_iter().chain(credit);
             for (resource, rate) in resources() {
                 if let Some(taken) = reserved.get(&(port, resource)) {
@@ -253,13 +270,13 @@ impl Attacker<'_> {
     /// Tries the largest unused lower-class frame of each link just before the watched frame, and
     /// just before the first that it waits for. Keeps the worst.
     fn add_blocking(&mut self, draft: &mut Draft, position: usize) {
-        let (stops, flows) = (&self.simulator.stops, self.simulator.network.flows());
+        let (stops, flows) = (&self.simulator.stops, &self.simulator.flows);
         let own = &stops[self.target.stops[position]];
         let size = |stop: usize| largest_frame(&flows[stops[stop].flow]);
 
         let mut largest = BTreeMap::<Option<usize>, usize>::new();
         for &stop in
-            self.simulator.stops_at[own.port].iter().filter(|&&stop| stops[stop].class < own.class)
+            self.simulator.stops_at[own.port].iter().filter(|&&stop| stops[stop].queue < own.queue)
         {
             if size(stop) > 0.0 && draft.frames.iter().all(|frame| frame.flow != stops[stop].flow) {
                 let known = largest
@@ -275,7 +292,7 @@ impl Attacker<'_> {
         let mut blockers: Vec<usize> = largest.into_values().collect();
         blockers.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
         let arrivals = self.engine.visits.iter().filter(|visit| {
-            stops[visit.stop].port == own.port && stops[visit.stop].class >= own.class
+            stops[visit.stop].port == own.port && stops[visit.stop].queue >= own.queue
         });
         let first = arrivals.map(|visit| visit.arrives).fold(f64::MAX, f64::min);
 
@@ -285,7 +302,7 @@ impl Attacker<'_> {
                 let due = date - self.small_gap();
                 let time = self.release_for(stop, size(stop), due, &mut Reservations::default());
                 let mut blocked = without.clone();
-                blocked.add(Frame { flow: stops[stop].flow, time, bits: size(stop) }, position);
+                blocked.add(Frame::new(stops[stop].flow, time, size(stop)), position);
                 if self.run(&mut blocked).is_ok() && blocked.delay > draft.delay {
                     *draft = blocked;
                 }

@@ -12,6 +12,14 @@ pub(super) struct Frame {
     pub flow: usize,
     pub time: f64,
     pub bits: f64,
+    /// A bit for each stop at which it takes the least latency.
+    pub hurries: u64,
+}
+
+impl Frame {
+    pub fn new(flow: usize, time: f64, bits: f64) -> Self {
+        Self { flow, time, bits, hurries: 0 }
+    }
 }
 
 /// One frame at one port.
@@ -20,6 +28,9 @@ pub(super) struct Visit<N> {
     pub frame: usize,
     pub stop: usize,
     pub arrives: N,
+    pub queued: N,
+    /// Whether it is queued together with the frame before it, which it may not overtake.
+    is_held_back: bool,
     /// When its first and its last bit are sent, if that was before the run ended.
     pub sent: Option<(N, N)>,
 }
@@ -44,13 +55,16 @@ enum Happening {
 
 struct Event<N> {
     date: N,
+    /// Events of one date happen in the order in which they were made.
+    number: usize,
     happening: Happening,
 }
 
 impl<N: Number> Ord for Event<N> {
     /// The earliest is the greatest.
     fn cmp(&self, other: &Self) -> Ordering {
-        other.date.partial_cmp(&self.date).unwrap_or(Ordering::Equal)
+        let by_date = other.date.partial_cmp(&self.date).unwrap_or(Ordering::Equal);
+        by_date.then(other.number.cmp(&self.number))
     }
 }
 
@@ -62,7 +76,7 @@ impl<N: Number> PartialOrd for Event<N> {
 
 impl<N: Number> PartialEq for Event<N> {
     fn eq(&self, other: &Self) -> bool {
-        self.date == other.date
+        self.number == other.number
     }
 }
 
@@ -75,6 +89,8 @@ struct ClassState<N> {
     last_queued: Option<N>,
     idle_slope: Option<N>,
     credit: N,
+    /// For each link, when its last frame is queued.
+    last_of_link: Vec<(Option<usize>, N)>,
     /// When a positive credit was last given up.
     last_reset: Option<N>,
 }
@@ -83,6 +99,7 @@ struct ClassState<N> {
 struct PortState<N> {
     rate: N,
     latency: N,
+    min_latency: N,
     propagation: N,
     /// Up to the highest class that crosses it.
     classes: Vec<ClassState<N>>,
@@ -102,6 +119,7 @@ pub(super) struct Engine<'a, N> {
     ports: Vec<Option<Box<PortState<N>>>>,
     used_ports: Vec<usize>,
     events: BinaryHeap<Event<N>>,
+    events_made: usize,
     pub visits: Vec<Visit<N>>,
     /// The watched frame's visit at each port of its path.
     pub watched: Vec<usize>,
@@ -121,6 +139,7 @@ impl<'a, N: Number> Engine<'a, N> {
             ports,
             used_ports,
             events,
+            events_made: 0,
             visits,
             watched,
             watched_frame: 0,
@@ -131,14 +150,20 @@ impl<'a, N: Number> Engine<'a, N> {
     /// The time from the watched frame's release until its last bit reaches the sink.
     pub fn run(&mut self, frames: &[Frame], watched: usize) -> Result<N, Fault> {
         self.reset(watched);
-        for (frame, &Frame { flow, time, .. }) in frames.iter().enumerate() {
-            for &stop in &self.simulator.sources[flow] {
-                self.arrive(frame, stop, N::of(time));
+
+        // A source's frames reach it in the order of their times.
+        let mut order: Vec<usize> = (0..frames.len()).collect();
+        if frames.iter().any(|frame| frame.hurries != 0) {
+            order.sort_by(|&a, &b| frames[a].time.total_cmp(&frames[b].time));
+        }
+        for frame in order {
+            for &stop in &self.simulator.sources[frames[frame].flow] {
+                self.arrive(frames, frame, stop, N::of(frames[frame].time));
             }
         }
 
         // Once the watched frame is under way on its last link, only a tie can still matter.
-        while let Some(Event { date: now, happening }) = self.events.pop() {
+        while let Some(Event { date: now, happening, .. }) = self.events.pop() {
             if self.last_sent().is_some_and(|(start, _)| !self.is_same(start, &now)) {
                 break;
             }
@@ -171,6 +196,7 @@ impl<'a, N: Number> Engine<'a, N> {
             (state.sending, state.is_used) = (None, false);
             for class in &mut state.classes {
                 class.queue.clear();
+                class.last_of_link.clear();
                 (class.last_queued, class.credit, class.last_reset) = (None, N::default(), None);
             }
         }
@@ -186,15 +212,19 @@ impl<'a, N: Number> Engine<'a, N> {
         self.ports[port].get_or_insert_with(|| {
             let server = simulator.server(port);
             let highest =
-                simulator.stops_at[port].iter().map(|&stop| simulator.stops[stop].class).max();
-            let class = |class: usize| ClassState {
-                idle_slope: server.idle_slopes[class].map(N::of),
+                simulator.stops_at[port].iter().map(|&stop| simulator.stops[stop].queue).max();
+            let class = |queue: usize| ClassState {
+                idle_slope: queue
+                    .checked_sub(1)
+                    .and_then(|class| server.idle_slopes[class])
+                    .map(N::of),
                 ..ClassState::default()
             };
 
             Box::new(PortState {
                 rate: N::of(server.rate),
                 latency: N::of(server.latency),
+                min_latency: N::of(server.min_latency.unwrap_or(server.latency)),
                 propagation: N::of(server.propagation),
                 classes: (0..highest.map_or(CLASSES, |class| class + 1)).map(class).collect(),
                 is_shaped: server.idle_slopes.iter().any(Option::is_some),
@@ -203,7 +233,12 @@ impl<'a, N: Number> Engine<'a, N> {
         })
     }
 
-    fn arrive(&mut self, frame: usize, stop: usize, date: N) {
+    fn plan(&mut self, date: N, happening: Happening) {
+        self.events_made += 1;
+        self.events.push(Event { date, number: self.events_made, happening });
+    }
+
+    fn arrive(&mut self, frames: &[Frame], frame: usize, stop: usize, date: N) {
         let port = self.simulator.stops[stop].port;
         if !self.target.matters[port] {
             return;
@@ -212,9 +247,28 @@ impl<'a, N: Number> Engine<'a, N> {
             self.watched.push(self.visits.len());
         }
 
-        let queued = date.clone() + self.port(port).latency.clone();
-        self.events.push(Event { date: queued, happening: Happening::Queued(self.visits.len()) });
-        self.visits.push(Visit { frame, stop, arrives: date, sent: None });
+        if !std::mem::replace(&mut self.port(port).is_used, true) {
+            self.used_ports.push(port);
+        }
+
+        let simulator = self.simulator;
+        let state = self.port(port);
+        let hurries = frames[frame].hurries & simulator.stops[stop].hurry != 0;
+        let latency = if hurries { &state.min_latency } else { &state.latency };
+        let mut queued = date.clone() + latency.clone();
+
+        let mut is_held_back = false;
+        if state.min_latency < state.latency {
+            let class = &mut state.classes[simulator.stops[stop].queue];
+            let before = class.follow(simulator.link_of(stop), queued.clone());
+            if let Some(before) = before.filter(|before| hurries && *before >= queued) {
+                queued = before;
+                is_held_back = true;
+            }
+        }
+
+        self.plan(queued.clone(), Happening::Queued(self.visits.len()));
+        self.visits.push(Visit { frame, stop, arrives: date, queued, is_held_back, sent: None });
     }
 
     /// Returns the visit's port.
@@ -226,21 +280,20 @@ impl<'a, N: Number> Engine<'a, N> {
         );
         let is_now = |date: &N| now.clone() - date.clone() <= tolerance;
 
-        if !std::mem::replace(&mut self.port(stop.port).is_used, true) {
-            self.used_ports.push(stop.port);
-        }
+        let is_held_back = self.visits[visit].is_held_back;
         let state = self.port(stop.port);
         state.update_credits(now);
 
         // Had it come an instant sooner, it would have gone before another, or kept a credit.
-        let class = &mut state.classes[stop.class];
+        let class = &mut state.classes[stop.queue];
         let could_go = class.queue.is_empty() && class.can_send(&tolerance);
         let was_passed = state
             .sending
             .as_ref()
-            .is_some_and(|(lower, since)| *lower < stop.class && could_go && is_now(since));
+            .is_some_and(|(lower, since)| *lower < stop.queue && could_go && is_now(since));
         let was_reset = class.last_reset.as_ref().is_some_and(is_now);
-        if was_passed || was_reset || class.last_queued.as_ref().is_some_and(is_now) {
+        let has_twin = !is_held_back && class.last_queued.as_ref().is_some_and(is_now);
+        if was_passed || was_reset || has_twin {
             return Err(tie);
         }
 
@@ -285,8 +338,9 @@ impl<'a, N: Number> Engine<'a, N> {
             if due.as_ref() == Some(now) {
                 return Err(Fault::Tie { frame: self.watched_frame, port });
             }
-            self.events
-                .extend(due.map(|due| Event { date: due, happening: Happening::CreditDue(port) }));
+            if let Some(due) = due {
+                self.plan(due, Happening::CreditDue(port));
+            }
             return Ok(());
         };
         let has_rival = state.classes[..class].iter().any(is_ready);
@@ -313,14 +367,25 @@ impl<'a, N: Number> Engine<'a, N> {
         let simulator = self.simulator;
         for &next in &simulator.stops[stop].next {
             let leaves = if simulator.stops[next].by_first_bit { start } else { &end };
-            self.arrive(frame, next, leaves.clone() + propagation.clone());
+            self.arrive(frames, frame, next, leaves.clone() + propagation.clone());
         }
-        self.events.push(Event { date: end.clone(), happening: Happening::Sent(port) });
+        self.plan(end.clone(), Happening::Sent(port));
         self.visits[visit].sent = Some((start.clone(), end));
     }
 }
 
 impl<N: Number> ClassState<N> {
+    /// Notes that a link's next frame is due in the queue at `date`. Returns when the one before is.
+    fn follow(&mut self, link: Option<usize>, date: N) -> Option<N> {
+        let Some((_, last)) = self.last_of_link.iter_mut().find(|(other, _)| *other == link) else {
+            self.last_of_link.push((link, date));
+            return None;
+        };
+        let before = last.clone();
+        *last = date.larger(before.clone());
+        Some(before)
+    }
+
     fn can_send(&self, tolerance: &N) -> bool {
         self.idle_slope.as_ref().is_none_or(|slope| {
             self.credit.clone() + slope.clone() * tolerance.clone() >= N::default()
@@ -378,8 +443,7 @@ mod tests {
 
         // At such dates, one step of an f64 is an eighth of a frame's time.
 
-        let frames =
-            [0.0, 5e-7, 1.5e-6].map(|later| Frame { flow: 0, time: 1e9 + later, bits: 1e3 });
+        let frames = [0.0, 5e-7, 1.5e-6].map(|later| Frame::new(0, 1e9 + later, 1e3));
         let run = Engine::new(&simulator, &target, 1e-15).run(&frames, 2);
         assert!(matches!(run, Err(Fault::Tie { .. })));
     }

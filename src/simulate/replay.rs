@@ -3,9 +3,9 @@
 use super::contract::{self, Breach, largest_frame};
 use super::engine::{Engine, Fault, Frame, Visit};
 use super::number::{Exact, rounded_down};
-use super::{Schedule, Schedules, Simulator};
-use crate::error::{At, Result, bail, suggestion};
-use crate::network::{Network, PathId, ServerId};
+use super::{Release, Schedule, Schedules, Simulator};
+use crate::error::{At, Error, Result, bail, suggestion};
+use crate::network::{Flow, Network, PathId, ServerId};
 
 /// What happens under a schedule.
 #[derive(Debug, Clone)]
@@ -27,10 +27,12 @@ pub struct Transmission {
     pub frame: usize,
     /// The port that sends it.
     pub server: ServerId,
-    /// Its queue there.
+    /// Its queue there; 0 for unlisted best effort.
     pub class: u8,
     /// When it reaches the port.
     pub arrives: f64,
+    /// When it joins its queue, after the port's latency.
+    pub queued: f64,
     /// When its first bit is sent.
     pub starts: f64,
     /// When its last bit is.
@@ -63,13 +65,32 @@ impl Schedules {
         for schedule @ Schedule { flow, sink, .. } in &self.schedules {
             let replay = simulator
                 .replay(schedule)
-                .at(format_args!("the schedule of flow \"{flow}\" to \"{sink}\""))?;
+                .at(format_args!("the schedule of flow \"{flow}\" to \"{sink}\""))
+                .or_else(|fault| self.with_known_cause(fault, network))?;
             replayed.checked += 1;
-            if network.flow(replay.path).deadline.is_some_and(|deadline| replay.delay > deadline) {
+            if network.deadline(replay.path).is_some_and(|deadline| replay.delay > deadline) {
                 replayed.missed.push((flow.clone(), sink.clone()));
             }
         }
         Ok(replayed)
+    }
+
+    /// Adds what deepfp 0.2.0 misread in a stream table, if the schedules may be its own.
+    fn with_known_cause(&self, fault: Error, network: &Network) -> Result<Replay> {
+        let is_read_otherwise = |flow: &Flow| {
+            flow.former.is_some_and(|former| {
+                let jitter = flow.periodic.map_or(0.0, |periodic| periodic.jitter);
+                (former.min_frame, former.priority, former.jitter)
+                    != (flow.min_frame, flow.priority, jitter)
+            })
+        };
+        if self.version > 1 || !network.flows().iter().any(is_read_otherwise) {
+            return Err(fault);
+        }
+        bail!(
+            Rejected,
+            "{fault}. If it is from deepfp 0.2.0: that sent frames under 64 B, took a PCP for the queue and max_jitter for a release jitter; search again with `deepfp analyze --witness`"
+        )
     }
 }
 
@@ -110,14 +131,15 @@ impl Simulator<'_> {
 
         let transmission = |(id, visit): (usize, &Visit<Exact>)| {
             let (stop, (starts, ends)) = (&self.stops[visit.stop], visit.sent.as_ref()?);
-            let [arrives, starts, ends] =
-                [&visit.arrives, starts, ends].map(|date| date.to_f64().value());
+            let [arrives, queued, starts, ends] =
+                [&visit.arrives, &visit.queued, starts, ends].map(|date| date.to_f64().value());
             let (server, is_watched) = (ServerId(stop.port as u32), engine.watched.contains(&id));
             Some(Transmission {
                 frame: visit.frame,
                 server,
-                class: stop.class as u8,
+                class: stop.queue.saturating_sub(1) as u8,
                 arrives,
+                queued,
                 starts,
                 ends,
                 is_watched,
@@ -127,30 +149,50 @@ impl Simulator<'_> {
         Ok(Replay { path, delay, transmissions })
     }
 
+    fn flow_id(&self, name: &str) -> Result<usize, String> {
+        let near = || suggestion(name, self.flow_ids.keys().copied());
+        self.flow_ids.get(name).copied().ok_or_else(|| format!("unknown flow \"{name}\"{}", near()))
+    }
+
+    fn frame_of(&self, release: &Release, place: usize) -> Result<Frame> {
+        if !(release.time + release.bits).is_finite() {
+            bail!(Rejected, "release {place} has a number that is not finite");
+        }
+
+        let flow = match &release.port {
+            Some(port) => self.unlisted_flows.get(port.as_str()).copied().ok_or_else(|| {
+                format!("best effort at port \"{port}\", which has none; give --best-effort")
+            }),
+            None => self.flow_id(&release.flow),
+        };
+        let flow =
+            flow.or_else(|unknown| bail!(Rejected, "release {place} is of the {unknown}"))?;
+
+        let mut frame = Frame::new(flow, release.time, release.bits);
+        for port in &release.hurries_at {
+            let stops = self.varying_stops[flow].iter().map(|&stop| &self.stops[stop]);
+            let there = stops.filter(|stop| self.server(stop.port).name == *port);
+            match there.fold(0, |bits, stop| bits | stop.hurry) {
+                0 => bail!(
+                    Rejected,
+                    "release {place} hurries at \"{port}\", which is no port of its route whose latency varies"
+                ),
+                bits => frame.hurries |= bits,
+            }
+        }
+        Ok(frame)
+    }
+
     /// The schedule's names as the network's path and flows.
     fn resolve(&self, schedule: &Schedule) -> Result<(PathId, Vec<Frame>)> {
-        let flow_id = |name: &str| {
-            let near = || suggestion(name, self.flow_ids.keys().copied());
-            self.flow_ids
-                .get(name)
-                .copied()
-                .ok_or_else(|| format!("unknown flow \"{name}\"{}", near()))
-        };
-
         let mut frames = Vec::with_capacity(schedule.releases.len());
         for (place, release) in schedule.releases.iter().enumerate() {
-            let (time, bits) = (release.time, release.bits);
-            match flow_id(&release.flow) {
-                Err(unknown) => bail!(Rejected, "release {place} is of the {unknown}"),
-                Ok(_) if !(time + bits).is_finite() => {
-                    bail!(Rejected, "release {place} has a number that is not finite")
-                }
-                Ok(flow) => frames.push(Frame { flow, time, bits }),
-            }
+            frames.push(self.frame_of(release, place)?);
         }
 
         let Schedule { flow, sink, frame, .. } = schedule;
-        let id = flow_id(flow).or_else(|unknown| bail!(Rejected, "it watches the {unknown}"))?;
+        let id =
+            self.flow_id(flow).or_else(|unknown| bail!(Rejected, "it watches the {unknown}"))?;
         let Some(&path) = self.path_ids.get(&(flow, sink)) else {
             bail!(Rejected, "flow \"{flow}\" has no sink \"{sink}\"");
         };
@@ -161,12 +203,12 @@ impl Simulator<'_> {
     }
 
     fn check_contracts(&self, frames: &[Frame]) -> Result<()> {
-        let Some((place, breach)) = contract::check::<Exact>(self.network.flows(), frames, 0.0)
-        else {
+        let Some((place, breach)) = contract::check::<Exact>(&self.flows, frames, 0.0) else {
             return Ok(());
         };
 
-        let (flow, bits) = (&self.network.flows()[frames[place].flow], frames[place].bits);
+        let flow = &self.flows[frames[place].flow];
+        let bits = frames[place].bits;
         let why = match breach {
             Breach::Oversized => format!(
                 "is too large: it has {bits} bit, and the flow's largest frame {} bit",

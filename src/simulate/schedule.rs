@@ -6,7 +6,8 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
 use std::path::Path;
 
-const VERSION: u32 = 1;
+/// Format 2 adds `port` and `hurries_at` to a release. A file that uses neither is written as 1.
+const VERSION: u32 = 2;
 const MAX_BYTES: u64 = 1 << 30;
 
 /// A frame that a source hands to its port.
@@ -20,12 +21,19 @@ pub struct Release {
     pub time: f64,
     /// Its size, with the overhead.
     pub bits: f64,
+    /// For a frame of unlisted best-effort traffic, the port where it appears. `flow` is then not read.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub port: Option<String>,
+    /// The ports at which it takes the least latency, and not the longest. It still stays behind
+    /// the earlier frames of its link and class.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub hurries_at: Vec<String>,
 }
 
 impl Release {
     /// A frame of `flow`.
     pub fn new(flow: impl Into<String>, time: f64, bits: f64) -> Self {
-        Self { flow: flow.into(), time, bits }
+        Self { flow: flow.into(), time, bits, port: None, hurries_at: Vec::new() }
     }
 }
 
@@ -52,6 +60,10 @@ impl Schedule {
         let flow = releases.first().map(|release| release.flow.clone()).unwrap_or_default();
         Self { flow, sink: sink.into(), delay: 0.0, frame: 0, releases }
     }
+
+    fn needs_format_2(&self) -> bool {
+        self.releases.iter().any(|release| release.port.is_some() || !release.hurries_at.is_empty())
+    }
 }
 
 /// The file of `deepfp analyze --witness`.
@@ -59,14 +71,14 @@ impl Schedule {
 #[serde(deny_unknown_fields)]
 pub struct Schedules {
     #[serde(deserialize_with = "known_version")]
-    version: u32,
+    pub(super) version: u32,
     /// One for each path that was searched.
     pub schedules: Vec<Schedule>,
 }
 
 fn known_version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u32, D::Error> {
     match u32::deserialize(deserializer)? {
-        VERSION => Ok(VERSION),
+        version @ 1..=VERSION => Ok(version),
         version => Err(D::Error::custom(format!("this release cannot read format {version}"))),
     }
 }
@@ -74,7 +86,8 @@ fn known_version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u32, D::E
 impl Schedules {
     /// A file of these schedules.
     pub fn new(schedules: Vec<Schedule>) -> Self {
-        Self { version: VERSION, schedules }
+        let version = if schedules.iter().any(Schedule::needs_format_2) { 2 } else { 1 };
+        Self { version, schedules }
     }
 
     /// Reads a file of schedules.

@@ -88,7 +88,7 @@ impl Simulator<'_> {
     pub fn search(&self, path: PathId, search: &Search) -> Option<Witness> {
         let target = self.target(path);
         let flow = self.stops[target.stops[0]].flow;
-        let bits = largest_frame(&self.network.flows()[flow]);
+        let bits = largest_frame(&self.flows[flow]);
         let slowest = target
             .stops
             .iter()
@@ -102,7 +102,7 @@ impl Simulator<'_> {
         let mut attacker = Attacker { simulator: self, target: &target, engine, rng, nudge };
 
         let mut alone = Draft {
-            frames: vec![Frame { flow, time: 0.0, bits }],
+            frames: vec![Frame::new(flow, 0.0, bits)],
             meetings: vec![0],
             arrivals: Vec::new(),
             delay: 0.0,
@@ -121,18 +121,28 @@ impl Simulator<'_> {
         })
     }
 
+    /// A frame in its stored form, on a clock that starts at `start`.
+    fn release_of(&self, frame: &Frame, start: f64) -> Release {
+        let port_of = |&stop: &usize| self.server(self.stops[stop].port).name.clone();
+        let hurries = |&&stop: &&usize| frame.hurries & self.stops[stop].hurry != 0;
+        let is_unlisted = frame.flow >= self.network.flows().len();
+        Release {
+            port: is_unlisted.then(|| port_of(&self.sources[frame.flow][0])),
+            hurries_at: self.varying_stops[frame.flow]
+                .iter()
+                .filter(hurries)
+                .map(port_of)
+                .collect(),
+            ..Release::new(&self.flows[frame.flow].name, frame.time - start, frame.bits)
+        }
+    }
+
     /// The draft's releases in time order, from 0.
     fn schedule_of(&self, path: PathId, Draft { mut frames, .. }: Draft) -> Schedule {
         let watched = frames[0];
         frames.sort_by(|a, b| a.time.total_cmp(&b.time));
 
-        let release = |frame: &Frame| {
-            Release::new(
-                &self.network.flows()[frame.flow].name,
-                frame.time - frames[0].time,
-                frame.bits,
-            )
-        };
+        let release = |frame: &Frame| self.release_of(frame, frames[0].time);
         Schedule {
             flow: self.network.flow(path).name.clone(),
             sink: self.network.route(path).sink.clone(),
@@ -153,8 +163,7 @@ impl Attacker<'_> {
     }
 
     pub fn keeps_contracts(&self, draft: &Draft) -> bool {
-        contract::check::<f64>(self.simulator.network.flows(), &draft.frames, 1e-3 * self.nudge)
-            .is_none()
+        contract::check::<f64>(&self.simulator.flows, &draft.frames, 1e-3 * self.nudge).is_none()
     }
 
     /// Simulates a draft, and notes its delay and the watched frame's arrivals.

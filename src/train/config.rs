@@ -2,6 +2,7 @@
 
 use crate::Solver;
 use crate::error::{At, Result};
+use crate::formats::ReadOptions;
 use crate::generate::{Ranges, check_within};
 use crate::policy::model::Model;
 use crate::task::{Reward, Stage, check_stages};
@@ -38,6 +39,7 @@ pub(super) struct Settings {
     pub optimiser: Optimiser,
     pub data: Data,
     pub validation: Validation,
+    pub read: Read,
     pub stage: Vec<Stage>,
 }
 
@@ -131,6 +133,50 @@ pub(super) struct Validation {
     pub longest_route: usize,
 }
 
+/// How the stream tables among the data sets are read.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Read {
+    /// These are the flags of `analyze`, each empty unless given.
+    pub links: PathBuf,
+    pub link_rate: String,
+    pub switch_latency: String,
+    pub min_switch_latency: String,
+    pub cut_through: bool,
+    pub frame_overhead: String,
+    pub best_effort: String,
+    pub time_unit: String,
+    pub pcp_map: String,
+    pub idle_slope: Vec<String>,
+    pub ignore_column: Vec<String>,
+}
+
+impl Read {
+    pub fn options(&self) -> Result<ReadOptions> {
+        let mut options = ReadOptions { cut_through: self.cut_through, ..ReadOptions::default() };
+        options.links = Some(self.links.clone()).filter(|path| !path.as_os_str().is_empty());
+
+        let single = [
+            ("link_rate", &self.link_rate),
+            ("switch_latency", &self.switch_latency),
+            ("min_switch_latency", &self.min_switch_latency),
+            ("frame_overhead", &self.frame_overhead),
+            ("best_effort", &self.best_effort),
+            ("time_unit", &self.time_unit),
+            ("pcp_map", &self.pcp_map),
+        ];
+        for (key, text) in single.into_iter().filter(|(_, text)| !text.is_empty()) {
+            options.set(key, text)?;
+        }
+        for (key, texts) in
+            [("idle_slope", &self.idle_slope), ("ignore_column", &self.ignore_column)]
+        {
+            texts.iter().try_for_each(|text| options.set(key, text))?;
+        }
+        Ok(options)
+    }
+}
+
 impl Default for Settings {
     fn default() -> Self {
         Self {
@@ -149,6 +195,7 @@ impl Default for Settings {
             optimiser: Optimiser::default(),
             data: Data::default(),
             validation: Validation::default(),
+            read: Read::default(),
             stage: vec![Stage::default()],
         }
     }
@@ -189,7 +236,15 @@ impl Default for Data {
 
 impl Default for Validation {
     fn default() -> Self {
-        Self { every: 100, networks: 100, flows: 4, datasets: Vec::new(), most_servers: 0, most_flows: 0, longest_route: 0 }
+        Self {
+            every: 100,
+            networks: 100,
+            flows: 4,
+            datasets: Vec::new(),
+            most_servers: 0,
+            most_flows: 0,
+            longest_route: 0,
+        }
     }
 }
 
@@ -225,6 +280,7 @@ impl Settings {
         check_within("validation.every", self.validation.every, 1, 1_000_000_000)?;
         check_within("validation.networks", self.validation.networks, 1, 100_000)?;
         check_within("validation.flows", self.validation.flows, 1, 10_000)?;
+        self.read.options().at("read")?;
         check_stages(&self.stage)?;
         self.validation_generator().check().at("validation")
     }
@@ -247,9 +303,11 @@ impl Settings {
     pub fn with_paths(mut self, change: impl Fn(&Path) -> PathBuf) -> Self {
         let is_a_file =
             !self.init_from.as_os_str().is_empty() && self.init_from != Path::new(BUILT_IN);
+        let has_links = !self.read.links.as_os_str().is_empty();
         let datasets = self.data.datasets.iter_mut().chain(&mut self.validation.datasets);
         datasets
             .chain(is_a_file.then_some(&mut self.init_from))
+            .chain(has_links.then_some(&mut self.read.links))
             .for_each(|path| *path = change(path));
         self
     }

@@ -2,7 +2,7 @@
 
 use super::config::Settings;
 use crate::error::{At, Result, bail};
-use crate::evaluate::work;
+use crate::evaluate::work::{self, Work};
 use crate::formats::ReadOptions;
 use crate::generate::Stream;
 use crate::network::{Network, hex};
@@ -10,6 +10,7 @@ use crate::task::{Episode, Reward, Rules, Sampler, Stage};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -31,8 +32,18 @@ pub(super) struct Digests {
     pub validation: String,
 }
 
-fn read(datasets: &[PathBuf], limit: Option<usize>) -> Result<Vec<Arc<Network>>> {
-    let networks = work::networks(datasets, limit, &ReadOptions::default())?;
+impl Digests {
+    fn of(
+        training: &[Arc<Network>],
+        validation: &[Arc<Network>],
+        digest_of: fn(&Network) -> String,
+    ) -> Self {
+        Self { training: digest(training, digest_of), validation: digest(validation, digest_of) }
+    }
+}
+
+fn read(datasets: &[PathBuf], options: &ReadOptions) -> Result<Vec<Arc<Network>>> {
+    let networks = work::networks(datasets, None, options)?;
     let networks: Vec<_> = networks.map(|work| Ok(work?.network)).collect::<Result<_>>()?;
     if networks.is_empty() && !datasets.is_empty() {
         bail!(Usage, "they hold no network; give others");
@@ -40,11 +51,52 @@ fn read(datasets: &[PathBuf], limit: Option<usize>) -> Result<Vec<Arc<Network>>>
     Ok(networks)
 }
 
-fn digest(networks: &[Arc<Network>]) -> String {
-    hex(&networks
-        .iter()
-        .fold(Sha256::new(), |hash, network| hash.chain_update(network.digest()))
-        .finalize())
+/// The first `limit` networks of each data set, with a warning where it has more.
+fn read_first(
+    datasets: &[PathBuf],
+    limit: usize,
+    options: &ReadOptions,
+) -> Result<Vec<Arc<Network>>> {
+    let mut networks = Vec::new();
+    let mut counts = vec![0; datasets.len()];
+    for work in work::networks(datasets, Some(limit + 1), options)? {
+        let Work { input, network, .. } = work?;
+        counts[input] += 1;
+        if counts[input] <= limit {
+            networks.push(network);
+        } else {
+            tracing::warn!(
+                "{}: only its first {limit} networks are validated on; raise validation.networks for more",
+                datasets[input].display()
+            );
+        }
+    }
+
+    if networks.is_empty() && !datasets.is_empty() {
+        bail!(Usage, "they hold no network; give others");
+    }
+    Ok(networks)
+}
+
+fn digest(networks: &[Arc<Network>], digest_of: fn(&Network) -> String) -> String {
+    let mut hash = Sha256::new();
+    networks.iter().for_each(|network| hash.update(digest_of(network)));
+    hex(&hash.finalize())
+}
+
+/// A gap on networks that were trained on says little about others.
+fn warn_of_overlap(training: &[Arc<Network>], validation: &[Arc<Network>]) {
+    if validation.is_empty() {
+        return;
+    }
+    let trained_on: HashSet<String> = training.iter().map(|network| network.digest()).collect();
+    let shared = validation.iter().filter(|network| trained_on.contains(&network.digest())).count();
+    if shared > 0 {
+        tracing::warn!(
+            "{shared} of the {} validation networks are training data too, so the validation gap flatters the policy; validate on others",
+            validation.len()
+        );
+    }
 }
 
 fn rules(settings: &Settings, reward: Reward) -> Rules {
@@ -53,12 +105,21 @@ fn rules(settings: &Settings, reward: Reward) -> Rules {
 
 impl Networks {
     pub fn read(settings: &Settings) -> Result<Self> {
-        let training = read(&settings.data.datasets, None).at("data.datasets")?;
-        let limit = Some(settings.validation.networks);
-        let validation = read(&settings.validation.datasets, limit).at("validation.datasets")?;
+        let options = settings.read.options()?;
+        let training = read(&settings.data.datasets, &options).at("data.datasets")?;
+        let validation = &settings.validation;
+        let validation = read_first(&validation.datasets, validation.networks, &options)
+            .at("validation.datasets")?;
+        warn_of_overlap(&training, &validation);
 
-        let digests = Digests { training: digest(&training), validation: digest(&validation) };
+        let digests = Digests::of(&training, &validation, Network::digest);
         Ok(Self { training, validation, digests })
+    }
+
+    /// Whether these are the networks that a checkpoint names, by today's digests or by format 2's.
+    pub fn are_named_by(&self, stored: &Digests) -> bool {
+        *stored == self.digests
+            || *stored == Digests::of(&self.training, &self.validation, Network::digest_of_format_2)
     }
 
     /// The episode in one slot of the batch that follows so many steps.

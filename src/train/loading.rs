@@ -7,7 +7,8 @@ use crate::task::read_curriculum;
 use std::path::{Path, PathBuf};
 use toml::{Table, Value};
 
-const PATH_KEYS: [&str; 4] = ["init_from", "curriculum", "data.datasets", "validation.datasets"];
+const PATH_KEYS: [&str; 5] =
+    ["init_from", "curriculum", "read.links", "data.datasets", "validation.datasets"];
 
 impl Config {
     /// Reads a config and its curriculum. Each override is `KEY=VALUE`, such as `model.width=64`.
@@ -84,7 +85,9 @@ fn anchor_paths(table: &mut Table, base: &Path) {
         let Some(value) = table.get_mut(section).and_then(|section| section.get_mut(key)) else {
             continue;
         };
-        if value.is_str() {
+        if key == "links" {
+            anchor(value);
+        } else if value.is_str() {
             *value = Value::Array(vec![value.clone()]);
         }
         value.as_array_mut().into_iter().flatten().for_each(anchor);

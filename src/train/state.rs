@@ -1,7 +1,7 @@
 //! All that a run needs to go on exactly as it would have, to and from a checkpoint.
 
 use super::config::{BUILT_IN, Settings};
-use super::data::Digests;
+use super::data::{Digests, Networks};
 use super::schedule::StageProgress;
 use crate::error::{At, Result, bail};
 use crate::formats::toml::leaves;
@@ -94,7 +94,7 @@ impl State {
     pub fn resume(
         checkpoint: Checkpoint,
         settings: &mut Settings,
-        digests: &Digests,
+        networks: &Networks,
     ) -> Result<Self> {
         let Training { config, counters, data } =
             serde_json::from_value(checkpoint.training).at("its training state is damaged")?;
@@ -112,8 +112,8 @@ impl State {
         };
         let now = Settings { steps: config.steps, device: config.device, ..settings.essence() };
         check_same_settings(&config.clone().with_paths(identity), &now.with_paths(identity))?;
-        if let Some(before) = data.filter(|before| before != digests) {
-            let key = if before.training == digests.training {
+        if let Some(before) = data.filter(|before| !networks.are_named_by(before)) {
+            let key = if before.training == networks.digests.training {
                 "validation.datasets"
             } else {
                 "data.datasets"

@@ -67,9 +67,7 @@ impl Trainer {
         let mut directory = Directory::open(path, resume)?;
 
         let mut state = match directory.newest()? {
-            Some(checkpoint) => {
-                State::resume(checkpoint, &mut settings, &data.digests).in_file(path)?
-            }
+            Some(checkpoint) => State::resume(checkpoint, &mut settings, &data).in_file(path)?,
             None => State::start(&mut settings)?,
         };
         if state.counters.step > 0 {

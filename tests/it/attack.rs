@@ -50,7 +50,10 @@ impl Tally {
 
 /// The most bits that are in a queue at once. A frame counts until its last bit has left.
 fn largest_backlog(witness: &Witness, is_in_queue: impl Fn(&Transmission) -> bool) -> f64 {
-    let frames = || witness.replay.transmissions.iter().filter(|frame| is_in_queue(frame));
+    // Unlisted best effort has no bound, and is in none.
+    let is_listed = |frame: &&Transmission| witness.schedule.releases[frame.frame].port.is_none();
+    let frames =
+        || witness.replay.transmissions.iter().filter(is_listed).filter(|frame| is_in_queue(frame));
     let held_at = |date: f64| -> f64 {
         let is_held = |frame: &&Transmission| frame.arrives <= date && date < frame.ends - 1e-15;
         frames().filter(is_held).map(|frame| witness.schedule.releases[frame.frame].bits).sum()
@@ -158,4 +161,16 @@ fn credits() {
 fn rings() {
     let tally = attack_all(Kind::Ring);
     assert!(3 * tally.on_cycles >= tally.paths(), "{tally:?}");
+}
+
+#[test]
+fn real_switches() {
+    let tally = attack_all(Kind::Switches);
+    assert!(tally.met() >= 0.2, "{tally:?}");
+}
+
+#[test]
+fn packetizers() {
+    let tally = attack_all(Kind::Packetizers);
+    assert!(tally.met() >= 0.2, "{tally:?}");
 }

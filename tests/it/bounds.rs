@@ -143,3 +143,33 @@ fn data_that_left_later_does_not_overtake_by_a_longer_way() {
         assert!(close(bounds(&network, method)[0], 4.0, 1e-6), "{method}");
     }
 }
+
+#[test]
+fn a_last_packetizer_holds_a_frame_until_it_has_left() {
+    let server = |name| {
+        format!(
+            r#"{{"name": "{name}", "service_curve": {{"latencies": [0], "rates": [1e8]}}, "capacity": 1e8}}"#
+        )
+    };
+    let text = format!(
+        r#"{{"network": {{"packetizer": true, "analysis_option": ["IS"]}}, "servers": [{}, {}],
+            "flows": [{{"name": "f", "path": ["a", "b"], "max_packet_length": "1500B",
+                        "arrival_curve": {{"bursts": ["3000B"], "rates": [1e3]}}}}]}}"#,
+        server("a"),
+        server("b")
+    );
+    let network = deepfp::formats::parse_network(&text, "n").unwrap().network;
+    let analysis =
+        deepfp::evaluate::analyze(&network, &"best".parse().unwrap(), &Default::default());
+
+    // A frame of 1499 B arrives whole just before one of 1500 B has left.
+    assert!(close(analysis.unwrap().ports[1].backlog, 8.0 * 3000.0, 1e-3));
+}
+
+#[test]
+fn a_receiving_stations_latency_is_not_dropped_in_silence() {
+    let text = r#"<elements><network transmission-capacity="1e8"/><station name="a"/><station name="b" tech-latency="40"/>
+        <link from="a" to="b"/><flow name="f" source="a" max-payload="100" period="2"><target name="b"/></flow></elements>"#;
+    let warnings = deepfp::formats::parse_network(text, "n").unwrap().warnings;
+    assert!(warnings[0].contains("tech-latency of \"b\", 40.000 µs"), "{warnings:?}");
+}

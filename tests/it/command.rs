@@ -54,13 +54,17 @@ impl Desk {
         csv::Reader::from_path(self.path(name)).unwrap().deserialize().map(Result::unwrap).collect()
     }
 
-    /// The arguments are split at spaces.
+    /// The arguments are split at spaces, but for those in double quotes.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_deepfp"));
-        command
-            .args(arguments.split_whitespace())
-            .current_dir(self.path(""))
-            .env_remove("RUST_LOG");
+        for (at, part) in arguments.split('"').enumerate() {
+            if at % 2 == 0 {
+                command.args(part.split_whitespace());
+            } else {
+                command.arg(part);
+            }
+        }
+        command.current_dir(self.path("")).env_remove("RUST_LOG");
         command
     }
 

@@ -14,6 +14,10 @@ pub enum Kind {
     Credits,
     /// With classes or credits in two networks of three.
     Ring,
+    /// Any of those, with latencies that vary, best effort, and flows that start at a switch.
+    Switches,
+    /// FIFO servers that only promise a rate, and hand on whole frames.
+    Packetizers,
 }
 
 struct Builder {
@@ -131,6 +135,24 @@ fn add_credits(servers: &mut [Server], flows: &[Flow], rng: &mut ChaCha8Rng) {
     }
 }
 
+fn add_real_switches(servers: &mut [Server], flows: &mut [Flow], rng: &mut ChaCha8Rng) {
+    let best_effort = *[0.0, 0.0, 4000.0, 12336.0].choose(rng).unwrap();
+    let stretch = *[1.0, 4.0, 10.0].choose(rng).unwrap();
+    for server in servers {
+        server.best_effort = best_effort;
+        if server.latency > 0.0 {
+            server.latency *= stretch;
+            server.min_latency = Some(server.latency * [0.0, 0.0, 0.5, 1.0].choose(rng).unwrap());
+        }
+    }
+
+    for flow in flows.iter_mut().filter(|flow| flow.routes.len() == 1) {
+        if rng.random_bool(0.15) {
+            flow.routes[0].servers.remove(0);
+        }
+    }
+}
+
 pub fn is_busy(seed: u64) -> bool {
     seed % 2 == 1
 }
@@ -138,7 +160,7 @@ pub fn is_busy(seed: u64) -> bool {
 /// Up to four switches, or a ring of up to five, with up to nine flows. Every second is busy.
 pub fn ethernet(seed: u64, kind: Kind) -> Network {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
-    let is_ring = kind == Kind::Ring;
+    let is_ring = kind == Kind::Ring || (kind == Kind::Switches && seed % 8 < 2);
     let switches = if is_ring { rng.random_range(3..=5) } else { rng.random_range(1..=4) };
     let share_cutting = *[0.0, 0.5, 1.0].choose(&mut rng).unwrap();
 
@@ -162,10 +184,24 @@ pub fn ethernet(seed: u64, kind: Kind) -> Network {
     let mut flows: Vec<Flow> =
         (0..count).map(|at| builder.flow(format!("f{at}"), is_busy(seed))).collect();
 
-    let kind = if is_ring {
-        *[Kind::Fifo, Kind::Classes, Kind::Credits].choose(&mut rng).unwrap()
-    } else {
-        kind
+    let name = format!("{kind:?} {seed}");
+    match kind {
+        Kind::Switches => add_real_switches(&mut builder.servers, &mut flows, &mut rng),
+        Kind::Packetizers => {
+            for server in &mut builder.servers {
+                server.sends_frames = false;
+                server.whole_frames = true;
+            }
+        }
+        _ => {}
+    }
+
+    let kind = match kind {
+        Kind::Ring | Kind::Switches => {
+            *[Kind::Fifo, Kind::Classes, Kind::Credits].choose(&mut rng).unwrap()
+        }
+        Kind::Packetizers => Kind::Fifo,
+        other => other,
     };
     if kind != Kind::Fifo {
         flows.iter_mut().for_each(|flow| flow.priority = rng.random_range(4..8));
@@ -176,5 +212,5 @@ pub fn ethernet(seed: u64, kind: Kind) -> Network {
     if kind == Kind::Credits {
         add_credits(&mut builder.servers, &flows, &mut rng);
     }
-    Network::new(format!("{kind:?} {seed}"), builder.servers, flows).unwrap()
+    Network::new(name, builder.servers, flows).unwrap()
 }

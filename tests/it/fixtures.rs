@@ -92,3 +92,31 @@ fn format_2_certificate_and_schedules_and_run() {
             && desk.rows("run/metrics.csv").len() == 8
     );
 }
+
+#[test]
+fn format_2_files_that_rest_on_a_fault_are_turned_down_with_its_name() {
+    let desk = copy_of("v2");
+    let varying = "latency-varies.csv --link-rate 100Mbps --switch-latency 16us";
+    for (arguments, cause) in [
+        (format!("{varying} latency-varies.json"), "latency varies"),
+        ("short-frame.csv --link-rate 100Mbps short-frame.json".into(), "64 B"),
+        ("short-frame.csv --link-rate 100Mbps short-frame-schedules.json".into(), "64 B"),
+        ("pcp-one-is-lowest.csv --link-rate 100Mbps pcp-one-is-lowest.json".into(), "PCP"),
+        (
+            "pcp-one-is-lowest.csv --link-rate 100Mbps pcp-one-is-lowest-schedules.json".into(),
+            "PCP",
+        ),
+    ] {
+        let verdict = desk.exits(1, &format!("verify {arguments}")).out;
+        assert!(["0.2.0", cause, "again"].iter().all(|word| verdict.contains(word)), "{verdict}");
+    }
+    desk.refuses(
+        &format!("evaluate {varying} -m best --results latency-results.csv"),
+        &["0.2.0", "too low"],
+    );
+
+    // What did not rest on one still passes, though its file is now read otherwise.
+    desk.ok(&format!("verify {varying} latency-varies-schedules.json"));
+    desk.ok("verify pcp-zero.csv --link-rate 100Mbps pcp-zero.json");
+    desk.ok("verify aircraft.xml aircraft.json");
+}

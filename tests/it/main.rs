@@ -3,6 +3,7 @@
 mod analyze;
 mod attack;
 mod bounds;
+mod cases;
 mod certificates;
 mod classes;
 mod command;
@@ -14,6 +15,7 @@ mod forgeries;
 mod methods;
 mod mutations;
 mod networks;
+mod plants;
 mod readers;
 mod simulator;
 mod soundness;

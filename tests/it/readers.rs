@@ -121,7 +121,10 @@ fn what_the_model_does_not_cover_is_refused_by_name() {
         ),
         ("version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 12\n".into(), "Git LFS"),
         (r#"{"nodes": [], "links": []}"#.into(), "another tool"),
-        ("stream,src,dst,size,period,deadline,jitter\n0,1,[2],100,1000,1000,0\n".into(), "path"),
+        (
+            "stream,src,dst,size,period,deadline,jitter\n0,1,[2],100,1000,1000,0\n".into(),
+            "--time-unit",
+        ),
     ];
     for (text, word) in cases {
         Desk::with("bad.txt", text).refuses("analyze bad.txt", &["bad.txt", word]);

@@ -253,7 +253,7 @@ fn bad_configs_and_checkpoints_are_refused_by_name() {
     desk.write("n.json", LINE);
     for (bytes, cause) in [
         (good[..5000].to_vec(), "cut off"),
-        (resealed(good, |bytes| bytes[8] = 3), "later format 3"),
+        (resealed(good, |bytes| bytes[8] = 4), "later format 4"),
         (LINE.into(), "not a deepfp checkpoint"),
     ] {
         desk.write("bad.ckpt", bytes);

@@ -72,10 +72,12 @@ pub(crate) fn credit_shaping(
     mut hops: impl Iterator<Item = HopId>,
     largest_frame: f64,
 ) -> Option<TokenBucket> {
-    let parent = network.hop(hops.next()?).parent?;
+    let first = network.hop(hops.next()?);
+    let parent = first.parent?;
     let sender = network.hop(parent).server;
     let level = network.port(sender).level_of(parent);
     let sent = Credit::of(network, sender, level)?.sending_curve();
+    let sent = sent.after(network.port(first.server).variation);
 
     let queue = &network.port(sender).queues[level].hops;
     let is_one_queue =

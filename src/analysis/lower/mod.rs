@@ -40,6 +40,10 @@ pub(crate) fn frame_time(
 /// Before a port that cuts through, the output is "frames begun". That is no later than the fluid
 /// output, so the service curve holds as it is. Any other port waits for the last bit, which costs
 /// [`frame_time`] more.
+///
+/// A switch's varying latency mixes its links, so it cannot be a part of its own port's FIFO server.
+/// It keeps the order on each link, so it is a part of the server before. Flows that start at the
+/// switch have no such server: their bursts grow by the variation, and the port itself takes it.
 fn queue_as_server(network: &Network, id: ServerId, queue: &Queue, service: RateLatency) -> Server {
     let (server, port) = (network.server(id), network.port(id));
     let name = match port.queues.len() {
@@ -48,7 +52,15 @@ fn queue_as_server(network: &Network, id: ServerId, queue: &Queue, service: Rate
     };
 
     let stored = if port.is_stored_next { frame_time(network, id, queue, service) } else { 0.0 };
-    Server::new(name, service.rate, add_up(add_up(service.latency, stored), server.propagation))
+    let latencies = [
+        service.latency,
+        port.fixed_latency,
+        stored,
+        server.propagation,
+        port.next_variation,
+        port.source_variation(queue),
+    ];
+    Server::new(name, service.rate, latencies.into_iter().fold(0.0, add_up))
 }
 
 /// The network with a FIFO server for each queue, given the service that each is left with.
@@ -77,6 +89,12 @@ pub(crate) fn fifo_network(
         }
     }
 
+    for (flow, described) in flows.iter_mut().zip(network.flows()) {
+        let sources = described.routes.iter().map(|route| network.port(route.servers[0]));
+        let variation = sources.map(|port| port.variation).fold(0.0, f64::max);
+        flow.burst = flow.bucket().after(variation).burst;
+    }
+
     let in_queue = |(id, hop): (u32, &Hop)| Hop { server: network.queue_of(id).id, ..*hop };
     let table = HopTable {
         hops: (0..).zip(&network.hops).map(in_queue).collect(),
@@ -100,14 +118,21 @@ fn keep_rates_and_shaping(network: &Network, lowered: &mut Network) {
         // A derived rate is not the user's input, so it is never rounded up to its load.
         lowered.ports[id.index()].rate = lowered.server(id).rate;
 
+        let hops = lowered.port(id).hops.clone();
+        if hops.is_empty() {
+            continue;
+        }
+        let port = network.port(network.hop(hops.start).server);
+        lowered.ports[id.index()].fixed_latency = port.fixed_latency;
+
         for link in &mut lowered.ports[id.index()].links {
             let first = link.hops.start;
-            let port = network.port(network.hop(first).server);
             let whole = &port.links[port.links.partition_point(|other| other.hops.end <= first)];
 
             link.cuts_through = whole.from.is_some_and(|from| {
                 network.server(from).cuts_through_to(network.server(network.hop(first).server))
             });
+            link.varies = port.variation > 0.0;
             link.line = whole.line;
             link.credit = credit_shaping(network, link.hops.clone(), link.largest_frame);
         }

@@ -44,10 +44,11 @@ pub(crate) fn class_service(
     let whole = RateLatency { rate: port.rate, latency: port.latency };
 
     if let Some(credit) = Credit::of(network, server, level) {
-        let service = ClassService { curve: credit.service(port.latency), keeps_up: true };
+        let keeps_up = network.rates.value(port.queues[level].load) <= credit.idle_slope;
+        let service = ClassService { curve: credit.service(port.latency), keeps_up };
         return if credit.greatest.is_finite() { service } else { ClassService::default() };
     }
-    if port.queues.len() == 1 {
+    if port.queues.len() == 1 && port.best_effort == 0.0 {
         return ClassService { curve: whole, keeps_up: network.keeps_up(server) };
     }
 

@@ -17,7 +17,7 @@ use super::trial::ask;
 use super::{Analyzer, NoProlongation, Tandem};
 use crate::analysis::Stop;
 use crate::certificate::format::{ArrivalRule, NodeEntry, TandemProof};
-use crate::network::rounding::{add_up, div_up, mul_up};
+use crate::network::rounding::{add_down, add_up, div_up, mul_up};
 use crate::network::{HopId, ServerId};
 use smallvec::SmallVec;
 
@@ -134,9 +134,12 @@ impl Analyzer<'_> {
         own.extend(set.iter().map(|&hop| self.hops.ancestor(hop, 1)));
         entering.extend(&own);
 
+        let fixed_at = |hop: HopId| self.network.port(self.hops.get(hop).server).fixed_latency;
+        let mut fixed_latency = fixed_at(entering[0]);
         let mut length = 1;
         while self.come_forward_together(&entering) {
             entering.iter_mut().for_each(|hop| *hop = self.hops.ancestor(*hop, 1));
+            fixed_latency = add_down(fixed_latency, fixed_at(entering[0]));
             length += 1;
         }
 
@@ -152,7 +155,9 @@ impl Analyzer<'_> {
         let input = self.arrival(&mut entering)?;
         self.scratch.sets.extend([own, entering]);
 
-        let growth = mul_up(self.network.rates.value(self.hops.rate(set)), solution.value);
+        // A latency that all data takes alike makes no burst grow.
+        let jitter = add_up(solution.value, -fixed_latency);
+        let growth = mul_up(self.network.rates.value(self.hops.rate(set)), jitter);
         let rule =
             solution.proof.map(|tandem| ArrivalRule::Output { input: input.step, tandem: *tandem });
         Ok(Derivation { burst: add_up(input.burst, growth), rule })

@@ -137,7 +137,11 @@ impl Curve {
 
 /// A service curve, as the stretches on which it rises. It is flat between them.
 #[derive(Debug, Clone)]
-pub(super) struct Service(Vec<Piece>);
+pub(super) struct Service {
+    rises: Vec<Piece>,
+    /// Whether its last rate is known to be no less than that of the arrivals.
+    keeps_up: bool,
+}
 
 /// Where the horizontal distance between two curves is greatest.
 #[derive(Debug, Clone, Copy)]
@@ -163,15 +167,22 @@ impl Service {
         }
 
         // Service that stops for good bounds nothing.
-        Self(if top.is_infinite() { rises } else { Vec::new() })
+        Self { rises: if top.is_infinite() { rises } else { Vec::new() }, keeps_up: false }
+    }
+
+    /// For arrivals whose last rate is above this service's by their margin alone. No distance then
+    /// grows beyond the last corner.
+    pub fn known_to_keep_up(self) -> Self {
+        Self { keeps_up: true, ..self }
     }
 
     pub fn pieces(&self) -> usize {
-        self.0.len()
+        self.rises.len()
     }
 
     fn outruns(&self, arrival: &Curve) -> bool {
-        self.0.last().zip(arrival.0.last()).is_some_and(|(rise, piece)| piece.slope <= rise.slope)
+        let last_pieces = self.rises.last().zip(arrival.0.last());
+        last_pieces.is_some_and(|(rise, piece)| self.keeps_up || piece.slope <= rise.slope)
     }
 
     /// The greatest horizontal distance from a rising `arrival`; `None` if it has no limit.
@@ -192,14 +203,14 @@ impl Service {
 
         let mut rise = 0;
         for (place, &piece) in arrival.0.iter().enumerate() {
-            while self.0.get(rise + 1).is_some_and(|next| next.value <= piece.value) {
+            while self.rises.get(rise + 1).is_some_and(|next| next.value <= piece.value) {
                 rise += 1;
             }
-            consider(piece.start, piece.value, self.0[rise]);
+            consider(piece.start, piece.value, self.rises[rise]);
 
             let reached =
                 if piece.slope > 0.0 { piece.at(arrival.end_of(place)) } else { piece.value };
-            for &next in self.0[rise + 1..].iter().take_while(|next| next.value <= reached) {
+            for &next in self.rises[rise + 1..].iter().take_while(|next| next.value <= reached) {
                 consider(piece.start + (next.value - piece.value) / piece.slope, next.value, next);
             }
         }
@@ -212,14 +223,14 @@ impl Service {
             return f64::INFINITY;
         }
 
-        let served = |date: f64| match self.0.partition_point(|rise| rise.start <= date) {
+        let served = |date: f64| match self.rises.partition_point(|rise| rise.start <= date) {
             0 => 0.0,
-            next => {
-                self.0[next - 1].at(date).min(self.0.get(next).map_or(f64::MAX, |rise| rise.value))
-            }
+            next => self.rises[next - 1]
+                .at(date)
+                .min(self.rises.get(next).map_or(f64::MAX, |rise| rise.value)),
         };
         let at_arrivals = arrival.0.iter().map(|piece| piece.value - served(piece.start - late));
-        let at_rises = self.0.iter().map(|rise| arrival.at(rise.start + late) - rise.value);
+        let at_rises = self.rises.iter().map(|rise| arrival.at(rise.start + late) - rise.value);
         at_arrivals.chain(at_rises).fold(0.0, f64::max)
     }
 }

@@ -13,7 +13,7 @@ pub(crate) mod tfa;
 mod traffic;
 
 use super::lower::ClassService;
-use crate::network::rounding::{add_down, add_up, div_down};
+use crate::network::rounding::{add_down, add_up};
 use crate::network::{HopId, Link, Network, PathId, Queue, ServerId, TokenBucket};
 use queue::QueueAnalysis;
 use std::convert::Infallible;
@@ -168,9 +168,12 @@ impl PortBounds {
         let (service, horizon, delays) = (analysis.service, analysis.horizon(), analysis.delays());
 
         let longest = delays.iter().map(|delay| delay.through).fold(0.0, f64::max);
-        let delay = add_up(longest, network.server(server).propagation);
+        let port = network.port(server);
+        let queue = &port.queues[level];
+        let beside_the_queue =
+            [network.server(server).propagation, port.next_variation, port.source_variation(queue)];
+        let delay = beside_the_queue.into_iter().fold(longest, add_up);
 
-        let queue = &network.port(server).queues[level];
         self.queues[queue.id.index()] = QueueBound { service, horizon, delay };
         self.delays[queue.hops.start as usize..queue.hops.end as usize].copy_from_slice(&delays);
     }
@@ -179,11 +182,12 @@ impl PortBounds {
     pub fn reached(&self, network: &Network, hop: HopId) -> f64 {
         let before =
             |parent| add_up(self.elapsed(parent), self.time_to(network, parent, Some(hop)));
-        network.hop(hop).parent.map_or(0.0, before)
+        let at_the_switch = network.hop(hop).parent.map_or(0.0, before);
+        add_up(at_the_switch, network.port(network.hop(hop).server).variation)
     }
 
-    /// The longest time from the arrival at `hop` to that at `next`, or else at the sink. It is the
-    /// wait alone if the next port cuts through.
+    /// The longest time from the arrival at `hop` until the node of `next` is reached, or else the
+    /// sink. It is the wait alone if the next port cuts through.
     pub fn time_to(&self, network: &Network, hop: HopId, next: Option<HopId>) -> f64 {
         let server = network.server(network.hop(hop).server);
         let cuts_through = next
@@ -244,17 +248,8 @@ impl PortBounds {
     }
 }
 
-/// The least time from the arrival at `hop` to that at `next`: the propagation, and ℓ/R where a
-/// physical port has to send a whole frame first. A latency may be shorter than stated, so it does
-/// not count.
+/// The least time from the arrival at `hop` to that at `next`. TFA knows of no least frame.
 fn shortest_time(network: &Network, rule: Rule, hop: HopId, next: HopId) -> f64 {
-    let id = network.hop(hop).server;
-    let (server, rate) = (network.server(id), network.port(id).rate);
-    let is_stored =
-        server.sends_frames && !server.cuts_through_to(network.server(network.hop(next).server));
-
-    match rule == Rule::Frames && is_stored && rate > 0.0 {
-        true => add_down(div_down(network.flow_of(hop).least_frame(), rate), server.propagation),
-        false => server.propagation,
-    }
+    let frame = if rule == Rule::Frames { network.flow_of(hop).least_frame() } else { 0.0 };
+    network.least_time(network.hop(hop).server, Some(network.hop(next).server), frame)
 }

@@ -2,7 +2,7 @@
 
 use super::curve::Curve;
 use super::tfa::{self, Input};
-use super::traffic::Traffic;
+use super::traffic::{SAME_RATE, Traffic};
 use super::{Delay, PortBounds, Rule, frames};
 use crate::analysis::lower::{ClassService, class_service, credit_shaping, frame_time};
 use crate::network::rounding::add_up;
@@ -94,7 +94,13 @@ impl<'a> QueueAnalysis<'a> {
         // A value of a curve is a sum of at most so many terms, each rounded a few times.
         let terms = self.max_steps() + self.competing_hops().len();
         let margin = 1.0 + 2.0 * terms as f64 * f64::EPSILON;
-        Some(Traffic { network, bounds, server, level, horizon: self.horizon(), margin })
+
+        let load = network.rates.value(self.queue.load);
+        let is_fully_reserved = network
+            .idle_slope(server, self.queue)
+            .is_some_and(|slope| slope <= load * (1.0 + SAME_RATE));
+        let horizon = self.horizon();
+        Some(Traffic { network, bounds, server, level, horizon, margin, is_fully_reserved })
     }
 
     fn frame_time(&self) -> f64 {
@@ -129,17 +135,23 @@ impl<'a> QueueAnalysis<'a> {
                 delay.wait = delay.through;
             }
         }
+
+        for delay in &mut delays {
+            delay.wait = add_up(delay.wait, self.port.fixed_latency);
+            delay.through = add_up(delay.through, self.port.fixed_latency);
+        }
         delays
     }
 
-    /// The most that it holds, in bits. A frame counts until its last bit has left.
+    /// The most that it holds, in bits. A frame counts from when it reaches the switch until its
+    /// last bit has left.
     pub fn backlog(&self) -> f64 {
         if !self.service.keeps_up {
             return f64::INFINITY;
         }
-        let keeps_frames =
-            self.port.is_stored_next || self.network.server(self.server).sends_frames;
-        let late = if keeps_frames { self.frame_time() } else { 0.0 };
+        let keeps_frames = self.network.server(self.server).has_frames();
+        let sending = if keeps_frames { self.frame_time() } else { 0.0 };
+        let late = add_up(sending, self.port.fixed_latency);
 
         let latency = add_up(self.service.curve.latency, late);
         let closed_form = tfa::backlog(RateLatency { latency, ..self.service.curve }, &self.inputs);

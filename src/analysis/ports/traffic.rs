@@ -10,6 +10,9 @@ use std::collections::BTreeMap;
 /// in for it. On a cycle that diverges, the dates of the steps would else lose all their digits.
 const MAX_PERIODS_LATE: f64 = 100.0;
 
+/// Rates that differ by less than this share are too close for curves with a margin to tell apart.
+pub(super) const SAME_RATE: f64 = 1e-9;
+
 /// Builds the curves of one queue.
 pub(super) struct Traffic<'a> {
     pub network: &'a Network,
@@ -22,6 +25,9 @@ pub(super) struct Traffic<'a> {
     /// A little above 1. Amounts and latencies are multiplied by it and periods divided, which
     /// covers the rounding of all that follows.
     pub margin: f64,
+    /// Whether the queue's idle slope is just its load. The margin then makes its traffic seem
+    /// faster than its service, though the exact sums have shown that it is not.
+    pub is_fully_reserved: bool,
 }
 
 /// What comes over one link.
@@ -121,7 +127,13 @@ impl Traffic<'_> {
         let credit =
             widest.and_then(|link| credit_shaping(self.network, hops(), link.largest_frame));
 
-        let limit = self.least_of(line.into_iter().chain(credit));
+        // Only the flows' own rates are known to be within a full reservation, so the curve has to
+        // end on them, and not on a limit that rises alike.
+        let load: f64 = links.iter().map(|link| link.rate).sum();
+        let is_usable =
+            |limit: &TokenBucket| !self.is_fully_reserved || limit.rate > load * (1.0 + SAME_RATE);
+
+        let limit = self.least_of(line.into_iter().chain(credit).filter(is_usable));
         LinkTraffic { flows, limit, has_credit_limit: credit.is_some() }
     }
 
@@ -160,7 +172,8 @@ impl Traffic<'_> {
         };
 
         if let Some(credit) = Credit::of(self.network, self.server, self.level) {
-            return Service::running_max(&negated(&credit.service(port.latency)).negated());
+            let service = Service::running_max(&negated(&credit.service(port.latency)).negated());
+            return if self.is_fully_reserved { service.known_to_keep_up() } else { service };
         }
 
         let own = negated(&RateLatency { rate: port.rate, latency: port.latency });

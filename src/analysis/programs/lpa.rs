@@ -111,6 +111,11 @@ impl<'n> Lpa<'n> {
             return Err(Stop::MixedSwitching);
         }
 
+        // Nor can one output reach several queues at varying times.
+        if servers.iter().flat_map(|&server| &network.port(server).links).any(|link| link.varies) {
+            return Err(Stop::VaryingLatency);
+        }
+
         let mut outputs = vec![0.0; network.servers().len()];
         outputs[servers[0].index()] = 1.0;
         for &server in &servers {

@@ -6,6 +6,7 @@ use crate::certificate::Certificate;
 use crate::certificate::format::{
     Assumption, Claim, FORMAT, HopEntry, QueueDelays, QueueEntry, VERSION,
 };
+use crate::network::rounding::add_up;
 use crate::network::{FlowId, HopId, Network, Queue, ServerId};
 
 impl Recorder {
@@ -63,7 +64,7 @@ fn queue_entries(network: &Network, ports: &PortBounds) -> Vec<QueueEntry> {
                 server: id.0,
                 class: queue.class,
                 rate: service.rate,
-                latency: service.latency,
+                latency: add_up(service.latency, network.port(id).fixed_latency),
             };
             match level {
                 0 => entries[id.index()] = entry,

@@ -1,13 +1,13 @@
 //! Output-port JSON, the format of the Saihu tool.
 
-mod tree;
+pub(super) mod tree;
 mod writer;
 
 use super::NetworkFile;
 use super::options::IdleSlope;
 use super::units::Quantity::{self, Data, Rate, Time};
 use super::vocabulary::{Technology, Warnings, folded, parse_priority, parse_scheduler};
-use crate::error::{At, Error, ErrorKind, Result, bail, suggestion};
+use crate::error::{At, Result, bail, suggestion};
 use crate::network::{
     CLASSES, Flow, Network, Periodic, RateLatency, Route, Scheduler, Server, ServerId, TokenBucket,
     segments,
@@ -17,20 +17,24 @@ use tree::{Json, Object, Units};
 
 pub use writer::to_json;
 
-/// The newest layout. A file with no `format_version` has 1; 2 adds frames and classes.
-const VERSION: u32 = 2;
+/// The newest layout. A file with no `format_version` has 1; 2 adds frames and classes, and 3 a
+/// switch's least latency, best effort, and requirements beyond one deadline.
+const VERSION: u32 = 3;
 
 const UNIT_KEYS: [&str; 3] = ["time_unit", "data_unit", "rate_unit"];
 /// These may stand on `network` too, as the default for all servers.
 #[rustfmt::skip]
-const SERVER_KEYS: [&str; 10] = [
+const SERVER_KEYS: [&str; 12] = [
     "service_curve", "capacity", "multiplexing", "packetizer", "analysis_option", "analysis_options",
-    "scheduler", "idle_slopes", "switching", "propagation",
+    "scheduler", "idle_slopes", "switching", "propagation", "min_latency", "best_effort_frame",
 ];
 /// And these as the default for all flows.
-const FLOW_KEYS: [&str; 6] =
-    ["arrival_curve", "periodic", "max_packet_length", "min_packet_length", "deadline", "priority"];
-const ROUTE_KEYS: [&str; 3] = ["path", "paths", "multicast"];
+#[rustfmt::skip]
+const FLOW_KEYS: [&str; 8] = [
+    "arrival_curve", "periodic", "best_effort", "max_packet_length", "min_packet_length", "deadline",
+    "max_jitter", "priority",
+];
+const ROUTE_KEYS: [&str; 4] = ["path", "paths", "multicast", "sink_deadlines"];
 /// No bound depends on these.
 const LABEL_KEYS: [&str; 7] =
     ["name", "path_name", "physical_node", "port", "type", "converted", "format_version"];
@@ -44,13 +48,7 @@ struct Reader {
 }
 
 pub(super) fn parse(text: &str, name: &str) -> Result<NetworkFile> {
-    let root: Json = serde_json::from_str(text).map_err(|cause| {
-        let text = match cause.is_eof() {
-            true => format!("the JSON is cut off ({cause}); restore its end"),
-            false => format!("not valid JSON: {cause}; mend it there"),
-        };
-        Error::new(ErrorKind::Syntax, text).with_line(cause.line())
-    })?;
+    let root = Json::parse(text)?;
     refuse_other_tools(&root)?;
 
     let (ids, unscheduled, servers, warnings) = Default::default();
@@ -84,6 +82,12 @@ fn refuse_other_tools(root: &Json) -> Result<()> {
         bail!(
             Syntax,
             "this is deepfp's own certificate or schedules, not a network; give the network first, as in `deepfp verify NETWORK FILE`"
+        );
+    }
+    if keys.contains(&"topology") || keys.contains(&"streams") {
+        bail!(
+            Syntax,
+            "this looks like another tool's JSON; if it is of tsn-test-cases, give the folder that holds topology.json and streams.json, and else list its streams in a stream table (CSV)"
         );
     }
     let found =
@@ -252,6 +256,9 @@ impl Reader {
         server.inherits_capacity = !object.states("capacity");
         server.propagation = object.quantity("propagation", Time)?.unwrap_or(0.0);
 
+        server.min_latency = object.quantity("min_latency", Time)?;
+        server.best_effort = object.quantity("best_effort_frame", Data)?.unwrap_or(0.0);
+
         let packetizer = object.optional("packetizer", Json::flag)?.unwrap_or(false);
         let opts_out = object.states("packetizer")
             && !object.states("analysis_option")
@@ -315,6 +322,9 @@ impl Reader {
         let mut flow = self.traffic(&object, place)?;
         flow.routes = self.routes(&object, place)?;
         flow.deadline = object.quantity("deadline", Time)?;
+        flow.max_jitter = object.quantity("max_jitter", Time)?;
+        object
+            .with_units("sink_deadlines", |list, units| read_deadlines(list, units, &mut flow))?;
         flow.min_frame = object.quantity("min_packet_length", Data)?.unwrap_or(0.0);
         if flow.max_frame.is_none() {
             flow.min_frame = flow
@@ -364,6 +374,11 @@ impl Reader {
             self.curve(curve, units, ("bursts", Data), place, segment)
         })?;
 
+        if object.optional("best_effort", Json::flag)? == Some(true) {
+            let frame = object.require("max_packet_length", max_frame)?;
+            return Ok(Flow::best_effort(name, frame, Vec::new()));
+        }
+
         // The flow's own key wins over the network's default.
         let (has_period, has_curve) = (object.states("periodic"), object.states("arrival_curve"));
         match periodic {
@@ -407,6 +422,19 @@ impl Reader {
         flow.priority = if counts { class? } else { class.unwrap_or(0) };
         Ok(())
     }
+}
+
+/// A deadline or null for each of a flow's paths.
+fn read_deadlines(list: &Json, units: Units, flow: &mut Flow) -> Result<()> {
+    if list.items().len() != flow.routes.len() {
+        bail!(Syntax, "the flow has {} paths; give a deadline or null for each", flow.routes.len());
+    }
+    for (route, deadline) in flow.routes.iter_mut().zip(list.items()) {
+        if !matches!(deadline, Json::Null) {
+            route.deadline = Some(deadline.quantity(Time, units)?);
+        }
+    }
+    Ok(())
 }
 
 /// Sets a server's scheduler and idle slopes, and returns whether the file says how it serves.

@@ -1,11 +1,11 @@
 //! A JSON value that keeps repeated keys, and typed access to it that names the place of a fault.
 
-use crate::error::{At, Result, bail};
+use crate::error::{At, Error, ErrorKind, Result, bail};
 use crate::formats::units::{self, Quantity, Unit};
 use crate::formats::vocabulary::is_near_miss;
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
 
-pub(super) enum Json {
+pub(in crate::formats) enum Json {
     Null,
     Bool(bool),
     Number(f64),
@@ -69,6 +69,17 @@ impl<'de> Visitor<'de> for JsonVisitor {
 }
 
 impl Json {
+    pub fn parse(text: &str) -> Result<Self> {
+        serde_json::from_str(text).map_err(|cause| {
+            let text = if cause.is_eof() {
+                format!("the JSON is cut off ({cause}); restore its end")
+            } else {
+                format!("not valid JSON: {cause}; mend it there")
+            };
+            Error::new(ErrorKind::Syntax, text).with_line(cause.line())
+        })
+    }
+
     /// A list's items; a lone value is a list of one.
     pub fn items(&self) -> &[Json] {
         match self {
@@ -123,7 +134,7 @@ impl Json {
 
 /// The units of bare numbers.
 #[derive(Clone, Copy)]
-pub(super) struct Units([Unit; 3]);
+pub(in crate::formats) struct Units([Unit; 3]);
 
 impl Units {
     pub fn of(self, quantity: Quantity) -> Unit {
@@ -132,7 +143,7 @@ impl Units {
 }
 
 /// An object whose keys have been checked. What it does not state, it takes from its defaults.
-pub(super) struct Object<'a> {
+pub(in crate::formats) struct Object<'a> {
     value: &'a Json,
     units: Units,
     defaults: Option<&'a Object<'a>>,

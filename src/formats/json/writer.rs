@@ -10,16 +10,9 @@ pub fn to_json(network: &Network) -> String {
     let shapes = network.servers().iter().any(|server| server.capacity.is_some());
     let has_priorities = network.flows().iter().any(|flow| flow.priority > 0);
 
-    // A release that knows only format 1 would ignore the newer keys, so it must refuse the file.
-    let is_newer = |server: &Server| {
-        server.sends_frames || server.propagation > 0.0 || server.scheduler != Scheduler::Fifo
-    };
-    let needs_format_2 = network.servers().iter().any(is_newer)
-        || network.flows().iter().any(|flow| flow.periodic.is_some());
-
     let header = without_nulls(json!({
         "name": network.name(),
-        "format_version": if needs_format_2 { super::VERSION } else { 1 },
+        "format_version": least_format(network),
         "multiplexing": "FIFO",
         "packetizer": packetizer,
         "analysis_option": if shapes { &["IS"][..] } else { &[] },
@@ -31,6 +24,36 @@ pub fn to_json(network: &Network) -> String {
     let servers: Value = network.servers().iter().map(|each| server(each, packetizer)).collect();
     let flows: Value = network.flows().iter().map(|each| flow(network, each)).collect();
     format!(r#"{{"network":{header},"servers":{servers},"flows":{flows}}}"#)
+}
+
+/// A release that does not know a key would ignore it, so it must refuse the file.
+fn least_format(network: &Network) -> u32 {
+    let of_server = |server: &Server| {
+        if server.min_latency.is_some() || server.best_effort > 0.0 {
+            3
+        } else if server.sends_frames
+            || server.propagation > 0.0
+            || server.scheduler != Scheduler::Fifo
+        {
+            2
+        } else {
+            1
+        }
+    };
+    let of_flow = |flow: &Flow| {
+        if flow.is_best_effort || flow.max_jitter.is_some() || sink_deadlines(flow).is_some() {
+            3
+        } else {
+            1 + u32::from(flow.periodic.is_some())
+        }
+    };
+    let servers = network.servers().iter().map(of_server);
+    servers.chain(network.flows().iter().map(of_flow)).max().unwrap_or(1)
+}
+
+fn sink_deadlines(flow: &Flow) -> Option<Vec<Option<f64>>> {
+    let deadlines = || flow.routes.iter().map(|route| route.deadline);
+    deadlines().any(|deadline| deadline.is_some()).then(|| deadlines().collect())
 }
 
 fn server(server: &Server, packetizer: bool) -> Value {
@@ -51,6 +74,8 @@ fn server(server: &Server, packetizer: bool) -> Value {
         "packetizer": (server.whole_frames != packetizer).then_some(server.whole_frames),
         "switching": server.sends_frames.then_some(switching),
         "propagation": (server.propagation > 0.0).then_some(server.propagation),
+        "min_latency": server.min_latency,
+        "best_effort_frame": (server.best_effort > 0.0).then_some(server.best_effort),
         "scheduler": (server.scheduler == Scheduler::Priority).then_some("priority"),
         "idle_slopes": (!idle_slopes.is_empty()).then_some(idle_slopes),
     }))
@@ -75,12 +100,15 @@ fn flow(network: &Network, flow: &Flow) -> Value {
         "name": flow.name,
         "path": path(&flow.routes[0]),
         "multicast": (!branches.is_empty()).then_some(branches),
-        "arrival_curve": periodic.is_none().then(|| json!({"bursts": bursts, "rates": rates})),
+        "arrival_curve": (periodic.is_none() && !flow.is_best_effort).then(|| json!({"bursts": bursts, "rates": rates})),
         "periodic": periodic,
         "max_packet_length": flow.max_frame,
         "min_packet_length": (flow.min_frame > 0.0).then_some(flow.min_frame),
         "priority": (flow.priority > 0).then_some(flow.priority),
+        "best_effort": flow.is_best_effort.then_some(true),
         "deadline": flow.deadline,
+        "sink_deadlines": sink_deadlines(flow),
+        "max_jitter": flow.max_jitter,
     }))
 }
 

@@ -1,59 +1,163 @@
-//! What the header of a stream table says: each column's meaning and unit.
+//! What the header of a table says: each column's meaning and unit.
 
 use crate::error::{Result, bail};
 use crate::formats::units::{Quantity, Unit};
-use crate::formats::vocabulary::{is_near_miss, refuse_uncovered};
+use crate::formats::vocabulary::{folded, is_near_miss, refuse_uncovered};
+
+/// What a table lists.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Kind {
+    Streams,
+    Links,
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Meaning {
     Name,
+    /// The name, where no other column is.
+    Id,
     Path,
+    Source,
+    Sink,
     Period,
     MaxFrame,
     MinFrame,
+    Payload,
+    MinPayload,
     Frames,
-    Priority,
+    Class,
+    Pcp,
     Deadline,
     Jitter,
-    Source,
-    Sink,
+    MaxJitter,
+    Type,
+    Fixed,
+    Rate,
+    Propagation,
+    Latency,
+    MinLatency,
+    IdleSlope(u8),
+    Gates,
+    Regulators,
 }
 
 /// Each meaning's usual headers, with letters and digits alone. The first is its own.
+type Headers = [(Meaning, &'static [&'static str])];
+
 #[rustfmt::skip]
-const HEADERS: [(Meaning, &[&str]); 11] = [
-    (Meaning::Name, &["name", "stream", "flow", "vl", "streamname", "flowname", "vlname", "virtuallink", "streamid", "flowid", "vlid"]),
+const OF_STREAMS: &Headers = &[
+    (Meaning::Name, &["name", "stream", "flow", "vl", "streamname", "flowname", "vlname", "virtuallink"]),
+    (Meaning::Id, &["id", "streamid", "flowid", "vlid", "message", "messagename", "signal"]),
     (Meaning::Path, &["path", "route"]),
+    (Meaning::Source, &["source", "src", "talker", "from", "sender", "sourcenode"]),
+    (Meaning::Sink, &[
+        "destination", "dst", "dest", "sink", "listener", "to", "receiver", "target", "destinationnode",
+        "destinations", "sinks", "listeners", "receivers", "targets",
+    ]),
     (Meaning::Period, &["period", "bag", "cycle", "cycletime", "interval"]),
     (Meaning::MaxFrame, &[
         "maxframe", "size", "length", "frame", "framesize", "framelength", "maxsize", "maxlength", "maxframesize",
-        "maxframelength", "maximumframe", "maximumframesize", "largestframe", "packetsize", "lmax", "smax",
+        "maxframelength", "maximumframe", "maximumframesize", "largestframe", "packetsize", "packetlength",
+        "maxpacketsize", "lmax", "smax",
     ]),
     (Meaning::MinFrame, &[
         "minframe", "minsize", "minlength", "minframesize", "minframelength", "minimumframe", "minimumframesize",
-        "leastframe", "lmin", "smin",
+        "leastframe", "minpacketsize", "lmin", "smin",
     ]),
-    (Meaning::Frames, &["frames", "framesperperiod", "framespercycle", "framesperinterval", "maxintervalframes"]),
-    (Meaning::Priority, &["priority", "pcp", "class", "trafficclass", "tc", "prio"]),
+    (Meaning::Payload, &["payload", "maxpayload", "payloadsize", "payloadlength", "maxpayloadsize", "maximumpayload"]),
+    (Meaning::MinPayload, &["minpayload", "minpayloadsize", "minimumpayload"]),
+    (Meaning::Frames, &[
+        "frames", "framesperperiod", "framespercycle", "framesperinterval", "framesperbag", "maxintervalframes",
+        "maxframesperinterval", "maxframes", "maxframesperperiod", "maxframespercycle", "maxframesperbag",
+        "numberofframes", "numframes", "framecount", "packets", "packetsperperiod", "packetspercycle",
+        "packetsperinterval", "packetsperbag",
+    ]),
+    (Meaning::Class, &["priority", "class", "trafficclass", "tc", "prio"]),
+    (Meaning::Pcp, &["pcp", "vlanpcp", "prioritycodepoint", "vlanpriority", "vlanprio", "8021p", "prioritypcp", "pcppriority"]),
     (Meaning::Deadline, &["deadline", "maxlatency"]),
-    (Meaning::Jitter, &["jitter", "releasejitter", "maxjitter"]),
-    (Meaning::Source, &["source", "src", "talker"]),
-    (Meaning::Sink, &["destination", "dst", "dest", "sink", "listener"]),
+    (Meaning::Jitter, &["jitter", "releasejitter"]),
+    (Meaning::MaxJitter, &["maxjitter", "jitterlimit"]),
+    (Meaning::Type, &["type", "streamtype", "traffictype", "flowtype"]),
+    (Meaning::Fixed, &["fixed"]),
 ];
 
-/// A column with one of these in its header would raise bounds, were it read.
-const WEIGHTY_WORDS: [&str; 8] =
-    ["burst", "overhead", "idleslope", "linkrate", "propagation", "jitter", "priority", "deadline"];
+#[rustfmt::skip]
+const OF_LINKS: &Headers = &[
+    (Meaning::Source, &["from", "source", "src", "node1", "nodea", "fromnode"]),
+    (Meaning::Sink, &["to", "destination", "dst", "dest", "target", "node2", "nodeb", "tonode"]),
+    (Meaning::Rate, &["rate", "speed", "bandwidth", "capacity", "linkrate", "linkspeed", "bitrate", "datarate"]),
+    (Meaning::Propagation, &["propagation", "propagationdelay", "propdelay"]),
+    (Meaning::Latency, &["latency", "switchlatency", "maxlatency"]),
+    (Meaning::MinLatency, &["minlatency", "minswitchlatency"]),
+    (Meaning::IdleSlope(0), &["idleslope0"]), (Meaning::IdleSlope(1), &["idleslope1"]),
+    (Meaning::IdleSlope(2), &["idleslope2"]), (Meaning::IdleSlope(3), &["idleslope3"]),
+    (Meaning::IdleSlope(4), &["idleslope4"]), (Meaning::IdleSlope(5), &["idleslope5", "idleslopeb"]),
+    (Meaning::IdleSlope(6), &["idleslope6", "idleslopea"]), (Meaning::IdleSlope(7), &["idleslope7"]),
+    (Meaning::Gates, &["gates"]),
+    (Meaning::Regulators, &["ats"]),
+    (Meaning::Id, &["id", "name", "link", "linkid"]),
+];
+
+/// A header with a word that starts with one of these speaks of something that can raise a bound.
+#[rustfmt::skip]
+const WEIGHTY_BEGINNINGS: &[&str] = &[
+    "frame", "packet", "payload", "size", "length", "byte", "mtu", "overhead", "fragment", "burst", "count",
+    "instances", "repeat", "repetit", "rate", "speed", "bandwidth", "capacity", "throughput", "freq", "period",
+    "interval", "cycle", "delay", "latenc", "propagat", "jitter", "deadline", "queue", "prio", "pcp", "shap",
+    "slope", "idleslope", "credit", "cbs", "avb", "gate", "window", "slot", "schedul", "redundan", "replica",
+    "copies", "duplica", "duplex", "offset", "mbps", "gbps", "kbps", "mbit", "gbit", "kbit", "hz", "fps", "pps",
+];
+/// And so does one that ends with one of these, as "linkspeed" does.
+const WEIGHTY_ENDINGS: &[&str] = &[
+    "frames", "burst", "bitrate", "datarate", "linkrate", "speed", "delay", "latency", "jitter",
+    "queue", "shaper", "size", "overhead", "priority", "deadline", "offset",
+];
+const HARMLESS_WORDS: &[&str] = &["gateway", "framework", "country", "counterpart", "prior"];
+
+impl Kind {
+    fn headers(self) -> &'static Headers {
+        match self {
+            Self::Streams => OF_STREAMS,
+            Self::Links => OF_LINKS,
+        }
+    }
+
+    fn meaning_of(self, stem: &str) -> Option<Meaning> {
+        let mut headers = self.headers().iter();
+        headers.find(|(_, names)| names.contains(&stem)).map(|&(meaning, _)| meaning)
+    }
+
+    /// The header to suggest for a meaning.
+    pub fn header(self, meaning: Meaning) -> &'static str {
+        let own = self.headers().iter().find(|(other, _)| *other == meaning);
+        match meaning {
+            Meaning::MaxFrame => "max_frame_bytes",
+            Meaning::MinFrame => "min_frame_bytes",
+            Meaning::MaxJitter => "max_jitter",
+            Meaning::MinLatency => "min_latency",
+            _ => own.map_or("", |(_, names)| names[0]),
+        }
+    }
+}
 
 impl Meaning {
-    pub fn header(self) -> &'static str {
+    /// What its cells measure.
+    pub fn quantity(self) -> Option<Quantity> {
+        use Meaning::*;
         match self {
-            Self::MaxFrame => "max_frame_bytes",
-            _ => HEADERS
-                .iter()
-                .find(|(meaning, _)| *meaning == self)
-                .map_or("", |(_, names)| names[0]),
+            Period | Deadline | Jitter | MaxJitter | Propagation | Latency | MinLatency => {
+                Some(Quantity::Time)
+            }
+            MaxFrame | MinFrame | Payload | MinPayload => Some(Quantity::Data),
+            Rate | IdleSlope(_) => Some(Quantity::Rate),
+            _ => None,
         }
+    }
+
+    /// Whether a bound can be too low if its column is not read.
+    fn is_weighty(self) -> bool {
+        use Meaning::*;
+        !matches!(self, Name | Id | Source | Sink | Type | Fixed)
     }
 }
 
@@ -62,89 +166,117 @@ pub(super) struct Column {
     /// As the file writes it.
     pub header: String,
     pub meaning: Option<Meaning>,
-    /// The unit of its bare numbers, if the header gives one.
+    /// The unit of its bare numbers, if the table gives one.
     pub unit: Option<Unit>,
     /// The header with no unit, in lower case, with letters and digits alone.
-    stem: String,
+    pub stem: String,
 }
 
-fn meaning_of(stem: &str) -> Option<Meaning> {
-    HEADERS.iter().find(|(_, names)| names.contains(&stem)).map(|&(meaning, _)| meaning)
-}
-
-/// The unit that a header's last word names. Case is no guide there, so `b` is the larger: bytes.
-fn unit_of(word: &str) -> Option<(Quantity, Unit)> {
-    let size = match word {
-        "b" | "byte" | "bytes" | "octets" => Some("B"),
-        "bit" | "bits" => Some("b"),
-        "kb" => Some("kB"),
-        _ => None,
+/// The unit that a word of a header names, with only its letters kept. Case is no guide there, so `b`
+/// is the larger size, bytes, and the smaller rate, bits.
+pub(super) fn unit_of(word: &str) -> Option<(Quantity, Unit)> {
+    let (text, quantity) = match word {
+        "m" | "min" | "h" => return None,
+        "b" | "byte" | "bytes" | "octets" => ("B", Quantity::Data),
+        "bit" | "bits" => ("b", Quantity::Data),
+        "kb" => ("kB", Quantity::Data),
+        "bps" => ("bps", Quantity::Rate),
+        "kbps" | "kbits" | "kbit" | "kbs" => ("kbps", Quantity::Rate),
+        "mbps" | "mbits" | "mbit" | "mbs" => ("Mbps", Quantity::Rate),
+        "gbps" | "gbits" | "gbit" | "gbs" => ("Gbps", Quantity::Rate),
+        _ => (word, Quantity::Time),
     };
-    let (text, quantity) = size.map_or((word, Quantity::Time), |size| (size, Quantity::Data));
-    Unit::parse(text, quantity)
-        .ok()
-        .filter(|_| !["m", "min", "h"].contains(&word))
-        .map(|unit| (quantity, unit))
+    Unit::parse(text, quantity).ok().map(|unit| (quantity, unit))
+}
+
+/// In lower case. They are apart by anything but letters and digits, or by a change to upper case.
+fn words(header: &str) -> Vec<String> {
+    let mut spaced = String::new();
+    let mut before = ' ';
+    for letter in header.chars() {
+        if letter.is_uppercase() && before.is_lowercase() {
+            spaced.push(' ');
+        }
+        spaced.extend(letter.to_lowercase());
+        before = letter;
+    }
+    let words = spaced.split(|c: char| !c.is_alphanumeric());
+    words.filter(|word| !word.is_empty()).map(String::from).collect()
+}
+
+/// Whether a header or a key speaks of something that can raise a bound.
+pub(super) fn is_weighty(header: &str) -> bool {
+    let is_weighty = |word: &String| {
+        WEIGHTY_BEGINNINGS.iter().any(|start| word.starts_with(start))
+            || WEIGHTY_ENDINGS.iter().any(|end| word.ends_with(end))
+    };
+    words(header).iter().filter(|word| !HARMLESS_WORDS.contains(&word.as_str())).any(is_weighty)
 }
 
 impl Column {
-    pub fn new(header: &str) -> Self {
-        let lower = header.to_lowercase();
-        let mut words: Vec<&str> =
-            lower.split(|c: char| !c.is_alphanumeric()).filter(|word| !word.is_empty()).collect();
-        let whole = words.concat();
-
-        let mut unit = words.last().and_then(|word| unit_of(word)).filter(|_| words.len() > 1);
-        if unit.is_some() {
-            words.pop();
-            words.pop_if(|word| *word == "in");
-        }
-        let mut stem = words.concat();
-
-        // In `periodUs` nothing sets the unit apart.
-        let glued = |(at, _)| {
-            Some((at, unit_of(&whole[at..])?))
-                .filter(|_| meaning_of(&whole[..at]).is_some() && whole.len() > at + 1)
+    pub fn new(header: &str, kind: Kind) -> Self {
+        let whole = folded(&header.replace("bit/s", "bps"));
+        let mut column = Self {
+            header: header.into(),
+            meaning: kind.meaning_of(&whole),
+            unit: None,
+            stem: whole,
         };
-        if let Some((at, found)) =
-            whole.char_indices().find_map(glued).filter(|_| meaning_of(&stem).is_none())
-        {
-            (stem, unit) = (whole[..at].into(), Some(found));
+        if column.meaning.is_some() {
+            return column;
         }
 
-        let meaning = meaning_of(&stem).filter(|meaning| match meaning {
-            Meaning::Period | Meaning::Deadline | Meaning::Jitter => {
-                unit.is_none_or(|(quantity, _)| quantity == Quantity::Time)
+        // A known header, perhaps "in", and then a unit that fits it. A plural is no unit: "periods".
+        let whole = column.stem.clone();
+        let stands_apart = words(header).len() > 1;
+        for (at, _) in whole.char_indices().skip(1) {
+            let Some((quantity, unit)) = unit_of(&whole[at..]) else { continue };
+            if whole.len() == at + 1 && !stands_apart {
+                continue;
             }
-            Meaning::MaxFrame | Meaning::MinFrame => {
-                unit.is_none_or(|(quantity, _)| quantity == Quantity::Data)
+
+            for stem in [&whole[..at], whole[..at].trim_end_matches("in")] {
+                let fits = |meaning: &Meaning| meaning.quantity() == Some(quantity);
+                if let Some(meaning) = kind.meaning_of(stem).filter(fits) {
+                    column.meaning = Some(meaning);
+                    column.unit = Some(unit);
+                    column.stem = stem.into();
+                    return column;
+                }
             }
-            _ => unit.is_none(),
-        });
-        Self { header: header.trim().into(), meaning, unit: unit.map(|(_, unit)| unit), stem }
+        }
+        column
     }
 
     /// The warning for a column of no known meaning; an error if it could raise a bound.
-    pub fn judge_unknown(&self) -> Result<String> {
+    pub fn judge_unknown(&self, kind: Kind) -> Result<String> {
         let header = &self.header;
-        refuse_uncovered("the column", header)?;
+        let cure = format!("or pass --ignore-column \"{header}\" if it cannot");
+        let mut words = words(header);
+        for word in words.iter().chain([header]) {
+            if let Err(cause) = refuse_uncovered("the word", word) {
+                bail!(Unsupported, "column \"{header}\" could raise a bound: {cause}; {cure}");
+            }
+        }
 
-        let counts =
-            |meaning: &Meaning| !matches!(meaning, Meaning::Name | Meaning::Source | Meaning::Sink);
-        let is_near = |names: &[&str]| names.iter().any(|name| is_near_miss(&self.stem, name));
-        if let Some((meaning, _)) =
-            HEADERS.iter().find(|(meaning, names)| counts(meaning) && is_near(names))
+        words.pop_if(|word| unit_of(word).is_some());
+        let stem = words.concat();
+        let is_near = |names: &[&str]| names.iter().any(|name| is_near_miss(&stem, name));
+        let mut headers = kind.headers().iter();
+        if let Some(&(meaning, _)) =
+            headers.find(|(meaning, names)| meaning.is_weighty() && is_near(names))
         {
             bail!(
                 Syntax,
-                "unknown column \"{header}\"; did you mean \"{}\"? Ignoring it could make a bound too low",
-                meaning.header()
+                "unknown column \"{header}\" could raise a bound; did you mean \"{}\"? Rename it, {cure}",
+                kind.header(meaning)
             );
         }
-        if WEIGHTY_WORDS.iter().any(|word| self.stem.contains(word)) {
+
+        if is_weighty(header) {
             bail!(
                 Syntax,
-                "column \"{header}\" is not read, and ignoring it could make a bound too low; give it as a known column or a flag, or delete it"
+                "column \"{header}\" is not read, and could raise a bound; give it as a known column or a flag, {cure}"
             );
         }
         Ok(format!("unknown column \"{header}\" is ignored"))

@@ -191,6 +191,7 @@ impl<'a, 'x> Reader<'a, 'x> {
                 "its path crosses no port with a rate; list its <path node=...> steps and give their ports a rate",
             ));
         }
+        self.note_latency_of_sink(at)?;
         Ok(Route { sink: self.name(at).into(), ..Route::new(servers) })
     }
 

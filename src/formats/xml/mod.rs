@@ -5,6 +5,7 @@ mod ports;
 mod tree;
 mod vocabulary;
 
+use super::assumptions::{Overhead, Stated};
 use super::vocabulary::{Technology, Warnings};
 use super::{NetworkFile, WiredNode, WiredPort, Wiring};
 use crate::error::ErrorKind::{InvalidNetwork, Syntax};
@@ -74,7 +75,19 @@ pub(super) fn parse(text: &str, name: &str) -> Result<NetworkFile> {
     let wiring = Some(reader.wiring());
     let network =
         Network::new(attribute(reader.network, "name").unwrap_or(name), reader.servers, flows)?;
-    Ok(NetworkFile { wiring, ..NetworkFile::new(network, reader.warnings) })
+
+    let states = |key| root.descendants().any(|node| attribute(node, key).is_some());
+    let stated = Stated {
+        overhead: match reader.dialect {
+            _ if states("overhead") => Overhead::Stated,
+            Dialect::Wopanets => Overhead::None,
+            Dialect::Xtfa => Overhead::OfXtfa,
+        },
+        latency: states("tech-latency") || states("service-latency"),
+        propagation: states("prop-delay"),
+        ..Stated::default()
+    };
+    Ok(NetworkFile { wiring, ..NetworkFile::with_stated(network, reader.warnings, stated) })
 }
 
 /// `arrival-curve`, or FIFO in the network's technology, marks xTFA's dialect. A `service-rate`

@@ -132,6 +132,8 @@ impl<'a, 'x> Reader<'a, 'x> {
                 let rate = scope.require("transmission-capacity", capacity)?;
                 Server {
                     whole_frames: cuts_through != Some(true),
+                    // A technological latency is constant.
+                    min_latency: (latency > 0.0).then_some(latency),
                     ..Server::ethernet(name, rate, latency)
                 }
             }
@@ -161,6 +163,20 @@ impl<'a, 'x> Reader<'a, 'x> {
         server.propagation = propagation;
         read_classes(&scope, &mut server)?;
         Ok(Some(server))
+    }
+
+    /// A bound ends when the last bit reaches the sink, so what the sink adds is not in it.
+    pub(super) fn note_latency_of_sink(&mut self, sink: usize) -> Result<()> {
+        let scope = Scope::of([self.nodes[sink], self.network]);
+        let latency = scope.number("tech-latency", Time, Some(Unit::MICROSECOND))?;
+        if let Some(latency) = latency.filter(|&latency| latency > 0.0) {
+            self.warnings.add(format_args!(
+                "the tech-latency of \"{}\", {:.3} µs, is not counted for the flows that end there, as a bound ends when their last bit arrives; take it off their deadlines if it applies on reception",
+                self.name(sink),
+                1e6 * latency
+            ));
+        }
+        Ok(())
     }
 
     pub(super) fn technology(&mut self, scope: &Scope) -> Result<Technology> {

@@ -29,7 +29,7 @@ pub(super) fn encode(tandem: &Tandem) -> Result<Graph, Stop> {
     let mut graph = Graph::new(Encoding::Flows, *nodes);
     for (&server, distance) in servers.iter().zip(distances) {
         let port = network.port(server);
- let on_path = tandem.servers.contains(&server);
+        let on_path = tandem.servers.contains(&server);
         let distance = (distance + 1) as f64 / hops;
         let features = [port.rate / rate, port.latency / time, distance, flag(on_path)];
         graph.add(NodeKind::Server, &features, sub_network.feeders(port));
@@ -38,7 +38,7 @@ pub(super) fn encode(tandem: &Tandem) -> Result<Graph, Stop> {
     let mut node_of = FxHashMap::default();
     for (&id, servers) in crossed {
         let flow = &network.flows()[id.index()];
- let is_foi = flag(id == tandem.own_flow);
+        let is_foi = flag(id == tandem.own_flow);
         let features =
             [flow.rate / rate, flow.burst / rate / time, is_foi, servers.len() as f64 / hops];
         node_of.insert(id, graph.add(NodeKind::Traffic, &features, servers.iter().copied()));

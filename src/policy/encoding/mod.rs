@@ -61,9 +61,9 @@ impl Encoding {
 
     pub(crate) fn granularity(self) -> Granularity {
         match self {
-Self::Flows | Self::Paper => Granularity::Flows,
-Self::Groups | Self::Marks => Granularity::Groups,
-}
+            Self::Flows | Self::Paper => Granularity::Flows,
+            Self::Groups | Self::Marks => Granularity::Groups,
+        }
     }
 
     /// The number of a node's inputs: a one-hot of its kind, and then the features of all kinds.

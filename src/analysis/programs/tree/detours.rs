@@ -32,6 +32,13 @@ pub(super) fn find(network: &Network, nodes: &[Node]) -> Vec<Detour> {
         let fork = towards_root(far).find(|&id| towards_root(near).any(|other| other == id))?;
         let way = |id: usize| towards_root(id).take_while(move |&id| id != fork).map(output);
 
+        // Where a latency varies, the longer way can be the quicker.
+        let varies =
+            |id: usize| network.port(nodes[id].server).links.iter().any(|link| link.varies);
+        if towards_root(near).chain(towards_root(far)).any(varies) {
+            return None;
+        }
+
         let mut longer = way(far);
         let is_part = longer.next() == way(near).next()
             && way(near).skip(1).all(|step| longer.any(|other| other == step));

@@ -1,0 +1,78 @@
+//! What the bounds rest on because the input did not say.
+
+use crate::network::{Network, Server};
+
+/// What a file or its flags have said, even if that is "none".
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Stated {
+    pub overhead: Overhead,
+    pub latency: bool,
+    pub min_latency: bool,
+    pub propagation: bool,
+    pub best_effort: bool,
+    /// Whether the notes may name the flags of a stream table as the cure.
+    pub is_table: bool,
+}
+
+/// What a frame takes on the line beyond its size.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) enum Overhead {
+    Stated,
+    #[default]
+    None,
+    OfEthernet,
+    OfXtfa,
+}
+
+/// One short line for each assumption.
+pub(super) fn assumptions(network: &Network, stated: Stated) -> Vec<String> {
+    let any = |test: fn(&Server) -> bool| network.servers().iter().any(test);
+    let has_frames = any(Server::has_frames);
+
+    let mut notes = Vec::new();
+    let mut assume = |is_assumed: bool, note: &str, flag: &str| {
+        if is_assumed && stated.is_table && !flag.is_empty() {
+            notes.push(format!("{note} ({flag})"));
+        } else if is_assumed {
+            notes.push(note.into());
+        }
+    };
+
+    assume(!has_frames, "traffic is a fluid, with no frames and no overhead", "");
+    let overhead = match stated.overhead {
+        Overhead::Stated => "",
+        Overhead::None => "a frame's size includes all its overhead",
+        Overhead::OfEthernet => "each frame has an overhead of 20 B, its preamble and gap",
+        Overhead::OfXtfa => "a payload has an overhead of 16 B, and a packet none",
+    };
+    assume(has_frames && !overhead.is_empty(), overhead, "--frame-overhead");
+
+    let has_latency = stated.latency || any(|server| server.latency > 0.0);
+    assume(has_frames && !has_latency, "switches have no latency", "--switch-latency");
+    assume(
+        stated.is_table && !stated.min_latency && any(|server| server.variation() > 0.0),
+        "a switch's latency varies from 0 to its longest",
+        "--min-switch-latency",
+    );
+    assume(
+        !stated.propagation && !any(|server| server.propagation > 0.0),
+        "links have no propagation delay",
+        "the column propagation of --links",
+    );
+    assume(
+        !stated.best_effort && !any(|server| server.best_effort > 0.0),
+        "there is no unlisted traffic, not even best effort",
+        "--best-effort",
+    );
+    assume(
+        any(|server| server.sends_frames && !server.whole_frames),
+        "cut-through needs only the switch's latency for a header, and does not store a frame whole that finds its port busy",
+        "",
+    );
+    assume(
+        true,
+        "phases are free: sources are not synchronised, and offsets count for nothing",
+        "",
+    );
+    notes
+}

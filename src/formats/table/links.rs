@@ -1,0 +1,114 @@
+//! A table of links: a row for each cable.
+
+use super::columns::Meaning;
+use super::grid::Row;
+use super::sheet::Sheet;
+use super::topology::{NodeId, PortSettings, Topology};
+use crate::error::{Result, bail};
+use crate::formats::units::Unit;
+use crate::formats::vocabulary::Warnings;
+use crate::formats::{IdleSlope, ReadOptions};
+use rustc_hash::FxHashMap;
+
+pub(super) struct Links {
+    pub topology: Topology,
+    /// Whether the file says which nodes are switches.
+    pub names_switches: bool,
+}
+
+impl Links {
+    /// A row holds for the port at each end, unless another row has the other direction.
+    pub fn read(sheet: Sheet, options: &ReadOptions, warnings: &mut Warnings) -> Result<Self> {
+        let mut links = Self::read_directions(sheet, options, warnings)?;
+
+        for written in links.topology.ports.clone() {
+            if links.topology.find_port(written.to, written.from).is_none() {
+                let back = links.topology.port(written.to, written.from);
+                links.topology.ports[back.0].settings = written.settings;
+            }
+        }
+        Ok(links)
+    }
+
+    /// A row holds for one direction.
+    pub fn read_directions(
+        mut sheet: Sheet,
+        options: &ReadOptions,
+        warnings: &mut Warnings,
+    ) -> Result<Self> {
+        let mut own_warnings = Warnings::default();
+        sheet.prepare(options, &mut own_warnings)?;
+        own_warnings.0.iter().for_each(|warning| warnings.add(format_args!("links: {warning}")));
+
+        let mut topology = Topology::default();
+        let mut first_rows = FxHashMap::<(NodeId, NodeId), &Row>::default();
+        for row in &sheet.rows {
+            let from = topology.node(end(&sheet, row, Meaning::Source)?);
+            let to = topology.node(end(&sheet, row, Meaning::Sink)?);
+            sheet.read(row, Meaning::Sink, |name| match first_rows.insert((from, to), row) {
+                _ if from == to => bail!(InvalidNetwork, "\"{name}\" is at both ends; mend one"),
+                Some(first) => bail!(
+                    InvalidNetwork,
+                    "{} joins the same two nodes, so a path could mean either; keep one",
+                    first.place()
+                ),
+                None => Ok(()),
+            })?;
+
+            let port = topology.port(from, to);
+            topology.ports[port.0].settings = settings(&sheet, row)?;
+        }
+        Ok(Self { topology, names_switches: false })
+    }
+}
+
+fn end<'r>(sheet: &Sheet, row: &'r Row, meaning: Meaning) -> Result<&'r str> {
+    match sheet.text(row, meaning) {
+        "" => sheet.read(row, meaning, |_| bail!(Syntax, "the cell is empty; name the node")),
+        name => Ok(name),
+    }
+}
+
+fn settings(sheet: &Sheet, row: &Row) -> Result<PortSettings> {
+    for meaning in [Meaning::Gates, Meaning::Regulators] {
+        sheet.optional::<()>(row, meaning, |_| {
+            bail!(Unsupported, "gates and regulators are not covered; use another tool")
+        })?;
+    }
+
+    let mut settings = PortSettings {
+        rate: sheet.number(row, Meaning::Rate)?,
+        propagation: sheet.number(row, Meaning::Propagation)?,
+        latency: sheet.number(row, Meaning::Latency)?,
+        min_latency: sheet.number(row, Meaning::MinLatency)?,
+        ..PortSettings::default()
+    };
+    if settings.rate == Some(0.0) {
+        return sheet
+            .read(row, Meaning::Rate, |_| bail!(InvalidNetwork, "it is 0; give the link's rate"));
+    }
+    for (class, slope) in (0..).zip(&mut settings.idle_slopes) {
+        *slope = idle_slope(sheet, row, Meaning::IdleSlope(class))?;
+    }
+    Ok(settings)
+}
+
+/// A rate or a percentage. A spreadsheet stores 20 % as the number 0.2.
+fn idle_slope(sheet: &Sheet, row: &Row, meaning: Meaning) -> Result<Option<IdleSlope>> {
+    let text = sheet.text(row, meaning);
+    if text.ends_with('%') {
+        return sheet
+            .optional(row, meaning, |_| IdleSlope::parse(&text.replace(',', "."), Unit::BASE));
+    }
+
+    let has_unit = sheet.place_of(meaning).is_some_and(|at| sheet.columns[at].unit.is_some());
+    if sheet.is_stored_as_number(row, meaning)
+        && !has_unit
+        && let Ok(share @ 0.0..=1.0) = text.parse::<f64>()
+    {
+        // 0.07 · 100 is not 7 in floating point.
+        let percent = format!("{text}e2").parse().unwrap_or(100.0 * share);
+        return Ok(Some(IdleSlope::Percent(percent)));
+    }
+    Ok(sheet.number(row, meaning)?.map(IdleSlope::Rate))
+}

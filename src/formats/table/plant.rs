@@ -1,0 +1,239 @@
+//! Streams on a topology, as the tables give them, and the network that they make.
+
+use super::topology::{NodeId, PlantPort, PortId, Reached, Topology};
+use super::traffic::on_the_line;
+use crate::error::{At, Result, bail};
+use crate::formats::assumptions::{Overhead, Stated};
+use crate::formats::vocabulary::Warnings;
+use crate::formats::{NetworkFile, ReadOptions, WiredNode, WiredPort, Wiring};
+use crate::network::{Flow, Network, Route, Scheduler, Server, ServerId};
+use rustc_hash::FxHashMap;
+
+#[derive(Debug, Clone)]
+pub(crate) struct Plant {
+    pub topology: Topology,
+    pub streams: Vec<Stream>,
+    /// Whether a table lists the links. If not, they are those that the paths use.
+    pub has_links: bool,
+    /// Whether the ports serve by priority.
+    pub has_classes: bool,
+    pub options: ReadOptions,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Stream {
+    /// Its numbers, with no route.
+    pub flow: Flow,
+    pub source: NodeId,
+    pub branches: Vec<Branch>,
+    /// Whether `design` must leave it as it is.
+    pub is_fixed: bool,
+    /// What its `type` asks for.
+    pub shaper: Option<Shaper>,
+    /// Its first row, for errors.
+    pub place: String,
+}
+
+/// A stream's way to one of its sinks.
+#[derive(Debug, Clone)]
+pub(crate) struct Branch {
+    pub sink: NodeId,
+    /// None where the table gives only the two ends.
+    pub path: Option<Vec<PortId>>,
+    /// Where it differs from the stream's.
+    pub deadline: Option<f64>,
+    /// Its place among the table's rows.
+    pub row: usize,
+    /// Its cell, for errors.
+    pub place: String,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Shaper {
+    Credit,
+    Gate,
+    Regulator,
+}
+
+impl Plant {
+    /// Its servers are the ports that streams cross, in the order in which they first do.
+    pub fn network_file(&self, name: &str) -> Result<NetworkFile> {
+        let mut server_ids: Vec<Option<ServerId>> = vec![None; self.topology.ports.len()];
+        let mut servers = Vec::new();
+        let mut flows = Vec::with_capacity(self.streams.len());
+        let mut searches = FxHashMap::default();
+
+        for stream in &self.streams {
+            let mut routes = Vec::new();
+            for branch in &stream.branches {
+                let path = self.path_of(stream, branch, &mut searches).at(&branch.place)?;
+                for port in &path {
+                    if server_ids[port.0].is_none() {
+                        server_ids[port.0] = Some(ServerId(servers.len() as u32));
+                        servers.push(self.server(*port)?);
+                    }
+                }
+
+                let crossed = path.iter().filter_map(|port| server_ids[port.0]).collect();
+                let sink = self.topology.name(branch.sink).into();
+                routes.push(Route { sink, deadline: branch.deadline, ..Route::new(crossed) });
+            }
+
+            let flow = Flow { routes, ..stream.flow.clone() };
+            check_shaper(stream, &flow, &servers).at(&stream.place)?;
+            flows.push(flow);
+        }
+
+        let network = Network::new(name, servers, flows)?;
+        let warnings = Warnings(self.warnings.clone());
+        let mut file = NetworkFile::with_stated(network, warnings, self.stated());
+        file.wiring = Some(self.wiring(&server_ids));
+
+        let has_limit = |flow: &Flow| flow.max_jitter.is_some();
+        if self.streams.iter().any(|stream| has_limit(&stream.flow)) {
+            file.notes.push("max_jitter is a requirement on the delay, and no jitter of the releases (the column jitter)".into());
+        }
+        Ok(file)
+    }
+
+    /// The written path, or else the one shortest. `searches` keeps what is found from each source.
+    fn path_of(
+        &self,
+        stream: &Stream,
+        branch: &Branch,
+        searches: &mut FxHashMap<NodeId, Vec<Option<Reached>>>,
+    ) -> Result<Vec<PortId>> {
+        if let Some(path) = &branch.path {
+            return Ok(path.clone());
+        }
+
+        let name = &stream.flow.name;
+        let sink = self.topology.name(branch.sink);
+        if !self.has_links {
+            bail!(
+                Usage,
+                "stream \"{name}\" has no path to \"{sink}\"; write one, or give the cables with --links"
+            );
+        }
+
+        let reached = searches
+            .entry(stream.source)
+            .or_insert_with(|| self.topology.reach_from(stream.source));
+        match reached[branch.sink.0] {
+            None => bail!(
+                InvalidNetwork,
+                "no links lead stream \"{name}\" to \"{sink}\"; add them, or write its path if it crosses a node where streams start or end"
+            ),
+            Some(Reached { is_tied: true, .. }) => bail!(
+                InvalidNetwork,
+                "stream \"{name}\" has several shortest routes to \"{sink}\"; write one in the column path, or let `deepfp design` choose"
+            ),
+            Some(_) => Ok(self.topology.way_to(reached, branch.sink)),
+        }
+    }
+
+    /// A port with its own settings, and the options for the rest.
+    pub fn server(&self, port: PortId) -> Result<Server> {
+        let PlantPort { from, to, settings } = &self.topology.ports[port.0];
+        let from = &self.topology.nodes[from.0];
+        let to = &self.topology.nodes[to.0];
+        let name = format!("{}->{}", from.name, to.name);
+        let options = &self.options;
+
+        let Some(rate) = settings.rate.or(options.link_rate) else {
+            bail!(
+                Usage,
+                "nothing says how fast the link {name} is; give --link-rate, such as 100Mbps, or its rate in a table of --links"
+            );
+        };
+
+        let of_switch =
+            |own: Option<f64>, usual| own.or(usual).filter(|_| from.is_switch).unwrap_or(0.0);
+        let latency = of_switch(settings.latency, options.switch_latency);
+        let least = of_switch(settings.min_latency, options.min_switch_latency);
+        if least > latency {
+            bail!(
+                InvalidNetwork,
+                "port \"{name}\": its least latency is above its longest; lower --min-switch-latency or raise --switch-latency, or their columns"
+            );
+        }
+
+        let slope_of = |class: usize| settings.idle_slopes[class].or(options.idle_slopes[class]);
+        let idle_slopes = std::array::from_fn(|class| slope_of(class).map(|slope| slope.at(rate)));
+        if !self.has_classes && idle_slopes.iter().any(Option::is_some) {
+            bail!(
+                Usage,
+                "an idle slope (--idle-slope) is for a class, and the table has none; add the column priority"
+            );
+        }
+
+        Ok(Server {
+            min_latency: (latency > 0.0).then_some(least),
+            propagation: settings.propagation.unwrap_or(0.0),
+            whole_frames: !(options.cut_through && to.is_switch),
+            scheduler: if self.has_classes { Scheduler::Priority } else { Scheduler::Fifo },
+            idle_slopes,
+            best_effort: options
+                .best_effort
+                .filter(|&size| size > 0.0)
+                .map_or(0.0, |size| on_the_line(size, options)),
+            ..Server::ethernet(name, rate, latency)
+        })
+    }
+
+    fn stated(&self) -> Stated {
+        let options = &self.options;
+        let of_switches =
+            || self.topology.ports.iter().filter(|port| self.topology.nodes[port.from.0].is_switch);
+        Stated {
+            overhead: options.frame_overhead.map_or(Overhead::OfEthernet, |_| Overhead::Stated),
+            latency: options.switch_latency.is_some()
+                || of_switches().all(|port| port.settings.latency.is_some()),
+            min_latency: options.min_switch_latency.is_some()
+                || of_switches().all(|port| port.settings.min_latency.is_some()),
+            propagation: self.topology.ports.iter().all(|port| port.settings.propagation.is_some()),
+            best_effort: options.best_effort.is_some(),
+            is_table: true,
+        }
+    }
+
+    fn wiring(&self, server_ids: &[Option<ServerId>]) -> Wiring {
+        let nodes = self.topology.nodes.iter();
+        let ports = self.topology.ports.iter().zip(server_ids);
+        Wiring {
+            nodes: nodes
+                .map(|node| WiredNode { name: node.name.clone(), is_switch: node.is_switch })
+                .collect(),
+            ports: ports
+                .map(|(port, &server)| WiredPort { from: port.from.0, to: port.to.0, server })
+                .collect(),
+        }
+    }
+}
+
+/// A stream whose type names a shaper would get the bound of plain priority without it.
+fn check_shaper(stream: &Stream, flow: &Flow, servers: &[Server]) -> Result<()> {
+    let Some(shaper) = stream.shaper else { return Ok(()) };
+    let class = flow.priority;
+    let mut crossed =
+        flow.routes.iter().flat_map(|route| &route.servers).map(|id| &servers[id.index()]);
+
+    let (is_there, what, flag) = match shaper {
+        Shaper::Credit => (
+            crossed.any(|server| server.idle_slopes[usize::from(class)].is_some()),
+            "a credit-based shaper",
+            format!("--idle-slope {class}=RATE"),
+        ),
+        Shaper::Gate => (false, "gates", "--gates LIST".into()),
+        Shaper::Regulator => (false, "regulators", format!("--ats {class}")),
+    };
+    if !is_there {
+        bail!(
+            Usage,
+            "the type of \"{}\" asks for {what}, and its class {class} has none; give {flag}, or --ignore-column with the type's header",
+            flow.name
+        );
+    }
+    Ok(())
+}

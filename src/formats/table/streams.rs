@@ -1,0 +1,354 @@
+//! The rows of a stream table as streams, each with its source, sinks and written paths.
+
+use super::columns::Meaning;
+use super::grid::Row;
+use super::links::Links;
+use super::paths::{PathStyle, destinations};
+use super::plant::{Branch, Plant, Shaper, Stream};
+use super::sheet::Sheet;
+use super::topology::{NodeId, PortId, Topology};
+use super::traffic;
+use crate::error::{At, Result, bail, suggestion};
+use crate::formats::ReadOptions;
+use crate::formats::vocabulary::{Warnings, folded, parse_class, parse_flag, refuse_uncovered};
+use rustc_hash::FxHashMap;
+
+struct Reader<'a> {
+    sheet: &'a Sheet,
+    options: &'a ReadOptions,
+    style: PathStyle,
+    /// Those of the table of links; empty if there is none.
+    listed: Topology,
+    topology: Topology,
+    streams: Vec<Stream>,
+    /// The first row of each stream, and its place in `streams`.
+    first_rows: FxHashMap<&'a str, (&'a Row, usize)>,
+    warnings: Warnings,
+}
+
+pub(super) fn read(
+    sheet: &Sheet,
+    links: Option<Links>,
+    options: &ReadOptions,
+    warnings: Warnings,
+) -> Result<Plant> {
+    let has_links = links.is_some();
+    let names_switches = links.as_ref().is_some_and(|links| links.names_switches);
+    let listed = links.map(|links| links.topology).unwrap_or_default();
+    if has_links && listed.ports.is_empty() {
+        bail!(Syntax, "the table of links has no row; list the cables");
+    }
+
+    let paths = sheet.rows.iter().map(|row| sheet.text(row, Meaning::Path));
+    let mut reader = Reader {
+        sheet,
+        options,
+        style: PathStyle::of(paths, &listed),
+        topology: listed.clone(),
+        listed,
+        streams: Vec::new(),
+        first_rows: FxHashMap::default(),
+        warnings,
+    };
+    for (place, row) in sheet.rows.iter().enumerate() {
+        reader.add_row(place, row)?;
+    }
+
+    if has_links && !names_switches {
+        reader.find_switches();
+    } else if !has_links {
+        check_spellings(&reader.topology)?;
+    }
+    reader.note_lowest_pcps();
+    Ok(Plant {
+        topology: reader.topology,
+        streams: reader.streams,
+        has_links,
+        has_classes: sheet.has(Meaning::Class) || sheet.has(Meaning::Pcp),
+        options: options.clone(),
+        warnings: reader.warnings.0,
+    })
+}
+
+impl<'a> Reader<'a> {
+    /// Rows with one name and different sinks are one multicast stream.
+    fn add_row(&mut self, place: usize, row: &'a Row) -> Result<()> {
+        let sheet = self.sheet;
+        let name = self.name_of(row);
+        if name.is_empty() {
+            return sheet
+                .read(row, Meaning::Name, |_| bail!(Syntax, "the cell is empty; fill it in"));
+        }
+
+        let earlier = self.first_rows.get(name).copied();
+        let (source, branches) =
+            self.branches(place, row, earlier.map(|(_, at)| self.streams[at].source))?;
+        let Some((first, at)) = earlier else {
+            return self.add_stream(name, row, source, branches);
+        };
+
+        self.check_same_numbers(name, first, row)?;
+        let stream = &mut self.streams[at];
+        let deadline = sheet.number(row, Meaning::Deadline)?;
+        let has_path = !sheet.text(row, Meaning::Path).is_empty();
+        for mut branch in branches {
+            branch.deadline = deadline.filter(|_| deadline != stream.flow.deadline);
+            let cell = branch.place.clone();
+            if source != stream.source || !add_branch(stream, branch, has_path) {
+                bail!(
+                    InvalidNetwork,
+                    "{cell}: \"{name}\" is in {} too, and this is no further branch from its source; give another stream another name",
+                    first.place()
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn name_of<'r>(&self, row: &'r Row) -> &'r str {
+        let has_names = self.sheet.has(Meaning::Name);
+        self.sheet.text(row, if has_names { Meaning::Name } else { Meaning::Id })
+    }
+
+    fn add_stream(
+        &mut self,
+        name: &'a str,
+        row: &'a Row,
+        source: NodeId,
+        branches: Vec<Branch>,
+    ) -> Result<()> {
+        let sheet = self.sheet;
+        let flow = traffic::flow(sheet, row, name, self.options)?;
+        self.warnings.check_frame(name, flow.frame());
+        if flow.is_best_effort {
+            self.warnings.add(format_args!(
+                "{}: \"{name}\" has no period, so it is best effort: it blocks the classes above {}, and leaves streams at or below that class unbounded",
+                row.place(),
+                flow.priority
+            ));
+        }
+
+        self.first_rows.insert(name, (row, self.streams.len()));
+        self.streams.push(Stream {
+            flow,
+            source,
+            branches,
+            is_fixed: sheet.read(row, Meaning::Fixed, parse_flag)?,
+            shaper: sheet.read(row, Meaning::Type, shaper_of_type)?,
+            place: row.place(),
+        });
+        Ok(())
+    }
+
+    /// A further row of a stream repeats the first one's numbers, or leaves them empty.
+    fn check_same_numbers(&self, name: &str, first: &Row, row: &Row) -> Result<()> {
+        use Meaning::*;
+        let sheet = self.sheet;
+        let numbers = [Period, Jitter, MaxJitter, MaxFrame, MinFrame, Payload, MinPayload];
+        for meaning in numbers.into_iter().chain([Frames, Class, Pcp, Type, Fixed]) {
+            let text = sheet.text(row, meaning);
+            let is_same = match meaning.quantity() {
+                _ if text.is_empty() => true,
+                Some(_) => sheet.number(row, meaning)? == sheet.number(first, meaning)?,
+                None => text.eq_ignore_ascii_case(sheet.text(first, meaning)),
+            };
+            if !is_same {
+                bail!(
+                    InvalidNetwork,
+                    "{}: it differs from {}, which is also of \"{name}\"; give a multicast stream the same numbers in each row, and another stream another name",
+                    sheet.place(row, meaning),
+                    first.place()
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// A row's source, with the sink of its path and each of its destinations.
+    fn branches(
+        &mut self,
+        place: usize,
+        row: &Row,
+        known_source: Option<NodeId>,
+    ) -> Result<(NodeId, Vec<Branch>)> {
+        let sheet = self.sheet;
+        let name = self.name_of(row);
+        let path = sheet.optional(row, Meaning::Path, |cell| {
+            self.path(cell).at(format_args!("stream \"{name}\""))
+        })?;
+        let first_node = path.as_ref().map(|path| self.topology.ports[path[0].0].from);
+        let last_node = path.as_ref().map(|path| self.topology.ports[path[path.len() - 1].0].to);
+
+        // A path that leaves out its ends would lose their ports.
+        let source = sheet.read(row, Meaning::Source, |cell| match (cell, first_node) {
+            ("", _) => first_node.or(known_source).map_or_else(
+                || bail!(Syntax, "the row has no path and no source; give one of them"),
+                Ok,
+            ),
+            (_, Some(first)) if cell != self.topology.name(first) => {
+                self.refuse_other_end(cell, first)
+            }
+            _ => self.node(cell),
+        })?;
+
+        let is_node =
+            |name: &str| self.topology.find_node(name).is_some() || self.style.knows(name);
+        let named = destinations(sheet.text(row, Meaning::Sink), is_node);
+        let sinks: Vec<NodeId> = sheet.read(row, Meaning::Sink, |cell| match last_node {
+            None if named.is_empty() => {
+                bail!(Syntax, "the row has no path and no destination; give one of them")
+            }
+            Some(last)
+                if !named.is_empty()
+                    && named.iter().all(|name| name != self.topology.name(last)) =>
+            {
+                self.refuse_other_end(cell, last)
+            }
+            _ => named.iter().map(|name| self.node(name)).collect(),
+        })?;
+
+        let branch = |sink, path, meaning| Branch {
+            sink,
+            path,
+            deadline: None,
+            row: place,
+            place: sheet.place(row, meaning),
+        };
+        let mut branches: Vec<Branch> =
+            last_node.map(|sink| branch(sink, path, Meaning::Path)).into_iter().collect();
+        for sink in sinks {
+            if sink == source {
+                return sheet.read(row, Meaning::Sink, |_| {
+                    bail!(InvalidNetwork, "it is the source too; mend one of them")
+                });
+            }
+            if branches.iter().all(|known| known.sink != sink) {
+                branches.push(branch(sink, None, Meaning::Sink));
+            }
+        }
+        Ok((source, branches))
+    }
+
+    fn refuse_other_end<T>(&self, cell: &str, end: NodeId) -> Result<T> {
+        let end = self.topology.name(end);
+        bail!(
+            InvalidNetwork,
+            "it is \"{cell}\", and that end of the path is \"{end}\"; list the whole path"
+        )
+    }
+
+    /// With a table of links, only its nodes exist.
+    fn node(&mut self, name: &str) -> Result<NodeId> {
+        if self.listed.nodes.is_empty() || self.listed.find_node(name).is_some() {
+            return Ok(self.topology.node(name));
+        }
+        let near = suggestion(name, self.listed.nodes.iter().map(|node| node.name.as_str()));
+        bail!(
+            InvalidNetwork,
+            "node \"{name}\" is not in the table of links; add its cable there{near}"
+        )
+    }
+
+    /// The ports of a written path. The nodes that it crosses are switches.
+    fn path(&mut self, cell: &str) -> Result<Vec<PortId>> {
+        let names = self.style.nodes(cell, &self.listed)?;
+        let nodes: Vec<NodeId> = names.iter().map(|name| self.node(name)).collect::<Result<_>>()?;
+        for node in &nodes[1..nodes.len() - 1] {
+            self.topology.nodes[node.0].is_switch = true;
+        }
+
+        let mut ports = Vec::new();
+        for (ends, names) in nodes.windows(2).zip(names.windows(2)) {
+            if !self.listed.nodes.is_empty() && self.listed.find_port(ends[0], ends[1]).is_none() {
+                bail!(
+                    InvalidNetwork,
+                    "no link leads from \"{}\" to \"{}\"; add it to the table of links, or mend the path",
+                    names[0],
+                    names[1]
+                );
+            }
+            ports.push(self.topology.port(ends[0], ends[1]));
+        }
+        Ok(ports)
+    }
+
+    /// A node with one link, or at which a stream starts or ends, forwards only if a path says so.
+    fn find_switches(&mut self) {
+        let mut is_an_end = vec![false; self.topology.nodes.len()];
+        for stream in &self.streams {
+            is_an_end[stream.source.0] = true;
+            stream.branches.iter().for_each(|branch| is_an_end[branch.sink.0] = true);
+        }
+        for (node, is_an_end) in self.topology.nodes.iter_mut().zip(is_an_end) {
+            node.is_switch |= node.ports.len() > 1 && !is_an_end;
+        }
+    }
+
+    fn note_lowest_pcps(&mut self) {
+        let sheet = self.sheet;
+        let occurs = |pcp: u8| {
+            let by_pcp = sheet.rows.iter().filter(|row| sheet.text(row, Meaning::Class).is_empty());
+            by_pcp
+                .map(|row| parse_class(sheet.text(row, Meaning::Pcp)))
+                .any(|found| found.is_ok_and(|found| found == pcp))
+        };
+        if self.options.pcp_map.is_none() && occurs(0) && occurs(1) {
+            self.warnings.add(
+                "PCP 1 is served after PCP 0, as in 802.1Q, so they are classes 0 and 1; --pcp-map 0,1,2,3,4,5,6,7 takes each PCP for its class",
+            );
+        }
+    }
+}
+
+/// Returns false if the branch only repeats one. Each row with a path may list all destinations again.
+fn add_branch(stream: &mut Stream, branch: Branch, row_has_path: bool) -> bool {
+    let is_another_way =
+        |known: &Branch| known.path.is_some() && branch.path.is_some() && known.path != branch.path;
+    let mut known = stream.branches.iter();
+    let Some(at) = known.position(|known| known.sink == branch.sink && !is_another_way(known))
+    else {
+        stream.branches.push(branch);
+        return true;
+    };
+
+    if branch.path.is_none() {
+        return row_has_path;
+    }
+    std::mem::replace(&mut stream.branches[at], branch).path.is_none()
+}
+
+/// The shaper that a `type` cell asks for.
+fn shaper_of_type(cell: &str) -> Result<Option<Shaper>> {
+    let words = cell.split(|c: char| !c.is_alphanumeric()).chain([cell]).map(folded);
+    let mut found = None;
+    for word in words {
+        let starts = |beginnings: &[&str]| beginnings.iter().any(|start| word.starts_with(start));
+        if starts(&["ats", "qcr", "asynchronoustraffic"]) {
+            found = Some(Shaper::Regulator);
+        } else if starts(&["cbs", "avb", "qav", "credit"]) {
+            found = Some(Shaper::Credit);
+        } else if ["tas", "st", "tt", "qbv"].contains(&word.as_str())
+            || starts(&["scheduled", "timetriggered", "timeaware"])
+        {
+            found = Some(Shaper::Gate);
+        } else {
+            refuse_uncovered("the type", &word)?;
+        }
+    }
+    Ok(found)
+}
+
+/// Two spellings of one node would be two nodes, whose streams never meet.
+fn check_spellings(topology: &Topology) -> Result<()> {
+    let mut spellings = FxHashMap::default();
+    for name in topology.nodes.iter().map(|node| &node.name) {
+        let letters: String = name.to_lowercase().chars().filter(|c| c.is_alphanumeric()).collect();
+        if let Some(other) = spellings.insert(letters, name) {
+            bail!(
+                InvalidNetwork,
+                "nodes \"{other}\" and \"{name}\" differ in letter case, spaces or punctuation alone; spell one node in one way, or list both in a table of --links"
+            );
+        }
+    }
+    Ok(())
+}

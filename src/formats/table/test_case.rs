@@ -1,0 +1,267 @@
+//! A folder of JSON files in the layout of github.com/paulpop/tsn-test-cases, as two tables.
+
+use super::columns::{Kind, is_weighty};
+use super::grid::{Cell, Row};
+use super::links::Links;
+use super::made_up;
+use super::sheet::Sheet;
+use crate::error::{At, Result, bail};
+use crate::formats::ReadOptions;
+use crate::formats::json::tree::{Json, Object};
+use crate::formats::text::{MAX_BYTES, read_text};
+use crate::formats::vocabulary::{Warnings, folded, judge_unknown};
+use rustc_hash::{FxHashMap, FxHashSet};
+use std::path::Path;
+
+pub(super) const TOPOLOGY: &str = "topology.json";
+const STREAMS: &str = "streams.json";
+const ROUTES: &str = "routes.json";
+/// The published samples of these disagree with their specification.
+const UNREAD: [(&str, &str); 3] = [
+    ("switch_config.json", "give its shapers with --idle-slope"),
+    ("gcls.json", "give its gate lists with --gates"),
+    ("schedules.json", "release offsets are not covered"),
+];
+const USUAL_MBPS: f64 = 1000.0;
+
+/// No bound depends on these keys.
+const LABELS: &[&str] = &["id", "name", "domain", "ports", "description", "comment"];
+const STREAM_KEYS: &[&str] =
+    &["source", "destinations", "PCP", "size", "period", "redundancy", "type"];
+const LINK_KEYS: &[&str] =
+    &["source", "destination", "sourcePort", "destinationPort", "bandwidth_mbps", "delay"];
+
+pub(in crate::formats) fn is_test_case(path: &Path) -> bool {
+    path.join(TOPOLOGY).is_file() && path.join(STREAMS).is_file()
+}
+
+#[cfg(feature = "cli")]
+pub(crate) fn is_part_of_test_case(file: &Path) -> bool {
+    [TOPOLOGY, STREAMS, ROUTES].iter().any(|name| file.ends_with(name))
+}
+
+fn read_json(path: &Path) -> Result<Json> {
+    Json::parse(&read_text(path, MAX_BYTES)?).in_file(path)
+}
+
+/// An object whose unknown keys get a warning, or are refused if they could raise a bound.
+fn object<'a>(value: &'a Json, known: &[&str], warnings: &mut Warnings) -> Result<Object<'a>> {
+    Object::new(value, &[known, LABELS], None, |key| {
+        warnings.add(judge_unknown("key", key, known, known)?);
+        if is_weighty(key) {
+            bail!(
+                Syntax,
+                "key \"{key}\" is not read, and could raise a bound; give it as a flag, and delete it"
+            );
+        }
+        Ok(())
+    })
+}
+
+fn items<'a>(object: &Object<'a>, key: &str) -> Result<&'a [Json]> {
+    object.required(key, |list| Ok(list.items()))
+}
+
+/// Milliseconds, unless the object says otherwise.
+fn time_unit(object: &Object) -> Result<Option<&'static str>> {
+    object.optional("delay_units", |unit| match folded(&unit.text()?).trim_end_matches('s') {
+        "second" => Ok("s"),
+        "millisecond" => Ok("ms"),
+        "microsecond" => Ok("us"),
+        "nanosecond" => Ok("ns"),
+        _ => bail!(Syntax, "give SECOND, MILLI_SECOND, MICRO_SECOND or NANO_SECOND"),
+    })
+}
+
+/// A key's value with a unit behind it; an empty cell for null.
+fn cell(object: &Object, key: &str, unit: &str) -> Result<Cell> {
+    let text = object.optional(key, Json::text)?.map(|text| text + unit);
+    Ok(Cell { text: text.unwrap_or_default(), is_number: true })
+}
+
+fn row(label: String, cells: Vec<Cell>) -> Row {
+    Row { number: 0, label: Some(label), cells }
+}
+
+/// Each link is one direction.
+pub(super) fn links(path: &Path, options: &ReadOptions, warnings: &mut Warnings) -> Result<Links> {
+    let root = read_json(path)?;
+    let mut read = || {
+        let root = object(&root, &["topology", "delay_units"], warnings)?;
+        let keys = ["delay_units", "default_bandwidth_mbps", "switches", "end_systems", "links"];
+        let topology = root.required("topology", |value| object(value, &keys, warnings))?;
+        let unit = time_unit(&topology)?.or(time_unit(&root)?).unwrap_or("ms");
+
+        let rows = link_rows(&topology, unit, options, warnings)?;
+        let sheet = made_up(&["from", "to", "rate", "propagation"], rows, Kind::Links);
+        let mut links = Links::read_directions(sheet, options, warnings)?;
+
+        for (key, is_switch) in [("switches", true), ("end_systems", false)] {
+            for node in topology.optional(key, |list| Ok(list.items()))?.unwrap_or_default() {
+                let name = object(node, &[], warnings)
+                    .and_then(|node| node.required("id", Json::text))
+                    .at(key)?;
+                let node = links.topology.node(&name);
+                links.topology.nodes[node.0].is_switch = is_switch;
+            }
+        }
+        Ok(Links { names_switches: true, ..links })
+    };
+    let links: Result<Links> = read();
+    links.at(TOPOLOGY)
+}
+
+fn link_rows(
+    topology: &Object,
+    unit: &str,
+    options: &ReadOptions,
+    warnings: &mut Warnings,
+) -> Result<Vec<Row>> {
+    let mut usual_rate = cell(topology, "default_bandwidth_mbps", "Mbps")?;
+    if usual_rate.text.is_empty() && options.link_rate.is_none() {
+        usual_rate = Cell::text(&format!("{USUAL_MBPS}Mbps"));
+    }
+
+    let mut taken_ports = FxHashSet::default();
+    let mut link_row = |value: &Json| {
+        let link = object(value, LINK_KEYS, warnings)?;
+        let source = link.required("source", Json::text)?;
+        if let Some(port) = link.optional("sourcePort", Json::text)?
+            && !taken_ports.insert((source.clone(), port.clone()))
+        {
+            bail!(
+                InvalidNetwork,
+                "another link leaves \"{source}\" by port {port} too; give each its own"
+            );
+        }
+
+        let own_rate = cell(&link, "bandwidth_mbps", "Mbps")?;
+        let rate = if own_rate.text.is_empty() { usual_rate.clone() } else { own_rate };
+        let destination = link.required("destination", Json::text)?;
+        Ok(vec![Cell::text(&source), Cell::text(&destination), rate, cell(&link, "delay", unit)?])
+    };
+
+    let mut rows = Vec::new();
+    for (number, value) in (1..).zip(items(topology, "links")?) {
+        let label = format!("link {number}");
+        let cells: Result<Vec<Cell>> = link_row(value);
+        rows.push(row(label.clone(), cells.at(label)?));
+    }
+    Ok(rows)
+}
+
+/// A row for each stream and destination.
+pub(super) fn streams(folder: &Path, warnings: &mut Warnings) -> Result<Sheet> {
+    if let Some((name, cure)) = UNREAD.iter().find(|(name, _)| folder.join(name).exists()) {
+        bail!(
+            Unsupported,
+            "{name} is not read, and could raise a bound; {cure}, and move the file away"
+        );
+    }
+    let mut routes = match folder.join(ROUTES) {
+        path if path.exists() => routes(&read_json(&path)?, warnings).at(ROUTES)?,
+        _ => Routes::default(),
+    };
+
+    let root = read_json(&folder.join(STREAMS))?;
+    let root = object(&root, &["streams", "delay_units"], warnings).at(STREAMS)?;
+    let unit = time_unit(&root).at(STREAMS)?.unwrap_or("ms");
+
+    let mut rows = Vec::new();
+    let mut names = FxHashSet::default();
+    for (number, value) in (1..).zip(items(&root, "streams").at(STREAMS)?) {
+        let label = format!("{STREAMS}: stream {number}");
+        let cells = stream_rows(value, unit, &mut routes, &mut names, warnings).at(&label)?;
+        rows.extend(cells.into_iter().map(|cells| row(label.clone(), cells)));
+    }
+    if let Some(id) = routes.keys().min() {
+        bail!(
+            InvalidNetwork,
+            "{ROUTES}: flow_id {id} is of no stream; add the stream, or delete its route"
+        );
+    }
+
+    let header = ["name", "source", "destination", "path", "period", "size", "PCP", "deadline"];
+    Ok(made_up(&header, rows, Kind::Streams))
+}
+
+fn stream_rows(
+    value: &Json,
+    unit: &str,
+    routes: &mut Routes,
+    names: &mut FxHashSet<String>,
+    warnings: &mut Warnings,
+) -> Result<Vec<Vec<Cell>>> {
+    let stream = object(value, STREAM_KEYS, warnings)?;
+    if stream.optional("redundancy", Json::text)?.is_some_and(|copies| copies != "0") {
+        bail!(
+            Unsupported,
+            "redundancy cannot be honoured, as these bounds do not cover frame elimination; list each copy as a stream of its own"
+        );
+    }
+
+    // Rows of one name would be one stream.
+    let id = stream.required("id", Json::text)?;
+    let mut name = stream.optional("name", Json::text)?.unwrap_or(id.clone());
+    while !names.insert(name.clone()) {
+        name = format!("{name} ({id})");
+    }
+
+    let mut paths = routes.remove(&id).unwrap_or_default();
+    let mut rows = Vec::new();
+    for destination in items(&stream, "destinations")? {
+        let destination = object(destination, &["deadline"], warnings).at("destinations")?;
+        let sink = destination.required("id", Json::text).at("destinations")?;
+        let to_sink: Vec<_> = paths.extract_if(.., |path| path.last() == Some(&sink)).collect();
+        if to_sink.len() > 1 {
+            bail!(
+                Unsupported,
+                "{ROUTES} has {} paths to \"{sink}\", which are redundant copies, and these bounds do not cover frame elimination; list each copy as a stream of its own",
+                to_sink.len()
+            );
+        }
+
+        // The stream's later rows would take an empty deadline for that of its first.
+        let deadline = cell(&destination, "deadline", unit)?;
+        let place = if deadline.text.is_empty() { 0 } else { rows.len() };
+        rows.insert(
+            place,
+            vec![
+                Cell::text(&name),
+                Cell::text(&stream.required("source", Json::text)?),
+                Cell::text(&sink),
+                Cell::text(&to_sink.concat().join(" > ")),
+                cell(&stream, "period", unit)?,
+                cell(&stream, "size", "B")?,
+                cell(&stream, "PCP", "")?,
+                deadline,
+            ],
+        );
+    }
+
+    if rows.is_empty() || !paths.is_empty() {
+        bail!(
+            InvalidNetwork,
+            "it has no destination, or {ROUTES} leads it to a node that is none; mend one of them"
+        );
+    }
+    Ok(rows)
+}
+
+/// Each stream's paths as lists of nodes, by its id.
+type Routes = FxHashMap<String, Vec<Vec<String>>>;
+
+fn routes(root: &Json, warnings: &mut Warnings) -> Result<Routes> {
+    let root = object(root, &["routes", "delay_units"], warnings)?;
+    let mut routes = Routes::default();
+    for route in items(&root, "routes")? {
+        let route = object(route, &["flow_id", "paths", "min_e2e_delay"], warnings)?;
+        let paths = routes.entry(route.required("flow_id", Json::text)?).or_default();
+        for path in items(&route, "paths")? {
+            let node =
+                |step| object(step, &["node", "port"], warnings)?.required("node", Json::text);
+            paths.push(path.items().iter().map(node).collect::<Result<_>>()?);
+        }
+    }
+    Ok(routes)
+}
