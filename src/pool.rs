@@ -1,5 +1,8 @@
-//! The threads behind all parallel work: a map that keeps the order of its items, and holds few of
-//! them at a time. So no result depends on the number of threads.
+//! The threads behind the analyses: a map that keeps the order of its items, and holds few of them
+//! at a time. So no result depends on the number of threads.
+//!
+//! rayon, which the trainer uses, cannot do this: it hands over a stream's results in order only
+//! once all are done, and an evaluation writes each row as it comes, in constant memory.
 
 use crate::error::{At, Result};
 use std::collections::BTreeMap;
@@ -9,7 +12,7 @@ use std::sync::{Condvar, Mutex, PoisonError};
 const WINDOW: usize = 128;
 
 /// As large as a main thread's.
-const STACK_BYTES: usize = 8 << 20;
+pub(crate) const STACK_BYTES: usize = 8 << 20;
 
 /// The number of threads that a setting means: 0 is one for each core.
 pub(crate) fn threads(jobs: usize) -> usize {
@@ -101,20 +104,4 @@ pub(crate) fn collect<I, T: Send>(
         Ok(())
     })?;
     Ok(results)
-}
-
-/// Two calls of [`collect`] as one, so that no thread idles between them.
-pub(crate) fn collect_both<A: Send, B: Send, T: Send, U: Send>(
-    jobs: usize,
-    (first, first_work): (Vec<A>, impl Fn(A) -> T + Sync),
-    (second, second_work): (Vec<B>, impl Fn(B) -> U + Sync),
-) -> Result<(Vec<T>, Vec<U>)> {
-    let items = first
-        .into_iter()
-        .map(|a| (Some(a), None))
-        .chain(second.into_iter().map(|b| (None, Some(b))));
-    let results = collect(jobs, items, |(a, b)| (a.map(&first_work), b.map(&second_work)))?;
-
-    let (first, second): (Vec<_>, Vec<_>) = results.into_iter().unzip();
-    Ok((first.into_iter().flatten().collect(), second.into_iter().flatten().collect()))
 }

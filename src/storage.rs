@@ -2,7 +2,7 @@
 
 use crate::error::{At, Result};
 use std::fs::File;
-use std::io::{Read, Seek, SeekFrom, Write};
+use std::io::{ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 /// A file's next content. The file itself is not touched until all of that is on the disk.
@@ -35,8 +35,21 @@ impl Replacement {
         if let Some(older) = keep_old_as.filter(|_| self.path.exists()) {
             std::fs::rename(&self.path, older)?;
         }
-        self.file.persist(&self.path).map(drop).map_err(|failure| failure.error)
+        self.file.persist(&self.path).map_err(|failure| failure.error)?;
+        sync_folder_of(&self.path)
     }
+}
+
+/// A rename survives a power cut only once its folder is on the disk. Not every system can open or
+/// sync a folder; there the rename is as safe as it can be made.
+fn sync_folder_of(path: &Path) -> std::io::Result<()> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    let Ok(folder) = File::open(folder.unwrap_or(Path::new("."))) else { return Ok(()) };
+
+    let cannot = [ErrorKind::InvalidInput, ErrorKind::Unsupported, ErrorKind::PermissionDenied];
+    folder
+        .sync_all()
+        .or_else(|cause| if cannot.contains(&cause.kind()) { Ok(()) } else { Err(cause) })
 }
 
 /// A file that only grows.
@@ -49,13 +62,18 @@ pub(crate) struct Log {
 
 impl Log {
     pub fn open(path: &Path, cure: &'static str) -> Result<Self> {
-        let file = File::options().create(true).append(true).open(path).at(cure).in_file(path)?;
+        // Windows neither truncates nor locks through a handle that only appends. A pipe has no end
+        // to seek, and needs none.
+        let opened = File::options().create(true).write(true).truncate(false).open(path);
+        let mut file = opened.at(cure).in_file(path)?;
+        _ = file.seek(SeekFrom::End(0));
         Ok(Self { path: path.into(), file, cure })
     }
 
     /// Drops all but the first `length` bytes.
     pub fn keep(&mut self, length: u64) -> Result<()> {
-        self.file.set_len(length).at(self.cure).in_file(&self.path)
+        let cut = self.file.set_len(length).and_then(|()| self.file.seek(SeekFrom::End(0)));
+        cut.map(drop).at(self.cure).in_file(&self.path)
     }
 
     pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
@@ -72,12 +90,13 @@ pub(crate) fn whole_lines(bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
     bytes.split_inclusive(|&byte| byte == b'\n').filter(|line| line.ends_with(b"\n"))
 }
 
-/// Whether a file's last line is torn, for a file too large to hold.
-pub(crate) fn ends_mid_line(path: &Path) -> Result<bool> {
+/// Whether the last line of a file's first `length` bytes is torn, for a file too large to hold.
+pub(crate) fn ends_mid_line(path: &Path, length: u64) -> Result<bool> {
     let last_byte = || -> std::io::Result<u8> {
-        let (mut file, mut last) = (File::open(path)?, [b'\n']);
-        if file.metadata()?.len() > 0 {
-            file.seek(SeekFrom::End(-1))?;
+        let mut file = File::open(path)?;
+        let mut last = [b'\n'];
+        if length > 0 {
+            file.seek(SeekFrom::Start(length - 1))?;
             file.read_exact(&mut last)?;
         }
         Ok(last[0])

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _Path = str | PathLike[str]
+NetworkState = tuple[str, list[str], list[str], list[str]]
 
 VERSION: str
 
@@ -16,6 +17,7 @@ class Network:
     flows: list[str]
     servers: list[str]
     def to_json(self) -> str: ...
+    def state(self) -> NetworkState: ...
 
 @final
 class ReadOptions:
@@ -43,6 +45,7 @@ class Task:
     features: list[str]
     stages: list[str]
     networks: int
+    drawn: int
     def __init__(
         self,
         curriculum: _Path | None,
@@ -57,6 +60,7 @@ class Task:
 
 def read_network(path: _Path, options: ReadOptions) -> Network: ...
 def parse_network(text: str, name: str, options: ReadOptions) -> Network: ...
+def restore_network(state: NetworkState) -> Network: ...
 def generate(ranges: str, seed: int, count: int) -> list[Network]: ...
 def analyze(
     network: Network, method: str, wanted: dict[str, Any], options: Options

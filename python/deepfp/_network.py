@@ -17,6 +17,12 @@ class Network:
         for warning in native.warnings:
             warn(f"{native.name}: {warning}")
 
+    def __getstate__(self) -> "_native.NetworkState":
+        return self._native.state()
+
+    def __setstate__(self, state: "_native.NetworkState") -> None:
+        self._native = _native.restore_network(state)
+
     @classmethod
     def from_dict(cls, description: Mapping[str, Any], *, strict: bool = False) -> "Network":
         """A network from the keys of output-port JSON. With `strict`, a warning is an error."""

@@ -1,14 +1,59 @@
 """The learning task: instances to act on, and the rewards of actions."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from os.path import abspath
+from threading import Lock
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arguments import FilePath, check_seed_and_jobs, paths, read_options
+from ._arguments import FilePath, check_seed_and_jobs, paths, read_settings
 from ._errors import UsageError, check_within
+
+
+@dataclass(frozen=True)
+class _Setup:
+    """A task's arguments. A pickle holds these, and the files are read again when it is loaded."""
+
+    curriculum: str | None
+    datasets: tuple[str, ...]
+    read: tuple[tuple[str, str], ...]
+    encoding: str
+    seed: int
+    jobs: int
+
+    def open(self) -> _native.Task:
+        options = _native.ReadOptions(list(self.read))
+        return _native.Task(
+            self.curriculum, list(self.datasets), options, self.encoding, self.seed, self.jobs
+        )
+
+
+@lru_cache(maxsize=4)
+def _shared_task(setup: _Setup) -> tuple[_native.Task, Lock]:
+    """The task from which unpickled batches are drawn again, so that its files are read once."""
+    return setup.open(), Lock()
+
+
+@dataclass(frozen=True)
+class _Draw:
+    """How a batch came about: as a task's sample after so many, or as a range of its networks."""
+
+    setup: _Setup
+    sample: tuple[int, int, str] | None = None
+    networks: tuple[int, int] = (0, 0)
+
+    def repeat(self) -> _native.Batch:
+        task, lock = _shared_task(self.setup)
+        with lock:
+            if self.sample is None:
+                return task.every_flow(*self.networks)
+            task.drawn, instances, stage = self.sample
+            return task.sample(instances, stage)
 
 
 class Batch:
@@ -37,10 +82,18 @@ class Batch:
     flows: int
     """The instances, and any flows that were left out for having no choice; their gap is 0."""
 
-    def __init__(self, native: _native.Batch, features: int) -> None:
-        self._native, self.flows = native, native.flows
-        vars(self).update(native.arrays())
+    def __init__(self, native: _native.Batch, features: int, draw: _Draw) -> None:
+        self._draw, self.flows = draw, native.flows
+        vars(self).update(native.arrays(), _episodes=native)
         self.x, self.edge_index = self.x.reshape(-1, features), self.edge_index.reshape(2, -1)
+
+    @cached_property
+    def _episodes(self) -> _native.Batch:
+        """A batch that was pickled is drawn again, once its rewards are asked for."""
+        return self._draw.repeat()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_episodes"}
 
     def __len__(self) -> int:
         return len(self.baseline)
@@ -70,7 +123,7 @@ class Batch:
                 "whose options start at 0"
             )
 
-        rewards = self._native.rewards(draws.astype(np.uintp))
+        rewards = self._episodes.rewards(draws.astype(np.uintp))
         return rewards.reshape(*given.shape[:-1], len(self))
 
 
@@ -78,7 +131,7 @@ class Task:
     """A source of batches: a `curriculum` file, `datasets`, or else the default generator.
 
     `encoding` is "marks" (an end for each group of cross-flows, and a mark for each cut), "groups"
-    (ends alone) or "flows" (the paper's). Further keywords are those of `read_network`.
+    (ends alone), "paper" (its Algorithm 1) or "flows". Further keywords are those of `read_network`.
     """
 
     features: list[str]
@@ -91,21 +144,40 @@ class Task:
         curriculum: FilePath | None = None,
         datasets: FilePath | Iterable[FilePath] = (),
         *,
-        encoding: Literal["marks", "groups", "flows"] = "marks",
+        encoding: Literal["marks", "groups", "paper", "flows"] = "marks",
         seed: int = 0,
         jobs: int = 0,
         **read: Any,
     ) -> None:
         check_seed_and_jobs(seed, jobs)
-        options = read_options(**read)
-        self._native = _native.Task(curriculum, paths(datasets), options, encoding, seed, jobs)
+        settings = [
+            (key, abspath(text) if key == "links" else text) for key, text in read_settings(**read)
+        ]
+        self._setup = _Setup(
+            curriculum=None if curriculum is None else abspath(curriculum),
+            datasets=tuple(abspath(path) for path in paths(datasets)),
+            read=tuple(settings),
+            encoding=encoding,
+            seed=seed,
+            jobs=jobs,
+        )
+        self.__setstate__((self._setup, 0))
+
+    def __getstate__(self) -> tuple[_Setup, int]:
+        return self._setup, self._native.drawn
+
+    def __setstate__(self, state: tuple[_Setup, int]) -> None:
+        self._setup, drawn = state
+        self._native = self._setup.open()
+        self._native.drawn = drawn
         self.features, self.stages = self._native.features, self._native.stages
 
     def sample(self, instances: int, stage: str | None = None) -> Batch:
         """The next batch, from the named `stage` or else the last."""
         check_within("instances", instances, 1, 10**6)
-        native = self._native.sample(instances, self.stages[-1] if stage is None else stage)
-        return Batch(native, len(self.features))
+        stage = self.stages[-1] if stage is None else stage
+        draw = _Draw(self._setup, sample=(self._native.drawn, instances, stage))
+        return Batch(self._native.sample(instances, stage), len(self.features), draw)
 
     def every_flow(self, networks: int = 8) -> Iterator[Batch]:
         """Each flow that `evaluate` takes of the data sets, in batches of so many networks.
@@ -118,5 +190,5 @@ class Task:
             raise UsageError("a generator has no end; give the task datasets")
 
         for first in range(0, count, networks):
-            native = self._native.every_flow(first, min(first + networks, count))
-            yield Batch(native, len(self.features))
+            draw = _Draw(self._setup, networks=(first, min(first + networks, count)))
+            yield Batch(self._native.every_flow(*draw.networks), len(self.features), draw)

@@ -14,7 +14,9 @@ mod _native {
     #[pymodule_export]
     use crate::analysis::{Options, analyze, evaluate, verify};
     #[pymodule_export]
-    use crate::network::{Network, ReadOptions, generate, parse_network, read_network};
+    use crate::network::{
+        Network, ReadOptions, generate, parse_network, read_network, restore_network,
+    };
     #[pymodule_export]
     use crate::task::{Batch, Task};
 

@@ -6,6 +6,9 @@ use deepfp::formats::{self, NetworkFile};
 use pyo3::prelude::*;
 use std::path::PathBuf;
 
+/// A network's JSON, its paths' sinks, its warnings and its notes.
+type State = (String, Vec<String>, Vec<String>, Vec<String>);
+
 #[pyclass(frozen)]
 pub struct Network(pub NetworkFile);
 
@@ -33,6 +36,13 @@ impl Network {
 
     fn to_json(&self) -> String {
         formats::to_json(&self.0.network)
+    }
+
+    /// What [`restore_network`] needs: the JSON, and what that has no room for.
+    fn state(&self) -> State {
+        let NetworkFile { network, warnings, notes, .. } = &self.0;
+        let sinks = network.paths().iter().map(|&path| network.route(path).sink.clone());
+        (self.to_json(), sinks.collect(), warnings.clone(), notes.clone())
     }
 }
 
@@ -66,6 +76,24 @@ pub fn parse_network(
 ) -> PyResult<Network> {
     run(py, &Interrupt::default(), || {
         formats::parse_network_with(text, name, &options.0).map(Network)
+    })
+}
+
+#[pyfunction]
+pub fn restore_network(py: Python<'_>, state: State) -> PyResult<Network> {
+    let (json, sinks, warnings, notes) = state;
+    run(py, &Interrupt::default(), || {
+        let read = formats::parse_network(&json, "")?.network;
+        let mut flows = read.flows().to_vec();
+        for (route, sink) in flows.iter_mut().flat_map(|flow| &mut flow.routes).zip(sinks) {
+            route.sink = sink;
+        }
+
+        let network = deepfp::network::Network::new(read.name(), read.servers().to_vec(), flows)?;
+        let mut file = NetworkFile::from(network);
+        file.warnings = warnings;
+        file.notes = notes;
+        Ok(Network(file))
     })
 }
 

@@ -52,6 +52,16 @@ impl Task {
         self.task.networks()
     }
 
+    #[getter]
+    fn drawn(&self) -> u64 {
+        self.task.drawn()
+    }
+
+    #[setter]
+    fn set_drawn(&mut self, batches: u64) {
+        self.task.set_drawn(batches);
+    }
+
     fn sample(&mut self, py: Python<'_>, instances: usize, stage: &str) -> PyResult<Batch> {
         let batch = run(py, &self.interrupt, || {
             self.task.set_stage(stage)?;

@@ -4,6 +4,7 @@ mod analyze;
 mod evaluate;
 mod files;
 mod options;
+mod signals;
 mod terminal;
 mod train;
 mod verify;

@@ -1,15 +1,11 @@
 //! `deepfp train`.
 
-use super::{options, terminal};
-use crate::error::{At, Result, printable};
+use super::{options, signals, terminal};
+use crate::error::{Result, printable};
 use crate::report::{Format, table};
 use crate::train::{Config, Progress, Trainer};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU8, Ordering};
-
-/// The exit code of the signal that asked the run to stop, as a shell reports it; else 0.
-static STOPPED: AtomicU8 = AtomicU8::new(0);
 
 #[derive(clap::Args)]
 pub(super) struct Train {
@@ -43,11 +39,7 @@ impl Train {
             _ => Path::new("runs").join(self.config.file_stem().unwrap_or_default()),
         });
 
-        let mut runtime = tokio::runtime::Builder::new_multi_thread();
-        let runtime =
-            runtime.worker_threads(1).enable_io().build().at("cannot start the runtime")?;
-        runtime.block_on(async { listen() }).at("cannot listen for signals")?;
-
+        let runtime = signals::listen()?;
         let steps = config.steps();
         let trainer = Trainer::open(config, &directory, self.resume)?;
         let bar = terminal::bar(Some(steps), "[{bar:20}] step {pos}/{len}, {msg}, {eta} left");
@@ -74,7 +66,7 @@ impl Train {
                 }
                 bar.set_message(message);
                 bar.set_position(step);
-                if STOPPED.load(Ordering::Relaxed) > 0 {
+                if signals::received().is_some() {
                     ControlFlow::Break(())
                 } else {
                     ControlFlow::Continue(())
@@ -87,39 +79,8 @@ impl Train {
             terminal::say(&format!(
                 "stopped after step {step}, saved in {directory}; go on with --resume"
             ));
-            return Ok(STOPPED.load(Ordering::Relaxed));
+            return Ok(signals::received().unwrap_or(0));
         }
         terminal::print(&table::finish(&finish, &directory, self.format)).map(|()| 0)
     }
-}
-
-/// The first signal ends the run after its step; a second ends it at once.
-fn stop(code: u8) {
-    if STOPPED.swap(code, Ordering::Relaxed) > 0 {
-        std::process::exit(code.into());
-    }
-}
-
-#[cfg(unix)]
-fn listen() -> std::io::Result<()> {
-    use tokio::signal::unix::{SignalKind, signal};
-    for (kind, code) in [(SignalKind::interrupt(), 130), (SignalKind::terminate(), 143)] {
-        let mut signals = signal(kind)?;
-        tokio::spawn(async move {
-            while signals.recv().await.is_some() {
-                stop(code);
-            }
-        });
-    }
-    Ok(())
-}
-
-#[cfg(not(unix))]
-fn listen() -> std::io::Result<()> {
-    tokio::spawn(async {
-        while tokio::signal::ctrl_c().await.is_ok() {
-            stop(130);
-        }
-    });
-    Ok(())
 }

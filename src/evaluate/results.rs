@@ -44,7 +44,7 @@ impl Row {
 pub(crate) fn read_rows(path: &Path, mut visit: impl FnMut(Row) -> Result<()>) -> Result<u64> {
     let file = File::open(path).at("cannot open").in_file(path)?;
     let length = file.metadata().in_file(path)?.len();
-    let is_torn = ends_mid_line(path)?;
+    let is_torn = ends_mid_line(path, path.metadata().in_file(path)?.len())?;
 
     let mut reader = csv::ReaderBuilder::new().has_headers(false).flexible(true).from_reader(file);
     let (mut record, mut whole) = (csv::ByteRecord::new(), 0);
@@ -79,21 +79,31 @@ pub(crate) fn read_rows(path: &Path, mut visit: impl FnMut(Row) -> Result<()>) -
 
 /// Opens the file for appending, and gives the rows that it holds.
 pub(super) fn open(path: &Path) -> Result<(Log, Vec<Row>)> {
-    let (mut log, mut rows, mut whole) = (Log::open(path, CANNOT_WRITE)?, Vec::new(), 0);
+    let mut log = Log::open(path, CANNOT_WRITE)?;
+    let mut rows = Vec::new();
+    let mut whole = 0;
+    let mut lacks_line_feed = false;
+
     if path.is_file() {
-        if let Err(std::fs::TryLockError::WouldBlock) = log.file.try_lock() {
-            bail!(Usage, "{}: another evaluation is writing it; give each its own", path.display());
-        }
+        // On Windows a lock keeps out even this process's readers, so it is taken after the reading.
+        let length = || path.metadata().map(|data| data.len()).in_file(path);
+        let length_before = length()?;
         whole = read_rows(path, |row| {
             rows.push(row);
             Ok(())
         })?;
+        lacks_line_feed = ends_mid_line(path, whole)?;
+
+        let is_locked = matches!(log.file.try_lock(), Err(std::fs::TryLockError::WouldBlock));
+        if is_locked || length()? != length_before {
+            bail!(Usage, "{}: another evaluation is writing it; give each its own", path.display());
+        }
         log.keep(whole)?;
     }
 
     if whole == 0 {
         log.append(format!("{HEADER}\n").as_bytes())?;
-    } else if ends_mid_line(path)? {
+    } else if lacks_line_feed {
         // A reader ends a CRLF row at its CR, so the LF may have gone with the cut.
         log.append(b"\n")?;
     }

@@ -9,6 +9,23 @@ use toml::{Table, Value};
 
 const MAX_BYTES: u64 = 1 << 20;
 
+/// What other trainers call our keys.
+#[rustfmt::skip]
+const OTHER_NAMES: [(&str, &[&str]); 12] = [
+    ("optimiser.learning_rate", &["lr", "step_size", "alpha"]),
+    ("optimiser.clip", &["max_grad_norm", "grad_clip", "clip_grad_norm", "gradient_clip_val", "clip_norm"]),
+    ("steps", &["epochs", "max_epochs", "num_epochs", "iterations", "max_steps", "num_steps", "total_timesteps"]),
+    ("workers", &["jobs", "threads", "num_workers", "n_jobs", "num_threads"]),
+    ("batch.networks", &["batch_size", "size"]),
+    ("model.width", &["hidden", "hidden_size", "hidden_dim", "dim", "embed_dim"]),
+    ("model.rounds", &["layers", "num_layers", "depth"]),
+    ("objective.tau", &["temperature", "ent_coef", "entropy_coef"]),
+    ("checkpoint_every", &["save_every", "save_interval", "checkpoint_interval", "save_freq"]),
+    ("validation.every", &["eval_every", "eval_interval", "val_every", "eval_freq"]),
+    ("init_from", &["checkpoint", "pretrained", "weights"]),
+    ("seed", &["random_seed", "random_state"]),
+];
+
 pub(crate) fn read_table(path: &Path) -> Result<Table> {
     let text = read_text(path, MAX_BYTES)?;
     text.parse()
@@ -43,18 +60,9 @@ pub(crate) fn leaves(table: &Table) -> Vec<(String, &Value)> {
 pub(crate) fn parse<T: Serialize + DeserializeOwned>(table: &Table, example: &T) -> Result<T> {
     let defaults = Table::try_from(example).at("the defaults")?;
     let known: Vec<String> = leaves(&defaults).into_iter().map(|(key, _)| key).collect();
-    let last = |key: &'_ str| key.rsplit('.').next().unwrap_or_default().to_string();
     for (key, _) in leaves(table) {
         if !known.iter().any(|other| *other == key || other.starts_with(&format!("{key}."))) {
-            // A key may be misspelt, or in the wrong table.
-            let edits = |other: &&String| {
-                let edits =
-                    |word: &str, other: &str| nearest(word, [other]).map_or(0, |(_, edits)| edits);
-                let whole = edits(&key, other);
-                (whole.min(edits(&last(&key), &last(other)) + 1), whole)
-            };
-            let near = known.iter().min_by_key(edits).map_or("", |near| near);
-            bail!(Usage, "unknown key \"{key}\"; the nearest valid key is \"{near}\"");
+            bail!(Usage, "unknown key \"{key}\"; {}", advice(&key, &known));
         }
     }
 
@@ -63,4 +71,29 @@ pub(crate) fn parse<T: Serialize + DeserializeOwned>(table: &Table, example: &T)
         let cause = cause.replace("usize", "a whole number, 0 or more").replace("f64", "a number");
         Error::new(ErrorKind::Usage, format_args!("{}: {cause}", error.path()))
     })
+}
+
+/// The key that was probably meant: misspelt, in the wrong table, or by another trainer's name. If
+/// none is near, the keys that its table has.
+fn advice(key: &str, known: &[String]) -> String {
+    let last =
+        |key: &str| key.rsplit('.').next().unwrap_or_default().to_lowercase().replace('-', "_");
+    let edits = |word: &str, other: &str| nearest(word, [other]).map_or(0, |(_, edits)| edits);
+    let word = last(key);
+
+    let is_near = |other: &&String| edits(&word, &last(other)) <= word.len().div_ceil(4);
+    let by_spelling = known.iter().filter(is_near).min_by_key(|other| edits(key, other));
+    let by_name = OTHER_NAMES.iter().find(|(_, names)| names.contains(&word.as_str()));
+    let by_name = by_name.and_then(|(own, _)| known.iter().find(|other| other == own));
+    if let Some(meant) = by_name.or(by_spelling) {
+        return format!("did you mean \"{meant}\"?");
+    }
+
+    let table = key.rsplit_once('.').map_or(String::new(), |(table, _)| format!("{table}."));
+    let table =
+        if known.iter().any(|other| other.starts_with(&table)) { table } else { String::new() };
+    let mut keys: Vec<&str> =
+        known.iter().filter_map(|other| other.strip_prefix(&table)?.split('.').next()).collect();
+    keys.dedup();
+    format!("the keys there are {}", keys.join(", "))
 }

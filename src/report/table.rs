@@ -148,11 +148,24 @@ pub(crate) fn importance(rows: &[Importance], format: Format) -> String {
 
 pub(crate) fn finish(finish: &Finish, directory: &Path, format: Format) -> String {
     let Finish { steps, best_step, failed_episodes, held_out_flows, .. } = finish;
+    let start = percent(finish.start_validation_gap_percent);
+    let gain = match finish.start_validation_gap_percent {
+        _ if *best_step == 0 => format!(
+            "Nothing was gained: no step beat the gap of {} that it started from, so the best checkpoint holds the starting weights.\n",
+            percent(Some(finish.validation_gap_percent))
+        ),
+        Some(gap) => format!(
+            "It started from a validation gap of {start}, and gained {:.2} points.\n",
+            finish.validation_gap_percent - gap
+        ),
+        None => String::new(),
+    };
+
     match format {
         Format::Table => format!(
             "Trained for {steps} steps; {failed_episodes} episodes failed.\n\
              The best checkpoint is of step {best_step}, with a validation gap of {}: use it with --checkpoint {}\n\
-             Held-out gap: {} over {held_out_flows} flows of fresh generated networks, each with something to prolong.\n",
+             {gain}Held-out gap: {} over {held_out_flows} flows of fresh generated networks, each with something to prolong.\n",
             percent(Some(finish.validation_gap_percent)),
             printable(&directory.to_string_lossy()),
             percent(finish.held_out_gap_percent),

@@ -109,6 +109,16 @@ impl Task {
         self.networks.len()
     }
 
+    /// The batches drawn so far. With the [`Setup`], that is all of a task's state.
+    pub fn drawn(&self) -> u64 {
+        self.drawn
+    }
+
+    /// Goes on as if so many batches had been drawn.
+    pub fn set_drawn(&mut self, batches: u64) {
+        self.drawn = batches;
+    }
+
     fn rules(&self) -> Rules {
         Rules {
             encoding: self.setup.encoding,

@@ -6,7 +6,7 @@ use crate::policy::checkpoint::{BEST, Checkpoint, is_later};
 use crate::storage::Replacement;
 use std::fs::{self, File, TryLockError};
 use std::io::Write;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 pub(super) const CANNOT_WRITE: &str =
     "cannot write; the checkpoints so far are kept, so make room and go on with --resume";
@@ -119,9 +119,5 @@ fn relative(path: &Path, base: &Path) -> PathBuf {
     if shared < 2 {
         return path.into();
     }
-    base.components()
-        .skip(shared)
-        .map(|_| Component::ParentDir)
-        .chain(path.components().skip(shared))
-        .collect()
+    pathdiff::diff_paths(path, base).unwrap_or(path.into())
 }

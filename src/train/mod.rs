@@ -7,6 +7,8 @@
 mod config;
 mod data;
 mod directory;
+mod gradient;
+mod learn;
 mod loading;
 pub(crate) mod metrics;
 mod objective;

@@ -1,12 +1,15 @@
 //! Adam with gradient clipping and a learning rate that falls linearly, and the tensors' device.
 
 use super::config::{DeviceName, Settings};
+use super::gradient::Gradient;
 use super::state::State;
-use super::step::Gradient;
 use crate::error::{Result, bail};
 use crate::policy::ggnn::values;
 use burn::optim::{AdamConfig, AdamState, AdaptiveMomentumState, Optimizer};
 use burn::tensor::{Device, Tensor, TensorData};
+
+/// Adam's ε. PyTorch's is 1e-8; this is burn's, which all shipped checkpoints were trained with.
+const EPSILON: f32 = 1e-5;
 
 impl DeviceName {
     pub fn open(self) -> Result<Device> {
@@ -46,7 +49,7 @@ pub(super) fn update(state: &mut State, settings: &Settings, batch: &Gradient) -
     let [first, second] = &state.moments;
     let momentum =
         AdaptiveMomentumState::new(state.counters.updates, tensor(first), tensor(second));
-    let (weights, adam) = AdamConfig::new().build().step(
+    let (weights, adam) = AdamConfig::new().with_epsilon(EPSILON).build().step(
         learning_rate(settings, state.counters.step),
         tensor(&state.weights),
         tensor(&gradient),

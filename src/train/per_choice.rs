@@ -5,8 +5,8 @@
 //! gradient of Titsias and Lázaro-Gredilla (2015). It has no noise from the other choices, and it
 //! cannot see that two choices pay only together, so it is added to UREX and does not replace it.
 
+use super::gradient::Weights;
 use super::objective::{act, softmax};
-use super::step::Weights;
 use crate::policy::graph::Action;
 use rand::RngExt;
 use rand::rngs::ChaCha8Rng;

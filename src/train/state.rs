@@ -7,6 +7,7 @@ use crate::error::{At, Result, bail};
 use crate::formats::toml::leaves;
 use crate::policy::Policy;
 use crate::policy::checkpoint::Checkpoint;
+use crate::policy::model::Model;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -33,6 +34,9 @@ pub(super) struct Counters {
     pub curriculum: StageProgress,
     /// The best validation gap, and its step.
     pub best: Option<(f64, u64)>,
+    /// The validation gap before the first step. Formats before 3 have none.
+    #[serde(default)]
+    pub first_gap: Option<f64>,
     /// The episodes that failed.
     pub failed: u64,
     /// Rises with each failed episode and falls with each good one.
@@ -76,12 +80,13 @@ impl State {
             Some(BUILT_IN) => Policy::built_in().clone(),
             _ => Policy::load(&settings.init_from).at("init_from")?,
         };
-        if policy.model != settings.model {
+        if policy.model != settings.model && settings.model != Model::default() {
             tracing::warn!(
                 "the checkpoint of init_from has another [model], which is the one used"
             );
-            settings.model = policy.model;
         }
+        settings.model = policy.model;
+
         let zeros = vec![0.0; policy.weights.len()];
         Ok(Self {
             weights: policy.weights,

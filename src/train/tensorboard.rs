@@ -8,11 +8,13 @@ use super::metrics::Row;
 use crate::error::{At, Result};
 use crate::storage::Log;
 use prost::Message;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 /// TensorBoard reads the files with `tfevents` in their name.
-const FILE: &str = "events.out.tfevents.deepfp";
+const STEM: &str = "events.out.tfevents.deepfp";
+/// `SessionLog.START`. TensorBoard then forgets what it has read of this step and of later ones.
+const START: u32 = 1;
 
 #[derive(Clone, PartialEq, Message)]
 struct Event {
@@ -24,6 +26,14 @@ struct Event {
     file_version: Option<String>,
     #[prost(message, optional, tag = "5")]
     summary: Option<Summary>,
+    #[prost(message, optional, tag = "7")]
+    session_log: Option<SessionLog>,
+}
+
+#[derive(Clone, PartialEq, Message)]
+struct SessionLog {
+    #[prost(uint32, tag = "1")]
+    status: u32,
 }
 
 #[derive(Clone, PartialEq, Message)]
@@ -42,10 +52,20 @@ struct Scalar {
 
 pub(super) struct Events(Log);
 
+/// The run's one event file. A new run's is named after the time, since a running TensorBoard never
+/// rereads a name that it knows.
+fn event_file(directory: &Path) -> Result<PathBuf> {
+    let names = directory.read_dir().in_file(directory)?.flatten().map(|entry| entry.file_name());
+    let known = names.filter(|name| name.as_encoded_bytes().starts_with(STEM.as_bytes())).max();
+
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_micros();
+    Ok(directory.join(known.unwrap_or_else(|| format!("{STEM}.{now}").into())))
+}
+
 impl Events {
     /// Keeps the events up to `step`, and adds those of `rows` that are missing.
     pub fn open(directory: &Path, step: u64, rows: impl Iterator<Item = Row>) -> Result<Self> {
-        let path = directory.join(FILE);
+        let path = event_file(directory)?;
         let mut events = Self(Log::open(&path, CANNOT_WRITE)?);
         let bytes = std::fs::read(&path).in_file(&path)?;
 
@@ -58,6 +78,10 @@ impl Events {
         if rest.len() == bytes.len() {
             events
                 .write(Event { file_version: Some("brain.Event:2".into()), ..Event::default() })?;
+            events.write(Event {
+                session_log: Some(SessionLog { status: START }),
+                ..Event::default()
+            })?;
         }
         rows.filter(|row| row.step > last).try_for_each(|row| events.append(&row))?;
         Ok(events)
@@ -114,8 +138,8 @@ mod tests {
         Events::open(directory.path(), 3, (1..=3).map(row)).unwrap().0.append(&[9, 0, 0]).unwrap();
         Events::open(directory.path(), 6, (1..=6).map(row)).unwrap();
 
-        let bytes = std::fs::read(directory.path().join(FILE)).unwrap();
+        let bytes = std::fs::read(event_file(directory.path()).unwrap()).unwrap();
         let records = std::iter::successors(next_record(&bytes), |(_, rest)| next_record(rest));
-        assert!(records.map(|(event, _)| event.step).eq(0..=6));
+        assert!(records.map(|(event, _)| event.step).eq([0, 0, 1, 2, 3, 4, 5, 6]));
     }
 }

@@ -44,6 +44,8 @@ pub struct Finish {
     pub held_out_flows: usize,
     /// The episodes that failed and were skipped.
     pub failed_episodes: u64,
+    /// The validation gap of the weights that it started from; None for a run begun by 0.2.0 or earlier.
+    pub start_validation_gap_percent: Option<f64>,
 }
 
 /// A run, with its directory locked.
@@ -68,7 +70,15 @@ impl Trainer {
 
         let mut state = match directory.newest()? {
             Some(checkpoint) => State::resume(checkpoint, &mut settings, &data).in_file(path)?,
-            None => State::start(&mut settings)?,
+            None => {
+                if resume {
+                    tracing::warn!(
+                        "{}: holds no run to resume, so a new one starts",
+                        path.display()
+                    );
+                }
+                State::start(&mut settings)?
+            }
         };
         if state.counters.step > 0 {
             tracing::info!("{}: resuming after step {}", path.display(), state.counters.step);
@@ -83,7 +93,7 @@ impl Trainer {
         directory.write_config(&settings)?;
         let metrics = Metrics::open(path, state.counters.step)?;
         let span = tracing::info_span!("run", directory = %path.display());
-        let learner = Learner { settings, data, device, state, sampled: Vec::new() };
+        let learner = Learner::new(settings, data, device, state)?;
         Ok(Self { learner, validation: FixedSet::default(), directory, metrics, span })
     }
 
@@ -138,9 +148,15 @@ impl Trainer {
         let Learner { settings, data, state, .. } = &self.learner;
         self.validation =
             data.fixed(settings, Stream::Validation).and_then(FixedSet::new).at("validation")?;
-        if state.counters.best.is_none() {
-            self.keep_if_best(self.validate()?)?;
+        if state.counters.best.is_some() {
+            return Ok(());
         }
+
+        let gap = self.validate()?;
+        if self.step() == 0 {
+            self.learner.state.counters.first_gap = Some(gap);
+        }
+        self.keep_if_best(gap)?;
         Ok(())
     }
 
@@ -201,6 +217,7 @@ impl Trainer {
             held_out_gap_percent: None,
             held_out_flows: 0,
             failed_episodes: state.counters.failed,
+            start_validation_gap_percent: state.counters.first_gap.map(|gap| 100.0 * gap),
         };
 
         if self.step() == settings.steps {

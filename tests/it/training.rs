@@ -45,6 +45,20 @@ fn start(desk: &Desk, arguments: &str, rows: usize) -> Child {
     child
 }
 
+/// Whether the tests themselves run under `nohup`.
+#[cfg(unix)]
+fn ignores_hangups() -> bool {
+    std::process::Command::new("sh").args(["-c", "kill -HUP $$"]).status().unwrap().success()
+}
+
+/// The one file in a run directory that TensorBoard reads.
+fn event_file(desk: &Desk, run: &str) -> String {
+    let names = desk.path(run).read_dir().unwrap().map(|entry| entry.unwrap().file_name());
+    let names: Vec<_> = names.filter(|name| name.to_string_lossy().contains("tfevents")).collect();
+    assert_eq!(names.len(), 1);
+    format!("{run}/{}", names[0].display())
+}
+
 /// Changes a checkpoint's bytes, and gives it the checksum that fits them.
 pub fn resealed(checkpoint: &[u8], edit: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
     let mut bytes = checkpoint[..checkpoint.len() - 32].to_vec();
@@ -112,11 +126,15 @@ fn twenty_kills_end_as_an_unbroken_run() {
 
 #[cfg(unix)]
 #[test]
-fn ctrl_c_and_sigterm_save_the_step_and_a_second_trainer_is_refused() {
+fn each_signal_saves_the_step_and_a_second_trainer_is_refused() {
     let desk = desk();
     let command = format!("{TRAIN} --set steps=600 --set checkpoint_every=1000 --resume --out");
     desk.ok(&format!("{command} whole"));
-    for (signal, code, rows) in [("-INT", 130, 10), ("-TERM", 143, 200)] {
+    let signals = [("-INT", 130, 10), ("-TERM", 143, 100), ("-HUP", 129, 200), ("-USR1", 138, 300)];
+
+    // Only Linux tells a closed terminal from `nohup`, and numbers SIGUSR1 so.
+    let count = if cfg!(target_os = "linux") && !ignores_hangups() { 4 } else { 2 };
+    for (signal, code, rows) in signals.into_iter().take(count) {
         let mut child = start(&desk, &format!("{command} run"), rows);
         let id = child.id().to_string();
         let send = |signal| {
@@ -223,7 +241,9 @@ fn a_failed_episode_is_skipped_and_many_stop_the_run() {
 fn fine_tuning_starts_from_the_checkpoint() {
     let desk = Desk::with("own/line.json", LINE);
     desk.write("own/c.toml", "steps = 2\ninit_from = \"built-in\"\ndata.datasets = [\"line.json\"]\nvalidation.datasets = [\"line.json\"]");
-    desk.ok("train --config own/c.toml --set optimiser.learning_rate=1e-9");
+    let ran = desk.ok("train --config own/c.toml --set optimiser.learning_rate=1e-9");
+    assert!(ran.out.contains("Nothing was gained") && !ran.err.contains("[model]"), "{ran:?}");
+    assert!(ran.err.contains("1 of the 1 validation networks are training data too"), "{ran:?}");
     desk.ok("generate --out n.json");
     let analyze = "analyze n.json --method deepfp";
     assert_eq!(desk.ok(&format!("{analyze} --checkpoint runs/c")).out, desk.ok(analyze).out);
@@ -236,6 +256,9 @@ fn bad_configs_and_checkpoints_are_refused_by_name() {
         ("stesp = 5", &["stesp", "\"steps\""][..]),
         ("learning_rate = 0.1", &["\"optimiser.learning_rate\""]),
         ("[[stage]]\ngenerator.flow = [1, 2]", &["\"stage.generator.flows\""]),
+        ("optimizer.lr = 0.1", &["\"optimiser.learning_rate\""]),
+        ("batch_size = 4", &["\"batch.networks\""]),
+        ("optimiser.momentum = 0.9", &["the keys there are clip, learning_rate"]),
         ("objective.epsilon = 1.5", &["objective.epsilon", "from 0 to 1"]),
         ("objective.tau = nan", &["objective.tau"]),
         ("steps = -1", &["steps"]),
@@ -337,7 +360,41 @@ fn marks_with_variations_repeat_and_resume() {
     desk.ok(&format!("{TRAIN} --out run --resume"));
 
     assert_same_runs(&desk, "whole", "run");
-    let [whole, resumed] =
-        ["whole", "run"].map(|run| desk.bytes(&format!("{run}/events.out.tfevents.deepfp")).len());
+    let [whole, resumed] = ["whole", "run"].map(|run| desk.bytes(&event_file(&desk, run)).len());
     assert!(whole == resumed && whole > 12 * 100);
+}
+
+#[test]
+fn a_new_run_says_what_it_is_and_what_it_leaves_out() {
+    let desk = desk();
+    desk.ok("generate --out v.jsonl --count 7");
+    let command = format!("{TRAIN} --out run --resume --set validation.datasets=v.jsonl");
+
+    let ran = desk.ok(&command);
+    assert!(
+        ran.err.contains("holds no run to resume") && ran.err.contains("only its first 6"),
+        "{ran:?}"
+    );
+    assert!(ran.out.contains("started from") && !ran.err.contains("training data"), "{ran:?}");
+    assert!(!desk.ok(&command).err.contains("holds no run"));
+
+    // A running TensorBoard would not reread a file of the old name.
+    let first = event_file(&desk, "run");
+    std::fs::remove_dir_all(desk.path("run")).unwrap();
+    desk.ok(&command);
+    assert!(event_file(&desk, "run") > first);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_run_under_nohup_outlives_its_terminal() {
+    let desk = desk();
+    let script = format!(
+        "trap '' HUP; \"$0\" {TRAIN} --out run --set steps=300 & \
+         until [ -s run/metrics.csv ]; do sleep 0.01; done; kill -HUP $!; wait $!"
+    );
+    let mut shell = std::process::Command::new("sh");
+    shell.args(["-c", &script, env!("CARGO_BIN_EXE_deepfp")]).current_dir(desk.path(""));
+    assert!(shell.output().unwrap().status.success());
+    assert_eq!(desk.rows("run/metrics.csv").len(), 300);
 }
