@@ -23,8 +23,6 @@
 //! see [`task`]. With `default-features = false`, all but the trainer and the command is built.
 
 #![deny(missing_docs)]
-// Some fields and items are there for the trainer or for the reports alone.
-#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 pub mod analysis;
 pub mod certificate;

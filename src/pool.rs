@@ -56,29 +56,10 @@ pub(crate) fn map<I, T: Send>(
     let progress = Condvar::new();
     let span = tracing::Span::current();
 
-    let worker = || -> Option<()> {
-        let _guard = (PanicGuard { output: &output, progress: &progress }, span.enter());
-        loop {
-            let (place, item) = items.lock().ok()?.next()?;
-            let result = item.map(&work);
-
-            // Whoever finishes hands over all results that are now in order.
-            let mut guard = output.lock().ok()?;
-            let state = &mut *guard;
-            state.waiting.insert(place, result);
-            while let (None, Some(result)) = (&state.end, state.waiting.remove(&state.next)) {
-                state.next += 1;
-                state.end = result.and_then(&mut state.take).err().map(Err);
-                progress.notify_all();
-            }
-
-            let is_ahead = |state: &mut Output<_, _>| {
-                state.end.is_none() && place > state.next + WINDOW * threads
-            };
-            if progress.wait_while(guard, is_ahead).ok()?.end.is_some() {
-                return None;
-            }
-        }
+    let worker = || {
+        let _guard = PanicGuard { output: &output, progress: &progress };
+        let _entered = span.enter();
+        work_until_done(&items, &work, &output, &progress, WINDOW * threads);
     };
 
     std::thread::scope(|scope| {
@@ -90,6 +71,36 @@ pub(crate) fn map<I, T: Send>(
         Ok(())
     })?;
     output.into_inner().unwrap_or_else(PoisonError::into_inner).end.unwrap_or(Ok(()))
+}
+
+/// One thread's part. It ends with the items, or with the first error or panic of any thread.
+fn work_until_done<I, T>(
+    items: &Mutex<impl Iterator<Item = (usize, Result<I>)>>,
+    work: impl Fn(I) -> T,
+    output: &Mutex<Output<T, impl FnMut(T) -> Result<()>>>,
+    progress: &Condvar,
+    window: usize,
+) -> Option<()> {
+    loop {
+        let (place, item) = items.lock().ok()?.next()?;
+        let result = item.map(&work);
+
+        // Whoever finishes hands over all results that are now in order.
+        let mut guard = output.lock().ok()?;
+        let state = &mut *guard;
+        state.waiting.insert(place, result);
+        while let (None, Some(result)) = (&state.end, state.waiting.remove(&state.next)) {
+            state.next += 1;
+            state.end = result.and_then(&mut state.take).err().map(Err);
+            progress.notify_all();
+        }
+
+        let is_ahead =
+            |state: &mut Output<_, _>| state.end.is_none() && place > state.next + window;
+        if progress.wait_while(guard, is_ahead).ok()?.end.is_some() {
+            return None;
+        }
+    }
 }
 
 /// `work(item)` for each item, in order.

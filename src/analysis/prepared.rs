@@ -2,54 +2,52 @@
 
 use super::lower::{fifo_network, is_fluid_fifo};
 use super::ports::{PortBounds, Rule};
-use super::programs::Tightened;
 use crate::network::Network;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
+/// The ports' delays by the frame analysis. LUDB-FF on a fluid seldom asks for them, so they are
+/// computed when it does. Clones share them.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct LazyPorts(Arc<OnceLock<PortBounds>>);
+
+impl LazyPorts {
+    pub fn get(&self, network: &Network) -> &PortBounds {
+        self.0.get_or_init(|| PortBounds::new(network, Rule::Frames))
+    }
+
+    /// The network as FIFO servers, with the services that these delays leave.
+    pub fn fifo_form<'n>(&self, network: &'n Network) -> &'n Network {
+        if is_fluid_fifo(network) {
+            return network;
+        }
+        network.fifo_form.get_or_init(|| Arc::new(lower(network, self.get(network))))
+    }
+}
+
+fn lower(network: &Network, ports: &PortBounds) -> Network {
+    fifo_network(network, |queue| ports.queue(queue.id).service.curve)
+}
+
+/// The default is by the frame analysis. It is for one network.
 #[derive(Debug, Default)]
 pub(crate) struct Prepared {
-    /// None where the network is its own lowered form.
+    pub(super) ports: LazyPorts,
+    /// In place of the network's usual form, where the ports' delays are not the usual ones.
     lowered: Option<Network>,
-    /// LUDB-FF on a fluid seldom asks for these, so they are computed when it does.
-    ports: OnceLock<PortBounds>,
-    /// What `tight` rests on in their place, on a network with cycles.
-    tightened: OnceLock<Option<Box<Tightened>>>,
 }
 
 impl Prepared {
-    /// By the frame analysis. It is computed once and kept with the network.
-    pub fn of(network: &Network) -> &Self {
-        network.derived.get_or_init(|| match is_fluid_fifo(network) {
-            true => Self::default(),
-            false => Self::with(network, PortBounds::new(network, Rule::Frames)),
-        })
-    }
-
     /// The lower classes' service follows from the higher classes' jitter in `ports`.
     pub fn with(network: &Network, ports: PortBounds) -> Self {
-        let lower = || fifo_network(network, |queue| ports.queue(queue.id).service.curve);
-        Self {
-            lowered: (!is_fluid_fifo(network)).then(lower),
-            ports: ports.into(),
-            tightened: OnceLock::new(),
-        }
+        let lowered = (!is_fluid_fifo(network)).then(|| lower(network, &ports));
+        Self { ports: LazyPorts(Arc::new(ports.into())), lowered }
     }
 
     pub fn lowered<'n>(&'n self, network: &'n Network) -> &'n Network {
-        self.lowered.as_ref().unwrap_or(network)
-    }
-
-    pub fn tightened(&self, network: &Network) -> Option<&Tightened> {
-        let find = || {
-            network
-                .is_cyclic()
-                .then(|| Tightened::find(network, self.ports(network)))?
-                .map(Box::new)
-        };
-        self.tightened.get_or_init(find).as_deref()
+        self.lowered.as_ref().unwrap_or_else(|| self.ports.fifo_form(network))
     }
 
     pub fn ports(&self, network: &Network) -> &PortBounds {
-        self.ports.get_or_init(|| PortBounds::new(network, Rule::Frames))
+        self.ports.get(network)
     }
 }

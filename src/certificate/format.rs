@@ -3,7 +3,9 @@
 //! Format 2 adds `queues`, `ports`, `assumed` and tree proofs to format 1, and no longer writes `tfa`.
 //! Format 3 has a digest that covers a switch's least latency, best effort and limits on jitter.
 
-pub(crate) use super::tree_format::{Leg, Limit, Run, TreeNode, TreeProof, TreeRow, WeightedRow};
+pub(crate) use super::tree_format::{
+    DateId, Leg, Limit, NodeId, Run, TreeNode, TreeProof, TreeRow, WeightedRow,
+};
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
 

@@ -4,8 +4,9 @@ use super::Certificate;
 use super::exact::{Exact, exact};
 use super::facts::{CheckedHop, CheckedQueue, Elapsed, Facts, HopKey, fixed_latency, variation};
 use super::format::{HopEntry, QueueEntry};
+use super::promise::class_at;
 use crate::error::{Result, bail};
-use crate::network::{Flow, Network, Scheduler, Server, ServerId};
+use crate::network::{Flow, Network, Server, ServerId};
 use std::collections::{HashMap, HashSet};
 
 /// Format 2 numbers a queue by its flows' PCP, where today's reader gives them another class.
@@ -109,8 +110,7 @@ impl<'n> Facts<'n> {
         for &path in network.paths() {
             let (flow, mut parent) = (network.flow(path), None);
             for &server in &network.route(path).servers {
-                let has_classes = network.server(server).scheduler == Scheduler::Priority;
-                let class = if has_classes { flow.priority } else { 0 };
+                let class = class_at(network.server(server), flow);
                 if lists_no_queues && !std::mem::replace(&mut has_class[server.index()], true) {
                     self.queues[server.index()].class = class;
                 }

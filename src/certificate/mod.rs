@@ -10,7 +10,7 @@ mod facts;
 pub(crate) mod format;
 mod hops;
 mod ports;
-mod service;
+mod promise;
 mod tandem;
 mod traffic;
 mod tree;

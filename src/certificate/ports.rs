@@ -120,7 +120,7 @@ impl Facts<'_> {
             return Ok(());
         }
 
-        let rate = self.credit(queue)?.map_or(port_rate, |credit| credit.idle_slope);
+        let rate = self.top_rate(queue)?;
         for (link, total) in links.iter().zip(&totals) {
             let known = vec![(OwnBits::default(), behind_all.clone())];
             let mut waits = Waits {

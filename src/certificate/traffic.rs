@@ -125,16 +125,17 @@ impl Facts<'_> {
             by_sender.entry(sender).or_default().push(hop);
         }
 
-        let link = |hops: Vec<usize>| {
-            let curves = hops.iter().map(|&hop| self.hop_curve(hop, &Exact::ZERO, horizon));
-            let flows = Curve::sum(&curves.collect::<Result<Vec<_>>>()?);
+        by_sender.into_values().map(|hops| self.link(hops, horizon)).collect()
+    }
 
-            let (line, credit) = (self.line_limit(&hops)?, self.credit_limit(&hops)?);
-            let capacity =
-                line.as_ref().filter(|_| credit.is_none()).map(|line| line.slope.clone());
-            let limit = line.into_iter().chain(credit).map(Curve::from).reduce(|a, b| a.min(&b));
-            Ok(LinkCurves { hops, flows, limit, capacity })
-        };
-        by_sender.into_values().map(link).collect()
+    fn link(&self, hops: Vec<usize>, horizon: &Exact) -> Result<LinkCurves> {
+        let curves = hops.iter().map(|&hop| self.hop_curve(hop, &Exact::ZERO, horizon));
+        let flows = Curve::sum(&curves.collect::<Result<Vec<_>>>()?);
+
+        let line = self.line_limit(&hops)?;
+        let credit = self.credit_limit(&hops)?;
+        let capacity = line.as_ref().filter(|_| credit.is_none()).map(|line| line.slope.clone());
+        let limit = line.into_iter().chain(credit).map(Curve::from).reduce(|a, b| a.min(&b));
+        Ok(LinkCurves { hops, flows, limit, capacity })
     }
 }

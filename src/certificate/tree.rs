@@ -6,36 +6,39 @@
 
 use super::exact::{Exact, Line};
 use super::facts::Facts;
-use super::format::{Limit, TreeNode, TreeProof};
+use super::format::{DateId, Limit, NodeId, TreeNode, TreeProof};
 use super::tree_classes::{CheckedBucket, CheckedClass};
 use crate::error::{At, Result, bail};
+use index_vec::{IndexVec, index_vec};
 use std::collections::{BTreeMap, HashMap};
 
 /// The most nodes in a tree, and the most coefficients. They keep a hostile file from taking hours.
 const MAX_NODES: usize = 5_000;
 pub(super) const MAX_COEFFICIENTS: usize = 5_000_000;
 
+pub(super) type CheckedNodes = IndexVec<NodeId, CheckedTreeNode>;
+
 /// A node with the coefficients that remain on its variables.
 pub(super) struct CheckedTreeNode {
     pub queue: usize,
-    pub parent: Option<usize>,
+    pub parent: Option<NodeId>,
     /// The node of each queue that feeds it in the tree.
-    pub children: BTreeMap<usize, usize>,
+    pub children: BTreeMap<usize, NodeId>,
     pub classes: Vec<CheckedClass>,
     /// For each of the queue's hops.
     pub class_of: Vec<usize>,
     /// The number of its FIFO dates. The others are service dates.
     pub outputs: usize,
     /// For each date, the later one that ends its stretch.
-    pub later: Vec<usize>,
+    pub later: IndexVec<DateId, DateId>,
     /// Of the age of each date.
-    pub ages: Vec<Exact>,
+    pub ages: IndexVec<DateId, Exact>,
     /// Of the wait of each FIFO date, and of the length of each service date's stretch.
-    pub waits: Vec<Exact>,
+    pub waits: IndexVec<DateId, Exact>,
 }
 
 pub(super) struct CheckedTree {
-    pub nodes: Vec<CheckedTreeNode>,
+    pub nodes: CheckedNodes,
     /// Those that the rows name, by their queue.
     pub buckets: HashMap<(usize, Limit), CheckedBucket>,
     /// Σ multiplier·right side.
@@ -55,7 +58,10 @@ impl Facts<'_> {
         };
         self.sort_into_classes(&mut tree)?;
 
-        tree.nodes[..trunk.len()].iter_mut().for_each(|node| node.waits[0] = Exact::ONE);
+        // Start from the delay, the watched bit's waits along the route, and take each row away.
+        for node in tree.nodes.iter_mut().take(trunk.len()) {
+            node.waits[DateId::WATCHED] = Exact::ONE;
+        }
         for (index, row) in proof.rows.iter().enumerate() {
             self.subtract_row(&mut tree, row).at(format_args!("row {index} of its tree"))?;
         }
@@ -64,18 +70,20 @@ impl Facts<'_> {
         Ok(self.largest_remainder(&mut tree.nodes)? + tree.constant)
     }
 
-    fn tree_nodes(&self, stated: &[TreeNode], trunk: &[usize]) -> Result<Vec<CheckedTreeNode>> {
+    fn tree_nodes(&self, stated: &[TreeNode], trunk: &[usize]) -> Result<CheckedNodes> {
         let is_on_trunk = |(id, &hop): (usize, &usize)| {
             stated.get(id).is_some_and(|node| {
-                node.queue as usize == self.hops[hop].queue && node.parent == id.checked_sub(1)
+                node.queue as usize == self.hops[hop].queue
+                    && node.parent == id.checked_sub(1).map(NodeId::new)
             })
         };
         if !trunk.iter().enumerate().all(is_on_trunk) || stated.len() > MAX_NODES {
             bail!(Rejected, "its tree does not start with the route, or is too large");
         }
 
-        let mut nodes = Vec::<CheckedTreeNode>::new();
-        for (id, &TreeNode { queue, parent, ref served }) in stated.iter().enumerate() {
+        let mut nodes = CheckedNodes::new();
+        for &TreeNode { queue, parent, ref served } in stated {
+            let id = nodes.next_idx();
             let queue = queue as usize;
             let feeds = |parent: &&mut CheckedTreeNode| {
                 self.queues[parent.queue].hops.iter().any(|&hop| self.sender(hop) == Some(queue))
@@ -84,14 +92,16 @@ impl Facts<'_> {
                 Some(parent) if !parent.children.contains_key(&queue) => {
                     _ = parent.children.insert(queue, id)
                 }
-                None if id == 0 => {}
+                None if id == NodeId::ROOT => {}
                 _ => bail!(
                     Rejected,
                     "node {id} of its tree is repeated, or does not feed its parent"
                 ),
             };
 
-            let mut later = parent.map_or(vec![0], |parent| nodes[parent].later.clone());
+            // Its outputs are its parent's dates.
+            let mut later =
+                parent.map_or(index_vec![DateId::WATCHED], |parent| nodes[parent].later.clone());
             let outputs = later.len();
             if served.iter().any(|&date| date >= outputs)
                 || (outputs + served.len()) * stated.len() > MAX_COEFFICIENTS
@@ -103,7 +113,7 @@ impl Facts<'_> {
             }
             later.extend(served);
 
-            let zeros = vec![Exact::ZERO; later.len()];
+            let zeros = index_vec![Exact::ZERO; later.len()];
             nodes.push(CheckedTreeNode {
                 queue,
                 parent,
@@ -127,13 +137,13 @@ impl Facts<'_> {
     /// Σ range·coefficient⁺. A wait is within its queue's delay. With b and r those of all the
     /// queue's hops, R·(t − T) ≤ b + r·t limits the time since the service date, and no class brings
     /// more than b + R·(the age of the node's earliest date).
-    fn largest_remainder(&self, nodes: &mut [CheckedTreeNode]) -> Result<Exact> {
-        let (mut remainder, mut oldest) = (Exact::ZERO, Vec::<Exact>::new());
+    fn largest_remainder(&self, nodes: &mut CheckedNodes) -> Result<Exact> {
+        let (mut remainder, mut oldest) = (Exact::ZERO, IndexVec::<NodeId, Exact>::new());
         let positive = |coefficients: &[Exact]| {
             super::exact::sum(coefficients.iter().filter(|&coefficient| *coefficient > Exact::ZERO))
         };
 
-        for id in 0..nodes.len() {
+        for id in nodes.indices() {
             let CheckedTreeNode { queue, parent, outputs, .. } = nodes[id];
             let has_service_date = nodes[id].later.len() > outputs;
             let (service, delay, traffic) =
@@ -147,13 +157,13 @@ impl Facts<'_> {
                 }
                 _ => Exact::ZERO,
             };
-            remainder += positive(&nodes[id].waits[..outputs]) * delay
-                + positive(&nodes[id].waits[outputs..]) * &busy;
+            let (waits, stretches) = nodes[id].waits.raw.split_at(outputs);
+            remainder += positive(waits) * delay + positive(stretches) * &busy;
             oldest.push(parent.map_or(Exact::ZERO, |parent| oldest[parent].clone()) + delay + busy);
 
             // The data of a class is part of that of the class which it becomes at the parent.
             let (before, rest) = nodes.split_at_mut(id);
-            let (mut entering, node) = (Exact::ZERO, &mut rest[0]);
+            let (mut entering, node) = (Exact::ZERO, &mut rest.raw[0]);
             for class in &mut node.classes {
                 if let Some((parent, onward)) = parent.zip(class.key.onward) {
                     class
@@ -163,7 +173,7 @@ impl Facts<'_> {
                         .for_each(|(sum, part)| *sum += part);
                 }
                 if class.key.sender.is_none_or(|sender| !node.children.contains_key(&sender)) {
-                    entering += positive(&class.data);
+                    entering += positive(&class.data.raw);
                 }
             }
             remainder += entering * (&traffic.offset + &service.rate * &oldest[id]);
@@ -195,10 +205,10 @@ fn rounded_up(number: Exact) -> Exact {
 
 /// A FIFO date's age is that of the parent's date and its wait. A service date's is that of its FIFO
 /// date and the length of its stretch.
-fn express_ages_by_waits(nodes: &mut [CheckedTreeNode]) {
-    for id in (0..nodes.len()).rev() {
+fn express_ages_by_waits(nodes: &mut CheckedNodes) {
+    for id in nodes.indices().rev() {
         let mut ages = std::mem::take(&mut nodes[id].ages);
-        for (service, &fifo) in nodes[id].later.iter().enumerate().skip(nodes[id].outputs) {
+        for (service, &fifo) in nodes[id].later.iter_enumerated().skip(nodes[id].outputs) {
             ages[fifo] = &ages[fifo] + &ages[service];
         }
         nodes[id].waits.iter_mut().zip(&ages).for_each(|(wait, age)| *wait += age);

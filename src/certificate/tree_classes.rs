@@ -2,9 +2,10 @@
 
 use super::exact::{Exact, Line};
 use super::facts::Facts;
-use super::format::{Limit, WeightedRow};
-use super::tree::{CheckedTree, CheckedTreeNode, MAX_COEFFICIENTS};
+use super::format::{DateId, Limit, WeightedRow};
+use super::tree::{CheckedNodes, CheckedTree, CheckedTreeNode, MAX_COEFFICIENTS};
 use crate::error::{Result, bail};
+use index_vec::{IndexVec, index_vec};
 use std::collections::hash_map::{Entry, HashMap};
 
 /// A token bucket on some of a queue's hops.
@@ -27,7 +28,7 @@ pub(super) struct ClassKey {
 pub(super) struct CheckedClass {
     pub key: ClassKey,
     /// The coefficient of its data in each stretch.
-    pub data: Vec<Exact>,
+    pub data: IndexVec<DateId, Exact>,
 }
 
 impl CheckedTreeNode {
@@ -41,7 +42,7 @@ impl CheckedTreeNode {
 impl Facts<'_> {
     pub fn buckets(
         &self,
-        nodes: &[CheckedTreeNode],
+        nodes: &CheckedNodes,
         rows: &[WeightedRow],
     ) -> Result<HashMap<(usize, Limit), CheckedBucket>> {
         let mut buckets = HashMap::new();
@@ -109,9 +110,9 @@ impl Facts<'_> {
         }
 
         let mut coefficients = 0;
-        for id in 0..nodes.len() {
+        for id in nodes.indices() {
             let (before, rest) = nodes.split_at_mut(id);
-            let (node, mut numbers) = (&mut rest[0], HashMap::new());
+            let (node, mut numbers) = (&mut rest.raw[0], HashMap::new());
             let (parent, sets) = (node.parent.map(|parent| &before[parent]), sets.get(&node.queue));
             let onward = |hop: usize| {
                 let parent = parent?;
@@ -129,7 +130,7 @@ impl Facts<'_> {
                     buckets: sets.map_or(0, |sets| sets[place]),
                 };
                 node.class_of.push(*numbers.entry(key).or_insert_with(|| {
-                    node.classes.push(CheckedClass { key, data: Vec::new() });
+                    node.classes.push(CheckedClass { key, data: IndexVec::new() });
                     node.classes.len() - 1
                 }));
             }
@@ -140,7 +141,7 @@ impl Facts<'_> {
             }
             node.classes
                 .iter_mut()
-                .for_each(|class| class.data = vec![Exact::ZERO; node.later.len()]);
+                .for_each(|class| class.data = index_vec![Exact::ZERO; node.later.len()]);
         }
         Ok(())
     }

@@ -1,7 +1,29 @@
-//! The stored form of a tree LP's proof. Nodes are places in its list, and dates places at a node.
+//! The stored form of a tree LP's proof.
 
 use super::format::TandemProof;
 use serde::{Deserialize, Serialize};
+
+index_vec::define_index_type! {
+    /// A node's place in its tree. Each comes after its parent.
+    pub(crate) struct NodeId = usize;
+    DISPLAY_FORMAT = "{}";
+}
+
+index_vec::define_index_type! {
+    /// A date's place among those of a node. A FIFO date has the number of its output.
+    pub(crate) struct DateId = usize;
+    DISPLAY_FORMAT = "{}";
+}
+
+impl NodeId {
+    /// The last queue of the path.
+    pub const ROOT: Self = Self::from_usize_unchecked(0);
+}
+
+impl DateId {
+    /// The date of the path's own bit.
+    pub const WATCHED: Self = Self::from_usize_unchecked(0);
+}
 
 /// A tree of queues, with multipliers on some rows of its linear program.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -17,16 +39,16 @@ pub(crate) struct TreeProof {
 #[serde(deny_unknown_fields)]
 pub(crate) struct TreeNode {
     pub queue: u32,
-    pub parent: Option<usize>,
+    pub parent: Option<NodeId>,
     /// For each service date, the FIFO date whose output it guarantees.
-    pub served: Vec<usize>,
+    pub served: Vec<DateId>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct WeightedRow {
-    pub node: usize,
-    pub date: usize,
+    pub node: NodeId,
+    pub date: DateId,
     pub row: TreeRow,
     pub multiplier: f64,
 }
@@ -37,7 +59,7 @@ pub(crate) enum TreeRow {
     Order,
     /// The node `near` is of the same queue, by a shorter way.
     Detour {
-        near: usize,
+        near: NodeId,
     },
     Service,
     Bucket(Run),
@@ -75,8 +97,8 @@ pub(crate) struct Run {
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Leg {
-    pub node: usize,
-    pub until: usize,
+    pub node: NodeId,
+    pub until: DateId,
 }
 
 impl TreeRow {

@@ -2,8 +2,8 @@
 
 use super::exact::{Exact, Line, exact};
 use super::facts::{Facts, variation};
-use super::format::{Leg, Run, TandemProof, TreeRow, WeightedRow};
-use super::tree::{CheckedTree, CheckedTreeNode};
+use super::format::{DateId, Leg, NodeId, Run, TandemProof, TreeRow, WeightedRow};
+use super::tree::{CheckedNodes, CheckedTree};
 use crate::error::{Result, bail};
 
 impl Facts<'_> {
@@ -66,8 +66,8 @@ impl Facts<'_> {
     fn subtract_levels(
         &self,
         tree: &mut CheckedTree,
-        id: usize,
-        date: usize,
+        id: NodeId,
+        date: DateId,
         runs: &[Run],
         multiplier: &Exact,
     ) -> Result<Exact> {
@@ -95,8 +95,8 @@ impl Facts<'_> {
     fn subtract_run(
         &self,
         CheckedTree { nodes, buckets, .. }: &mut CheckedTree,
-        first: usize,
-        start: usize,
+        first: NodeId,
+        start: DateId,
         run: &Run,
         multiplier: &Exact,
     ) -> Result<Line> {
@@ -115,7 +115,7 @@ impl Facts<'_> {
 
             let classes = nodes[at].classes_under(bucket);
             while date != until {
-                if date == 0 {
+                if date == DateId::WATCHED {
                     bail!(Rejected, "date {until} is not known to be after the one before it");
                 }
                 classes.iter().for_each(|&class| nodes[at].classes[class].data[date] -= &per_bit);
@@ -134,13 +134,13 @@ impl Facts<'_> {
     /// a FIFO date is no later than its output, and rises with it.
     fn check_detour(
         &self,
-        nodes: &[CheckedTreeNode],
-        near: usize,
-        far: usize,
-        date: usize,
+        nodes: &CheckedNodes,
+        near: NodeId,
+        far: NodeId,
+        date: DateId,
     ) -> Result<()> {
-        let from_root = |id: usize| {
-            let mut way: Vec<usize> =
+        let from_root = |id: NodeId| {
+            let mut way: Vec<NodeId> =
                 std::iter::successors(Some(id), |&id| nodes[id].parent).collect();
             way.reverse();
             way
@@ -157,16 +157,7 @@ impl Facts<'_> {
         let shared = short.iter().zip(&long).take_while(|(a, b)| a == b).count();
 
         // A queue's output is frames begun for a port that cuts through, and whole frames for any other.
-        let output = |&id: &usize| {
-            let mut next =
-                nodes[id].parent.iter().flat_map(|&parent| &self.queues[nodes[parent].queue].hops);
-            (
-                nodes[id].queue,
-                next.any(|&hop| {
-                    self.sender(hop) == Some(nodes[id].queue) && self.arrives_by_first_bit(hop)
-                }),
-            )
-        };
+        let output = |&id: &NodeId| (nodes[id].queue, self.is_cut_through(nodes, id));
         let mut longer = long[shared..].iter().map(output);
         let is_part =
             short[shared..].iter().map(output).all(|step| longer.any(|other| other == step));
@@ -175,6 +166,13 @@ impl Facts<'_> {
             bail!(Rejected, "its detour is none, or its date is not one of both ways");
         }
         Ok(())
+    }
+
+    /// Whether a node's frames reach its parent with their first bit.
+    fn is_cut_through(&self, nodes: &CheckedNodes, id: NodeId) -> bool {
+        let Some(parent) = nodes[id].parent else { return false };
+        let mut next = self.queues[nodes[parent].queue].hops.iter();
+        next.any(|&hop| self.sender(hop) == Some(nodes[id].queue) && self.arrives_by_first_bit(hop))
     }
 
     /// The delay of an arrival's hops from where they arrive to the tandem's end.
@@ -198,7 +196,7 @@ impl Facts<'_> {
 }
 
 /// The nodes of a tandem's queues, from the node `last` back.
-fn chain(nodes: &[CheckedTreeNode], last: usize, queues: &[u32]) -> Result<Vec<usize>> {
+fn chain(nodes: &CheckedNodes, last: NodeId, queues: &[u32]) -> Result<Vec<NodeId>> {
     let (mut chain, mut backwards) = (vec![last], queues.iter().rev().map(|&queue| queue as usize));
     let ends_here = backwards.next() == Some(nodes[last].queue);
     for queue in backwards {

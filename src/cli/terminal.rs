@@ -2,15 +2,15 @@
 
 use crate::error::{At, Result, printable};
 use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
-use std::fmt::{Debug, Write as _};
+use std::fmt::Debug;
 use std::io::{ErrorKind, Write};
 use std::sync::LazyLock;
 use std::time::Duration;
 use tracing::field::Field;
-use tracing::span::{Attributes, Id};
 use tracing::{Event, Level, Subscriber};
 use tracing_subscriber::EnvFilter;
-use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
+use tracing_subscriber::fmt::format::Writer;
+use tracing_subscriber::fmt::{FmtContext, FormatEvent, FormatFields, FormattedFields};
 use tracing_subscriber::registry::LookupSpan;
 
 const TICK: Duration = Duration::from_millis(200);
@@ -45,41 +45,37 @@ pub(super) fn bar(length: Option<u64>, template: &str) -> ProgressBar {
     bar
 }
 
-/// Writes each event as a line.
+/// Writes each event as a line. The crate's own formats cannot start one with `warning:`, and would
+/// write across the progress bars.
 struct Lines {
-    /// Whether a line starts with the spans that it is in.
+    /// Whether a line starts with the spans that it is in, such as `step{step=7}`.
     shows_spans: bool,
 }
 
-/// Such as `step{step=7}`.
-struct SpanText(String);
+impl<S, N> FormatEvent<S, N> for Lines
+where
+    S: Subscriber + for<'a> LookupSpan<'a>,
+    N: for<'a> FormatFields<'a> + 'static,
+{
+    fn format_event(
+        &self,
+        context: &FmtContext<S, N>,
+        _: Writer,
+        event: &Event,
+    ) -> std::fmt::Result {
+        let is_warning = *event.metadata().level() <= Level::WARN;
+        let mut line = String::from(if is_warning { "warning: " } else { "" });
 
-impl<S: Subscriber + for<'a> LookupSpan<'a>> Layer<S> for Lines {
-    fn on_new_span(&self, attributes: &Attributes, id: &Id, context: Context<S>) {
-        if let Some(span) = context.span(id).filter(|_| self.shows_spans) {
-            let mut fields = Vec::new();
-            attributes.record(&mut |field: &Field, value: &dyn Debug| {
-                fields.push(format!("{field}={value:?}"))
-            });
-            span.extensions_mut().insert(SpanText(format!(
-                "{}{{{}}}",
-                span.name(),
-                fields.join(" ")
-            )));
-        }
-    }
-
-    fn on_event(&self, event: &Event, context: Context<S>) {
-        let mut line =
-            String::from(if *event.metadata().level() <= Level::WARN { "warning: " } else { "" });
-        for span in context.event_scope(event).into_iter().flat_map(|scope| scope.from_root()) {
-            if let Some(SpanText(text)) = span.extensions().get() {
-                _ = write!(line, "{text}: ");
+        let scope = context.event_scope().filter(|_| self.shows_spans);
+        for span in scope.into_iter().flat_map(|scope| scope.from_root()) {
+            if let Some(fields) = span.extensions().get::<FormattedFields<N>>() {
+                line += &format!("{}{{{fields}}}: ", span.name());
             }
         }
 
-        event.record(&mut |_: &Field, text: &dyn Debug| _ = write!(line, "{text:?}"));
+        event.record(&mut |_: &Field, text: &dyn Debug| line += &format!("{text:?}"));
         say(&line);
+        Ok(())
     }
 }
 
@@ -92,15 +88,16 @@ pub(super) fn start_logging(quiet: bool) {
     let has_own_level = asked.split(',').any(|directive| {
         directive.parse::<tracing::level_filters::LevelFilter>().is_ok() && !directive.is_empty()
     });
-    let usual = match quiet {
-        _ if has_own_level => "",
-        true => "deepfp=warn,",
-        false => "deepfp=info,",
+    let usual = if has_own_level {
+        ""
+    } else if quiet {
+        "deepfp=warn,"
+    } else {
+        "deepfp=info,"
     };
 
     let filter = EnvFilter::builder().parse_lossy(format!("{usual}{asked}"));
     let lines = Lines { shows_spans: !asked.is_empty() };
-    _ = tracing::subscriber::set_global_default(
-        tracing_subscriber::registry().with(filter).with(lines),
-    );
+    let logger = tracing_subscriber::fmt().with_env_filter(filter).event_format(lines);
+    _ = tracing::subscriber::set_global_default(logger.finish());
 }

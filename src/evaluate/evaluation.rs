@@ -72,16 +72,9 @@ impl Evaluation {
             let batch = batch?;
             store.iter_mut().try_for_each(|store| store.append(&batch.notes, &batch.csv))?;
 
-            for rows in &batch.rows {
-                let is_common = rows.iter().all(|row| row.gap().is_some());
-                for place in [batch.input, self.datasets.len()] {
-                    summaries[place]
-                        .iter_mut()
-                        .zip(rows)
-                        .for_each(|(summary, row)| summary.add(row, is_common));
-                }
-            }
-            (flows, fallbacks) = (flows + batch.rows.len(), fallbacks + batch.fallbacks);
+            self.add_to_summaries(&batch, &mut summaries);
+            flows += batch.rows.len();
+            fallbacks += batch.fallbacks;
             progress(flows);
             Ok(())
         };
@@ -96,6 +89,18 @@ impl Evaluation {
         }
         summaries.truncate(self.datasets.len() + usize::from(self.datasets.len() > 1));
         Ok(summaries.concat())
+    }
+
+    /// Each row counts for its own data set, and for all together.
+    fn add_to_summaries(&self, batch: &Computed, summaries: &mut [Vec<Summary>]) {
+        for rows in &batch.rows {
+            let is_common = rows.iter().all(|row| row.gap().is_some());
+            for place in [batch.input, self.datasets.len()] {
+                for (summary, row) in summaries[place].iter_mut().zip(rows) {
+                    summary.add(row, is_common);
+                }
+            }
+        }
     }
 
     fn note_shard(&self, store: &mut Option<Store>, is_finished: bool) -> Result<()> {
@@ -171,6 +176,7 @@ impl Evaluation {
         let open: Vec<&Method> = self.methods.iter().filter(|method| is_open(method)).collect();
         let job = Job {
             network: &work.network,
+            groundwork: &work.groundwork,
             options: &self.options,
             records: false,
             retries_with_tight: false,

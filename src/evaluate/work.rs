@@ -2,6 +2,7 @@
 
 use crate::error::{At, Result, bail};
 use crate::formats::{Dataset, NetworkFile, ReadOptions};
+use crate::methods::Groundwork;
 use crate::network::{Network, PathId};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -15,6 +16,7 @@ pub(crate) struct Work {
     pub input: usize,
     pub dataset: Arc<str>,
     pub network: Arc<Network>,
+    pub groundwork: Arc<Groundwork>,
     pub paths: Vec<PathId>,
 }
 
@@ -94,6 +96,12 @@ fn read(
 
         let wanted = |&path: &PathId| !published || network.route(path).published.is_some();
         let paths = network.paths().iter().copied().filter(wanted).collect();
-        Ok(Work { input, dataset: name.clone(), network: Arc::new(network), paths })
+        Ok(Work {
+            input,
+            dataset: name.clone(),
+            network: Arc::new(network),
+            groundwork: Arc::default(),
+            paths,
+        })
     })
 }

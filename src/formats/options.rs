@@ -44,25 +44,26 @@ impl ReadOptions {
     /// # Errors
     /// The key is unknown, or the text is no such value.
     pub fn set(&mut self, key: &str, text: &str) -> Result<()> {
-        let mut assign = || {
-            match key {
-                "strict" => self.strict = parse_flag(text)?,
-                "cut_through" => self.cut_through = parse_flag(text)?,
-                "links" => self.links = Some(text.into()),
-                "link_rate" => self.link_rate = Some(parse_rate(text)?),
-                "switch_latency" => self.switch_latency = Some(parse_time(text)?),
-                "min_switch_latency" => self.min_switch_latency = Some(parse_time(text)?),
-                "frame_overhead" => self.frame_overhead = Some(parse_size(text)?),
-                "best_effort" => self.best_effort = Some(parse_size(text)?),
-                "time_unit" => self.time_unit = Some(text.into()),
-                "pcp_map" => self.pcp_map = Some(parse_pcp_map(text)?),
-                "ignore_column" => self.ignored_columns.push(text.into()),
-                "idle_slope" => self.add_idle_slope(text)?,
-                _ => bail!(Usage, "there is no such option"),
-            }
-            Ok(())
-        };
-        assign().at(key)
+        self.assign(key, text).at(key)
+    }
+
+    fn assign(&mut self, key: &str, text: &str) -> Result<()> {
+        match key {
+            "strict" => self.strict = parse_flag(text)?,
+            "cut_through" => self.cut_through = parse_flag(text)?,
+            "links" => self.links = Some(text.into()),
+            "link_rate" => self.link_rate = Some(parse_rate(text)?),
+            "switch_latency" => self.switch_latency = Some(parse_time(text)?),
+            "min_switch_latency" => self.min_switch_latency = Some(parse_time(text)?),
+            "frame_overhead" => self.frame_overhead = Some(parse_size(text)?),
+            "best_effort" => self.best_effort = Some(parse_size(text)?),
+            "time_unit" => self.time_unit = Some(text.into()),
+            "pcp_map" => self.pcp_map = Some(parse_pcp_map(text)?),
+            "ignore_column" => self.ignored_columns.push(text.into()),
+            "idle_slope" => self.add_idle_slope(text)?,
+            _ => bail!(Usage, "there is no such option"),
+        }
+        Ok(())
     }
 
     /// From `CLASS=RATE`.

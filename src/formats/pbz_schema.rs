@@ -4,40 +4,7 @@ use super::pbz::CUT_OFF;
 use super::vocabulary::{Warnings, refuse_uncovered};
 use crate::error::{At, Result, bail};
 use prost::Message;
-
-/// The parts of protobuf's `FileDescriptorSet` that name fields.
-#[derive(Message)]
-struct DescriptorSet {
-    #[prost(message, repeated, tag = "1")]
-    files: Vec<FileDescriptor>,
-}
-
-#[derive(Message)]
-struct FileDescriptor {
-    #[prost(message, repeated, tag = "4")]
-    messages: Vec<MessageDescriptor>,
-}
-
-#[derive(Message)]
-struct MessageDescriptor {
-    #[prost(string, tag = "1")]
-    name: String,
-    #[prost(message, repeated, tag = "2")]
-    fields: Vec<FieldDescriptor>,
-    #[prost(message, repeated, tag = "3")]
-    nested: Vec<MessageDescriptor>,
-}
-
-#[derive(Message)]
-struct FieldDescriptor {
-    #[prost(string, tag = "1")]
-    name: String,
-    #[prost(uint32, tag = "3")]
-    number: u32,
-    /// Empty unless the field is a message.
-    #[prost(string, tag = "6")]
-    type_name: String,
-}
+use prost_types::{DescriptorProto, FieldDescriptorProto, FileDescriptorSet};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Field {
@@ -97,38 +64,35 @@ impl Default for Schema {
 impl Schema {
     /// The schema of the messages called `name`.
     pub fn find(descriptors: &[u8], name: &str, warnings: &mut Warnings) -> Result<Self> {
-        let set = DescriptorSet::decode(descriptors).at(CUT_OFF)?;
-        let network = set.message(name)?;
-        let type_of =
-            |message: &MessageDescriptor, field| set.message(&message.required(field)?.type_name);
-        let (server, flow) = (type_of(network, Field::Server)?, type_of(network, Field::Flow)?);
+        let set = FileDescriptorSet::decode(descriptors).at(CUT_OFF)?;
+        let type_of = |message, field| find_message(&set, required(message, field)?.type_name());
+        let network = find_message(&set, name)?;
+        let server = type_of(network, Field::Server)?;
+        let flow = type_of(network, Field::Flow)?;
 
         refuse_other_multiplexing(flow)?;
-        let has_bounds = flow.field(Field::Fifo).is_some();
-        let result = if has_bounds {
-            vec![(
-                type_of(flow, Field::Fifo)?.required(Field::DelayBound)?.number,
-                Field::DelayBound,
-            )]
-        } else {
-            Vec::new()
-        };
+        let has_bounds = find_field(flow, Field::Fifo).is_some();
+        let mut result = Vec::new();
+        if has_bounds {
+            result.push(numbered(type_of(flow, Field::Fifo)?, Field::DelayBound)?);
+        }
 
         Ok(Self {
-            network: network.numbers(&NETWORK, warnings)?,
-            server: server.numbers(&SERVER, warnings)?,
-            flow: flow.numbers(if has_bounds { &FLOW } else { &FLOW[..4] }, warnings)?,
+            network: numbers(network, &NETWORK, warnings)?,
+            server: numbers(server, &SERVER, warnings)?,
+            flow: numbers(flow, if has_bounds { &FLOW } else { &FLOW[..4] }, warnings)?,
             result,
         })
     }
 }
 
 /// A data set says how its servers multiplex only by the analyses whose results it holds.
-fn refuse_other_multiplexing(flow: &MessageDescriptor) -> Result<()> {
-    let is_result =
-        |field: &&FieldDescriptor| !field.type_name.is_empty() || field.name.contains("bound");
+fn refuse_other_multiplexing(flow: &DescriptorProto) -> Result<()> {
+    let is_result = |field: &&FieldDescriptorProto| {
+        !field.type_name().is_empty() || field.name().contains("bound")
+    };
     let results: Vec<&str> =
-        flow.fields.iter().filter(is_result).map(|field| field.name.as_str()).collect();
+        flow.field.iter().filter(is_result).map(|field| field.name()).collect();
     let is_of_fifo = |name: &&str| {
         ["fifo", "ludb", "deborah"].iter().any(|word| name.to_lowercase().contains(word))
     };
@@ -143,67 +107,69 @@ fn refuse_other_multiplexing(flow: &MessageDescriptor) -> Result<()> {
     Ok(())
 }
 
-impl DescriptorSet {
-    fn message(&self, full_name: &str) -> Result<&MessageDescriptor> {
-        let name = full_name.rsplit('.').next().unwrap_or_default();
-        let mut open: Vec<&MessageDescriptor> =
-            self.files.iter().flat_map(|file| &file.messages).collect();
-        while let Some(message) = open.pop() {
-            if message.name == name {
-                return Ok(message);
-            }
-            open.extend(&message.nested);
+fn find_message<'a>(set: &'a FileDescriptorSet, full_name: &str) -> Result<&'a DescriptorProto> {
+    let name = full_name.rsplit('.').next().unwrap_or_default();
+    let mut open: Vec<&DescriptorProto> =
+        set.file.iter().flat_map(|file| &file.message_type).collect();
+    while let Some(message) = open.pop() {
+        if message.name() == name {
+            return Ok(message);
         }
-        bail!(
-            Syntax,
-            "its schema has no message `{full_name}`; check that it is a data set of networks"
-        )
+        open.extend(&message.nested_type);
+    }
+    bail!(
+        Syntax,
+        "its schema has no message `{full_name}`; check that it is a data set of networks"
+    )
+}
+
+/// A name may be in the plural. But `paths` would be several routes.
+fn find_field(message: &DescriptorProto, field: Field) -> Option<&FieldDescriptorProto> {
+    message.field.iter().find(|known| {
+        let rest = known.name().strip_prefix(field.name());
+        rest.is_some_and(|rest| rest.is_empty() || (rest == "s" && field != Field::Path))
+    })
+}
+
+fn required(message: &DescriptorProto, field: Field) -> Result<&FieldDescriptorProto> {
+    match find_field(message, field) {
+        Some(found) => Ok(found),
+        None => bail!(
+            Unsupported,
+            "its message `{}` has no field `{}`; it is a data set of another kind",
+            message.name(),
+            field.name()
+        ),
     }
 }
 
-impl MessageDescriptor {
-    fn field(&self, field: Field) -> Option<&FieldDescriptor> {
-        self.fields.iter().find(|known| {
-            known
-                .name
-                .strip_prefix(field.name())
-                .is_some_and(|rest| rest.is_empty() || (rest == "s" && field != Field::Path))
-        })
-    }
+fn numbered(message: &DescriptorProto, field: Field) -> Result<(u32, Field)> {
+    Ok((required(message, field)?.number().cast_unsigned(), field))
+}
 
-    fn required(&self, field: Field) -> Result<&FieldDescriptor> {
-        match self.field(field) {
-            Some(found) => Ok(found),
-            None => bail!(
+/// The numbers of the fields that are read. Any other is refused, or gets a warning.
+fn numbers(
+    message: &DescriptorProto,
+    fields: &[Field],
+    warnings: &mut Warnings,
+) -> Result<Vec<(u32, Field)>> {
+    let numbers: Vec<(u32, Field)> =
+        fields.iter().map(|&field| numbered(message, field)).collect::<Result<_>>()?;
+
+    for other in &message.field {
+        if numbers.iter().any(|&(number, _)| number == other.number().cast_unsigned()) {
+            continue;
+        }
+        let name = other.name();
+        refuse_uncovered("the field", name)?;
+        if ["priority", "multiplexing", "jitter"].iter().any(|word| name.contains(word)) {
+            bail!(
                 Unsupported,
-                "its message `{}` has no field `{}`; it is a data set of another kind",
-                self.name,
-                field.name()
-            ),
+                "its message `{}` has the field `{name}`, which is not read from PBZ and could raise a bound; convert the networks to JSON",
+                message.name()
+            );
         }
+        warnings.add(format_args!("the field `{name}` of `{}` is ignored", message.name()));
     }
-
-    fn numbers(&self, fields: &[Field], warnings: &mut Warnings) -> Result<Vec<(u32, Field)>> {
-        let numbers: Vec<(u32, Field)> = fields
-            .iter()
-            .map(|&field| Ok((self.required(field)?.number, field)))
-            .collect::<Result<_>>()?;
-
-        for FieldDescriptor { name, .. } in self
-            .fields
-            .iter()
-            .filter(|other| numbers.iter().all(|(number, _)| *number != other.number))
-        {
-            refuse_uncovered("the field", name)?;
-            if ["priority", "multiplexing", "jitter"].iter().any(|word| name.contains(word)) {
-                bail!(
-                    Unsupported,
-                    "its message `{}` has the field `{name}`, which is not read from PBZ and could raise a bound; convert the networks to JSON",
-                    self.name
-                );
-            }
-            warnings.add(format_args!("the field `{name}` of `{}` is ignored", self.name));
-        }
-        Ok(numbers)
-    }
+    Ok(numbers)
 }

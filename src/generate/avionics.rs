@@ -15,8 +15,6 @@ const SWITCH_LATENCY: f64 = 16e-6;
 /// store-and-forward links of the least Ethernet speed that is at most 70 % loaded.
 pub(super) fn sample(name: String, flow_count: usize, rng: &mut ChaCha8Rng) -> Result<Network> {
     let systems = EDGE_SWITCHES * SYSTEMS_PER_SWITCH;
-    let edge = |system: usize| format!("SW{}", system / SYSTEMS_PER_SWITCH);
-    let core = |system: usize| format!("CORE{}", 2 * system / systems);
 
     let (mut servers, mut ids) = (Vec::new(), FxHashMap::default());
     let mut flows = Vec::new();
@@ -27,13 +25,7 @@ pub(super) fn sample(name: String, flow_count: usize, rng: &mut ChaCha8Rng) -> R
         let ends = index::sample(rng, systems, count).into_vec();
 
         let route = |&sink: &usize| {
-            let source = ends[0];
-            let mut nodes = vec![format!("ES{source}"), edge(source)];
-            if edge(source) != edge(sink) {
-                nodes.extend([core(source), core(sink), edge(sink)]);
-            }
-            nodes.push(format!("ES{sink}"));
-            nodes.dedup();
+            let nodes = nodes_between(ends[0], sink);
             let port = |(hop, pair): (usize, &[String])| {
                 *ids.entry(pair.join("->")).or_insert_with_key(|name| {
                     let latency = if hop == 0 { 0.0 } else { SWITCH_LATENCY };
@@ -59,4 +51,18 @@ pub(super) fn sample(name: String, flow_count: usize, rng: &mut ChaCha8Rng) -> R
     let speed = 10f64.powi((heaviest / 0.7).log10().ceil().max(8.0) as i32);
     servers.iter_mut().for_each(|server| (server.rate, server.capacity) = (speed, Some(speed)));
     Network::new(name, servers, flows)
+}
+
+/// From an end system to another, over their edge switches and, if those differ, the core.
+fn nodes_between(source: usize, sink: usize) -> Vec<String> {
+    let edge = |system: usize| format!("SW{}", system / SYSTEMS_PER_SWITCH);
+    let core = |system: usize| format!("CORE{}", 2 * system / (EDGE_SWITCHES * SYSTEMS_PER_SWITCH));
+
+    let mut nodes = vec![format!("ES{source}"), edge(source)];
+    if edge(source) != edge(sink) {
+        nodes.extend([core(source), core(sink), edge(sink)]);
+    }
+    nodes.push(format!("ES{sink}"));
+    nodes.dedup();
+    nodes
 }

@@ -231,7 +231,7 @@ pub(crate) fn solve_with_highs<'a>(
 #[cfg(test)]
 mod tests {
     use super::*;
-    use num_rational::BigRational;
+    use dashu_ratio::RBig;
     use proptest::prelude::*;
 
     fn link((variable, coefficient, demand): (u32, f64, f64)) -> ChainLink {
@@ -239,10 +239,10 @@ mod tests {
     }
 
     fn holds_exactly(program: &Covering, u: &[f64]) -> bool {
-        let exact = |value: f64| BigRational::from_float(value).unwrap();
+        let exact = |value: f64| RBig::try_from(value).unwrap();
         (0..program.rows.len()).map(|row| program.row(row)).all(|(entries, demand)| {
             let terms = entries.iter().map(|&(at, c)| exact(c) * exact(u[at as usize]));
-            terms.sum::<BigRational>() >= exact(demand)
+            terms.fold(RBig::ZERO, |sum, term| sum + term) >= exact(demand)
         })
     }
 

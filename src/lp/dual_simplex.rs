@@ -5,8 +5,25 @@
 //! of the one whose multiplier reaches 0 first. The inverse of the active constraints' matrix is
 //! kept explicitly, and only for the variables that have left their bounds, so one that never
 //! matters costs nothing. `docs/speed.md` has the gain over HiGHS.
+//!
+//! Take max x + y with x + 2y ≤ 4 and both in [0, 3]. It starts at (3, 3), with both upper bounds
+//! active and the multipliers (1, 1). The row is violated by 5, and is (1, 2) in terms of those
+//! bounds. So y's multiplier runs out first, at ½. The row takes its place, y falls to ½, and the
+//! multipliers ½ on x ≤ 3 and ½ on the row prove 3/2 + 4/2 = 3.5.
 
+use super::Var;
 use super::lazy::{Row, TOLERANCE};
+use index_vec::{IndexVec, index_vec};
+
+index_vec::define_index_type! {
+    /// A place among the active constraints, which is a column of the inverse.
+    struct Column = usize;
+}
+
+index_vec::define_index_type! {
+    /// A place in the list of free variables.
+    struct FreeId = usize;
+}
 
 /// The objective is one sum of variables, so nearly every ratio would tie. Each other variable gets
 /// a cost of about this size, which breaks the ties and keeps it at 0 unless it is needed.
@@ -22,9 +39,9 @@ const MAX_PIVOTS: usize = 100;
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Constraint {
     /// −x ≤ 0.
-    Lower(usize),
+    Lower(Var),
     /// x ≤ range.
-    Upper(usize),
+    Upper(Var),
     Row(usize),
 }
 
@@ -32,28 +49,28 @@ enum Constraint {
 #[derive(Debug, Clone, Copy)]
 enum InverseRow {
     /// It is `sign` in the column of the variable's active bound, and 0 elsewhere.
-    AtBound { column: usize, sign: f64 },
+    AtBound { column: Column, sign: f64 },
     /// In the list of free variables.
-    Free(usize),
+    Free(FreeId),
 }
 
 /// A variable that is at neither bound, with its row of the inverse.
 struct Free {
-    variable: usize,
-    inverse: Vec<f64>,
+    variable: Var,
+    inverse: IndexVec<Column, f64>,
 }
 
 pub(super) struct DualSimplex {
     x: Vec<f64>,
     ranges: Vec<f64>,
     /// One for each column of the inverse, as are the multipliers.
-    active: Vec<Constraint>,
-    multipliers: Vec<f64>,
+    active: IndexVec<Column, Constraint>,
+    multipliers: IndexVec<Column, f64>,
     places: Vec<InverseRow>,
-    free: Vec<Free>,
+    free: IndexVec<FreeId, Free>,
     /// The entering constraint in terms of the active ones: dense, and its entries that are not 0.
-    alpha: Vec<f64>,
-    support: Vec<(usize, f64)>,
+    alpha: IndexVec<Column, f64>,
+    support: Vec<(Column, f64)>,
     pub pivots: usize,
     /// Since the caller last took it.
     pub work: usize,
@@ -63,7 +80,7 @@ impl DualSimplex {
     /// Starts with each variable at the bound that its cost pulls it to.
     pub fn new(objective: &[f64], ranges: &[f64]) -> Self {
         let count = ranges.len();
-        let start = |variable: usize| match objective[variable] {
+        let start = |variable: Var| match objective[variable] {
             cost if cost > 0.0 => (Constraint::Upper(variable), cost),
             // Multiples of the golden ratio spread evenly, and no two are alike.
             _ => (
@@ -71,21 +88,21 @@ impl DualSimplex {
                 PERTURBATION * (1.0 + (variable as f64 * 0.618_033_988_75).fract()),
             ),
         };
-        let (active, multipliers) = (0..count).map(start).unzip();
-        let sign = |variable: usize| if objective[variable] > 0.0 { 1.0 } else { -1.0 };
+        let (active, multipliers): (Vec<_>, Vec<_>) = (0..count).map(start).unzip();
+        let sign = |variable: Var| if objective[variable] > 0.0 { 1.0 } else { -1.0 };
 
         Self {
             x: (0..count)
                 .map(|variable| ranges[variable] * f64::max(sign(variable), 0.0))
                 .collect(),
             ranges: ranges.into(),
-            active,
-            multipliers,
+            active: active.into(),
+            multipliers: multipliers.into(),
             places: (0..count)
-                .map(|column| InverseRow::AtBound { column, sign: sign(column) })
+                .map(|at| InverseRow::AtBound { column: Column::new(at), sign: sign(at) })
                 .collect(),
-            free: Vec::new(),
-            alpha: vec![0.0; count],
+            free: IndexVec::new(),
+            alpha: index_vec![0.0; count],
             support: Vec::new(),
             pivots: 0,
             work: 0,
@@ -105,6 +122,8 @@ impl DualSimplex {
 
         let before = self.pivots;
         loop {
+            // A violation is measured as a distance, so that a row's scale does not decide. A row that
+            // holds is dropped; the caller offers it again if it is violated later.
             let mut worst = self.worst_bound();
             let mut distance = worst.map_or(0.0, |(_, violation)| violation);
             waiting.retain(|&(index, norm)| {
@@ -130,6 +149,7 @@ impl DualSimplex {
         }
     }
 
+    /// Only a free variable can be outside its bounds.
     fn worst_bound(&self) -> Option<(Constraint, f64)> {
         let (mut worst, mut most) = (None, TOLERANCE);
         for &Free { variable, .. } in &self.free {
@@ -144,26 +164,29 @@ impl DualSimplex {
     }
 
     /// α = termsᵀ·inverse.
-    fn express(&mut self, terms: &[(usize, f64)]) {
-        self.alpha.fill(0.0);
+    fn express(&mut self, terms: &[(Var, f64)]) {
+        self.alpha.raw.fill(0.0);
         for &(variable, coefficient) in terms {
             match self.places[variable] {
                 InverseRow::AtBound { column, sign } => self.alpha[column] += coefficient * sign,
                 InverseRow::Free(at) => {
-                    add_scaled(&mut self.alpha, &self.free[at].inverse, coefficient)
+                    add_scaled(&mut self.alpha.raw, &self.free[at].inverse.raw, coefficient)
                 }
             }
         }
 
         self.support.clear();
         self.support.extend(
-            self.alpha.iter().copied().enumerate().filter(|(_, alpha)| alpha.abs() > NEGLIGIBLE),
+            self.alpha
+                .indices()
+                .zip(self.alpha.iter().copied())
+                .filter(|(_, alpha)| alpha.abs() > NEGLIGIBLE),
         );
         self.work += self.alpha.len() * (8 + terms.len()) / 16;
     }
 
     /// The column whose multiplier reaches 0 first; among near ties, that with the largest pivot.
-    fn leaving(&self) -> Option<usize> {
+    fn leaving(&self) -> Option<Column> {
         let falling = || self.support.iter().copied().filter(|&(_, alpha)| alpha > LEAST_PIVOT);
         let limit = falling()
             .map(|(column, alpha)| (self.multipliers[column] + RATIO_SLACK) / alpha)
@@ -173,7 +196,8 @@ impl DualSimplex {
         tied.max_by(|(_, a), (_, b)| a.total_cmp(b)).map(|(column, _)| column)
     }
 
-    fn pivot(&mut self, entering: Constraint, violation: f64, column: usize) {
+    fn pivot(&mut self, entering: Constraint, violation: f64, column: Column) {
+        // The entering constraint takes over as much of the objective as the leaving one held.
         let pivot = self.alpha[column];
         let step = self.multipliers[column] / pivot;
         for &(other, alpha) in &self.support {
@@ -185,9 +209,9 @@ impl DualSimplex {
         if let Constraint::Lower(variable) | Constraint::Upper(variable) = self.active[column]
             && let InverseRow::AtBound { sign, .. } = self.places[variable]
         {
-            let mut inverse = vec![0.0; self.x.len()];
+            let mut inverse = index_vec![0.0; self.x.len()];
             inverse[column] = sign;
-            self.places[variable] = InverseRow::Free(self.free.len());
+            self.places[variable] = InverseRow::Free(self.free.next_idx());
             self.free.push(Free { variable, inverse });
         }
 
@@ -214,7 +238,8 @@ impl DualSimplex {
         self.work += 2 * self.free.len();
     }
 
-    fn fix(&mut self, variable: usize, column: usize, sign: f64) {
+    /// Puts a variable at the bound that has become active, and drops its row of the inverse.
+    fn fix(&mut self, variable: Var, column: Column, sign: f64) {
         if let InverseRow::Free(at) =
             std::mem::replace(&mut self.places[variable], InverseRow::AtBound { column, sign })
         {
@@ -249,5 +274,20 @@ impl DualSimplex {
 fn add_scaled(sums: &mut [f64], values: &[f64], factor: f64) {
     for (sum, value) in sums.iter_mut().zip(values) {
         *sum += factor * value;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_worked_example_takes_one_pivot() {
+        let rows = [Row { name: (), terms: vec![(0, 1.0), (1, 2.0)], limit: 4.0 }];
+        let mut simplex = DualSimplex::new(&[1.0, 1.0], &[3.0, 3.0]);
+
+        assert_eq!(simplex.satisfy(&rows, 0), Some(1));
+        assert_eq!(simplex.solution(), [3.0, 0.5]);
+        assert_eq!(simplex.multipliers(&[1.0, 1.0], 1)[0], [0.5]);
     }
 }

@@ -133,59 +133,60 @@ fn with_highs<P: LazyProgram>(
     program: &P,
     may_go_on: &mut impl FnMut(usize) -> bool,
 ) -> DualBound<P::Name> {
-    let (mut rows, mut multipliers) = (Vec::new(), Vec::new());
+    let mut rows = Vec::new();
+    let mut multipliers = Vec::new();
+    let is_optimal = add_rows_to_highs(program, may_go_on, &mut rows, &mut multipliers);
+    DualBound::prove(program, rows, vec![multipliers], is_optimal.unwrap_or(false))
+}
 
-    // None where HiGHS fails, which leaves the multipliers of its last solve.
-    let mut solve = || -> Option<bool> {
-        let (mut problem, costs) =
-            (RowProblem::new(), program.objective().iter().zip(program.ranges()));
-        let mut x: Vec<f64> =
-            costs.clone().map(|(&cost, &range)| if cost > 0.0 { range } else { 0.0 }).collect();
-        let columns: Vec<_> =
-            costs.map(|(&cost, &range)| problem.add_column(cost, 0.0..=range)).collect();
-        let mut model =
-            super::with_shared_options(problem.try_optimise(Sense::Maximise).ok()?, false)?;
-        model.try_set_option("dual_feasibility_tolerance", 1e-9).ok()?;
-        model.try_set_option("primal_feasibility_tolerance", 0.1 * TOLERANCE).ok()?;
+/// Returns whether the optimum was reached. None where HiGHS fails, which leaves the multipliers of
+/// its last solve.
+fn add_rows_to_highs<P: LazyProgram>(
+    program: &P,
+    may_go_on: &mut impl FnMut(usize) -> bool,
+    rows: &mut Vec<Row<P::Name>>,
+    multipliers: &mut Vec<f64>,
+) -> Option<bool> {
+    // With no row, each variable is at the bound that its cost pulls it to.
+    let costs = program.objective().iter().zip(program.ranges());
+    let mut x: Vec<f64> =
+        costs.clone().map(|(&cost, &range)| if cost > 0.0 { range } else { 0.0 }).collect();
 
-        let mut iterations = 0;
-        loop {
-            let first_new = rows.len();
-            let work = program.violated(&x, &mut rows);
-            if rows.len() == first_new
-                || !may_go_on(
-                    work + (x.len() + rows.len())
-                        * (HIGHS_CALL_WORK + HIGHS_ITERATION_WORK * iterations),
-                )
-            {
-                return Some(rows.len() == first_new);
-            }
-            for Row { terms, limit, .. } in &rows[first_new..] {
-                model
-                    .try_add_row(
-                        ..=*limit,
-                        terms.iter().map(|&(at, coefficient)| (columns[at], coefficient)),
-                    )
-                    .ok()?;
-            }
+    let mut problem = RowProblem::new();
+    let columns: Vec<_> =
+        costs.map(|(&cost, &range)| problem.add_column(cost, 0.0..=range)).collect();
+    let mut model = super::with_shared_options(problem.try_optimise(Sense::Maximise).ok()?, false)?;
+    model.try_set_option("dual_feasibility_tolerance", 1e-9).ok()?;
+    model.try_set_option("primal_feasibility_tolerance", 0.1 * TOLERANCE).ok()?;
 
-            let solved = model
-                .try_solve()
-                .ok()
-                .filter(|solved| solved.status() == HighsModelStatus::Optimal)?;
-            let solution = solved.get_solution();
-            (x, multipliers) = (
-                solution.columns().into(),
-                solution.dual_rows().iter().map(|dual| dual.abs()).collect(),
-            );
-            iterations = solved.simplex_iteration_count() as usize;
-            if iterations == 0 {
-                return Some(true);
-            }
-            model = solved.into();
+    let mut iterations = 0;
+    loop {
+        let first_new = rows.len();
+        let work = program.violated(&x, rows);
+        if rows.len() == first_new {
+            return Some(true);
         }
-    };
+        let size = x.len() + rows.len();
+        if !may_go_on(work + size * (HIGHS_CALL_WORK + HIGHS_ITERATION_WORK * iterations)) {
+            return Some(false);
+        }
 
-    let is_optimal = solve().unwrap_or(false);
-    DualBound::prove(program, rows, vec![multipliers], is_optimal)
+        for Row { terms, limit, .. } in &rows[first_new..] {
+            let entries = terms.iter().map(|&(at, coefficient)| (columns[at], coefficient));
+            model.try_add_row(..=*limit, entries).ok()?;
+        }
+        let solved =
+            model.try_solve().ok().filter(|solved| solved.status() == HighsModelStatus::Optimal)?;
+
+        let solution = solved.get_solution();
+        x = solution.columns().into();
+        *multipliers = solution.dual_rows().iter().map(|dual| dual.abs()).collect();
+
+        // With no pivot, the new rows were violated only within HiGHS's tolerance.
+        iterations = solved.simplex_iteration_count() as usize;
+        if iterations == 0 {
+            return Some(true);
+        }
+        model = solved.into();
+    }
 }

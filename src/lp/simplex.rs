@@ -22,9 +22,18 @@ pub(super) struct Tableau {
     columns: usize,
     cells: Vec<f64>,
     pivot_line: Vec<f64>,
-    /// What each line and column stands for: y_i is i, and the slack of variable j is `columns` + j.
-    basic: Vec<usize>,
-    nonbasic: Vec<usize>,
+    /// What each line and each column stands for.
+    basic: Vec<Label>,
+    nonbasic: Vec<Label>,
+}
+
+/// A variable of the dual.
+#[derive(Debug, Clone, Copy)]
+enum Label {
+    /// y, the weight of a row of the covering LP.
+    Weight { row: usize },
+    /// The slack in the constraint of one of its variables. Its cost is that variable's value.
+    Slack { variable: usize },
 }
 
 impl Tableau {
@@ -34,9 +43,9 @@ impl Tableau {
         self.cells.resize((variables + 1) * (rows + 1), 0.0);
         (0..variables).for_each(|line| self.cells[line * (rows + 1) + rows] = 1.0);
         self.basic.clear();
-        self.basic.extend(rows..rows + variables);
+        self.basic.extend((0..variables).map(|variable| Label::Slack { variable }));
         self.nonbasic.clear();
-        self.nonbasic.extend(0..rows);
+        self.nonbasic.extend((0..rows).map(|row| Label::Weight { row }));
     }
 
     pub fn set_row(
@@ -52,6 +61,8 @@ impl Tableau {
 
     pub fn solve(&mut self, ceiling: f64) -> SimplexEnd {
         let (columns, width) = (self.columns, self.columns + 1);
+
+        // More pivots than this mean that it cycles, and HiGHS takes over.
         for _ in 0..8 * (self.lines + columns) {
             let (body, objective) = self.cells.split_at(self.lines * width);
             if objective[columns] >= ceiling {
@@ -73,7 +84,8 @@ impl Tableau {
             let (mut leaving, mut room, mut size) = (None, 1.0, 0.0);
             for (line, cells) in body.chunks_exact(width).enumerate() {
                 let (entry, rest) = (cells[entering], cells[columns].max(0.0));
-                // The least rest/entry; among equals, the largest pivot.
+                // The least rest/entry, compared crosswise to save a division; among equals, the
+                // largest pivot.
                 let (here, there) = (rest * size, room * entry);
                 if entry > LEAST_PIVOT && (here < there || (here == there && entry > size)) {
                     (leaving, room, size) = (Some(line), rest, entry);
@@ -87,6 +99,7 @@ impl Tableau {
         SimplexEnd::Stuck
     }
 
+    /// Exchanges a line's variable with a column's. The column then holds the one that left.
     fn pivot(&mut self, line: usize, column: usize) {
         let width = self.columns + 1;
         let pivot = &self.cells[line * width..][..width];
@@ -111,7 +124,10 @@ impl Tableau {
     pub fn primal(&self) -> impl Iterator<Item = (usize, f64)> {
         let costs = &self.cells[self.lines * (self.columns + 1)..];
         let labelled = self.nonbasic.iter().zip(costs);
-        labelled.filter_map(|(label, cost)| Some((label.checked_sub(self.columns)?, cost.max(0.0))))
+        labelled.filter_map(|(&label, cost)| match label {
+            Label::Slack { variable } => Some((variable, cost.max(0.0))),
+            Label::Weight { .. } => None,
+        })
     }
 
     /// The weights of the covering LP's rows, and a buffer with a zero for each variable.
@@ -120,7 +136,10 @@ impl Tableau {
         self.pivot_line.resize(self.lines, 0.0);
         let columns = self.columns;
         let lines = self.basic.iter().zip(self.cells.chunks_exact(columns + 1));
-        let weights = lines.filter(move |(label, _)| **label < columns);
-        (weights.map(move |(&row, cells)| (row, cells[columns].max(0.0))), &mut self.pivot_line)
+        let weights = lines.filter_map(move |(&label, cells)| match label {
+            Label::Weight { row } => Some((row, cells[columns].max(0.0))),
+            Label::Slack { .. } => None,
+        });
+        (weights, &mut self.pivot_line)
     }
 }

@@ -95,24 +95,26 @@ pub(super) fn port_waits(network: &Network, ports: &PortBounds, path: PathId) ->
     let mut hops: Vec<HopId> = network.back_from(path.last).collect();
     hops.reverse();
 
-    let at_port = |(at, &hop): (usize, &HopId)| {
-        let (server, delay) = (network.hop(hop).server, ports.hop(hop));
-        let port = network.port(server);
-        let onward = ports.time_to(network, hop, hops.get(at + 1).copied());
+    let at_port = |at: usize| port_wait(network, ports, hops[at], hops.get(at + 1).copied());
+    (0..hops.len()).map(at_port).collect()
+}
 
-        let waited = (delay.wait - port.latency - port.fixed_latency).max(0.0);
-        let blocking = (port.blocking(port.level_of(hop)) / port.rate).min(waited);
-        let higher_classes = delay.higher.min(waited - blocking).max(0.0);
-        PortWait {
-            port: network.server(server).name.clone(),
-            class: network.class_of(hop),
-            latency: network.server(server).latency,
-            wait: Wait { blocking, higher_classes, own_class: waited - blocking - higher_classes },
-            sending: (onward - delay.wait).max(0.0),
-            total: add_up(onward, port.variation),
-        }
-    };
-    hops.iter().enumerate().map(at_port).collect()
+fn port_wait(network: &Network, ports: &PortBounds, hop: HopId, next: Option<HopId>) -> PortWait {
+    let (server, delay) = (network.hop(hop).server, ports.hop(hop));
+    let port = network.port(server);
+    let onward = ports.time_to(network, hop, next);
+
+    let waited = (delay.wait - port.latency - port.fixed_latency).max(0.0);
+    let blocking = (port.blocking(port.level_of(hop)) / port.rate).min(waited);
+    let higher_classes = delay.higher.min(waited - blocking).max(0.0);
+    PortWait {
+        port: network.server(server).name.clone(),
+        class: network.class_of(hop),
+        latency: network.server(server).latency,
+        wait: Wait { blocking, higher_classes, own_class: waited - blocking - higher_classes },
+        sending: (onward - delay.wait).max(0.0),
+        total: add_up(onward, port.variation),
+    }
 }
 
 pub(super) fn explain(

@@ -1,13 +1,12 @@
 //! Runs methods on some paths of one network.
 
-use super::best::Combination;
-use super::table::{EXTRA_NODES, Recipe};
-use super::{Method, Options, Outcome, Scope};
+use super::recipe_run::RecipeRun;
+use super::table::Recipe;
+use super::{Groundwork, Method, Options, Outcome, Scope};
 use crate::analysis::ports::{PortBounds, Rule};
 use crate::analysis::prepared::Prepared;
 use crate::analysis::record::Recorder;
 use crate::analysis::{Analyzer, Bound, NoProlongation, Strategy};
-use crate::certificate::format::Proof;
 use crate::network::{Network, PathId, ServerId};
 use crate::policy::strategy::GuidedSearch;
 use rustc_hash::FxHashMap;
@@ -25,6 +24,7 @@ pub(crate) struct Outcomes {
 
 pub(crate) struct Job<'a> {
     pub network: &'a Network,
+    pub groundwork: &'a Groundwork,
     pub options: &'a Options,
     /// Whether derivations are kept.
     pub records: bool,
@@ -35,10 +35,10 @@ pub(crate) struct Job<'a> {
 }
 
 /// A path with its LUDB-FF bound.
-struct Baseline {
-    path: PathId,
-    bound: Bound,
-    seconds: f64,
+pub(super) struct Baseline {
+    pub path: PathId,
+    pub bound: Bound,
+    pub seconds: f64,
 }
 
 /// All that a path's bounds depend on. Fluid unicast flows that differ in name alone share it.
@@ -58,7 +58,7 @@ impl<'a> Job<'a> {
         let mut twins = vec![0.0; distinct.len()];
         places.iter().for_each(|&place| twins[place] += 1.0);
 
-        let mut analyzer = self.analyzer(Prepared::of(self.network));
+        let mut analyzer = self.analyzer(&self.groundwork.prepared);
         let baseline = |&path: &PathId| {
             let start = Instant::now();
             Baseline { path, bound: analyzer.ludb_ff(path), seconds: start.elapsed().as_secs_f64() }
@@ -88,29 +88,27 @@ impl<'a> Job<'a> {
     fn distinct(&self, paths: &[PathId]) -> (Vec<PathId>, Vec<usize>) {
         let (mut distinct, mut seen) = (Vec::new(), FxHashMap::default());
         let place = |&path: &PathId| {
-            let flow = self.network.flow(path);
-            let has_frames = flow.periodic.is_some()
-                || flow.min_frame > 0.0
-                || flow.priority > 0
-                || !flow.segments.is_empty();
-            let likeness = PathKey {
-                route: &flow.routes[0].servers,
-                numbers: [
-                    flow.rate,
-                    flow.burst,
-                    flow.frame(),
-                    self.network.allowed_delay(path).unwrap_or(-1.0),
-                ]
-                .map(f64::to_bits),
-                itself: (self.records || has_frames || flow.routes.len() > 1).then_some(path),
-            };
-            *seen.entry(likeness).or_insert_with(|| {
+            *seen.entry(self.key_of(path)).or_insert_with(|| {
                 distinct.push(path);
                 distinct.len() - 1
             })
         };
         let places = paths.iter().map(place).collect();
         (distinct, places)
+    }
+
+    fn key_of(&self, path: PathId) -> PathKey<'a> {
+        let flow = self.network.flow(path);
+        let has_frames = flow.periodic.is_some()
+            || flow.min_frame > 0.0
+            || flow.priority > 0
+            || !flow.segments.is_empty();
+        let allowed = self.network.allowed_delay(path).unwrap_or(-1.0);
+        PathKey {
+            route: &flow.routes[0].servers,
+            numbers: [flow.rate, flow.burst, flow.frame(), allowed].map(f64::to_bits),
+            itself: (self.records || has_frames || flow.routes.len() > 1).then_some(path),
+        }
     }
 
     fn run_method(&self, method: &Method, analyzer: Analyzer, baselines: &[Baseline]) -> Outcomes {
@@ -124,7 +122,7 @@ impl<'a> Job<'a> {
             if let Recipe::Custom(custom) = recipe { &**custom } else { &*made };
 
         // Under its own fixed point, `tight` has another LUDB-FF bound among its candidates.
-        let tightened = method.own_fixed_point(network);
+        let tightened = self.groundwork.own_fixed_point(network, method);
         let mut analyzer = tightened
             .map_or(analyzer, |tightened| self.analyzer(&tightened.prepared))
             .with_time_limit(options.time_limit);
@@ -140,60 +138,20 @@ impl<'a> Job<'a> {
             _ => None,
         };
 
-        let run = |&Baseline { path, bound: ref baseline, seconds }: &Baseline| {
-            let _span = tracing::debug_span!(
-                "flow",
-                name = network.flow(path).name,
-                method = method.name()
-            )
-            .entered();
-            let (start, mut outcome) = (
-                Instant::now(),
-                Outcome { baseline: baseline.value, seconds, ..Outcome::default() },
-            );
-
-            match recipe {
-                Recipe::Baseline => outcome.add(None, Ok(baseline.clone())),
-                Recipe::Ports(_) => {
-                    let ports = other_ports.as_ref().unwrap_or_else(|| analyzer.ports());
-                    outcome.add(None, Ok(Bound::new(ports.bound(network, path), Proof::Ports)));
-                    outcome.seconds = 0.0;
-                }
-                Recipe::Strategy(_) | Recipe::Custom(_) => {
-                    outcome.add(None, analyzer.delay(path, strategy))
-                }
-                Recipe::Program(program) => {
-                    outcome.add(None, program(&mut analyzer, path, baseline.value))
-                }
-                Recipe::Best | Recipe::Tight => {
-                    let plain =
-                        if tightened.is_some() { analyzer.ludb_ff(path) } else { baseline.clone() };
-                    outcome.add(Some("ludb-ff"), Ok(plain));
-                    let mut combination = Combination {
-                        network,
-                        analyzer: &mut analyzer,
-                        search: strategy,
-                        path,
-                        outcome: &mut outcome,
-                    };
-                    combination.add_best();
-                    match recipe {
-                        Recipe::Tight => combination.add_tight(method.count),
-                        _ if self.retries_with_tight => combination.retry_a_miss(EXTRA_NODES),
-                        _ => {}
-                    }
-                }
-            }
-
-            outcome.seconds += start.elapsed().as_secs_f64();
-            tracing::debug!("bound {:?}, LUDB-FF {}", outcome.bound(), baseline.value);
-            outcome
+        let mut run = RecipeRun {
+            job: self,
+            method,
+            strategy,
+            analyzer,
+            chains: Default::default(),
+            other_ports,
+            has_own_fixed_point: tightened.is_some(),
         };
-        let paths = baselines.iter().map(run).collect();
+        let paths = baselines.iter().map(|baseline| run.outcome(baseline)).collect();
         Outcomes {
             paths,
-            gnn_seconds: analyzer.budget.policy_time.as_secs_f64(),
-            recorder: analyzer.recorder,
+            gnn_seconds: run.analyzer.budget.policy_time.as_secs_f64(),
+            recorder: run.analyzer.recorder,
         }
     }
 }

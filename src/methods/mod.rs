@@ -3,11 +3,12 @@
 //! The public items are exported by [`crate::evaluate`].
 
 mod analysis;
-mod best;
 mod explain;
+mod groundwork;
 mod job;
 mod options;
 mod outcome;
+mod recipe_run;
 mod request;
 pub(crate) mod rows;
 mod table;
@@ -15,6 +16,7 @@ mod witness;
 
 pub use analysis::{Analysis, DeadlineVerdict, PathBound, PortBacklog, QueueBacklog};
 pub use explain::{CrossFlow, Explanation, PortWait, Tried, Wait};
+pub(crate) use groundwork::Groundwork;
 pub(crate) use job::Job;
 pub use options::{Options, Scope};
 pub use outcome::Status;

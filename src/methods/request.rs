@@ -1,15 +1,15 @@
 //! One method on one network, against its deadlines.
 
-use super::best::TIGHT;
 use super::explain::{explain, port_waits};
 use super::job::Outcomes;
+use super::recipe_run::TIGHT;
 use super::table::Recipe;
 use super::witness::add_witnesses;
 use super::{
-    Analysis, Job, Method, Options, Outcome, PathBound, PortBacklog, QueueBacklog, Status,
+    Analysis, Groundwork, Job, Method, Options, Outcome, PathBound, PortBacklog, QueueBacklog,
+    Status,
 };
 use crate::analysis::ports::PortBounds;
-use crate::analysis::prepared::Prepared;
 use crate::analysis::record::Recorder;
 use crate::certificate::format::{Assumption, Claim, Proof};
 use crate::error::{Result, bail, suggestion};
@@ -91,10 +91,8 @@ impl Request {
         observe(progress);
 
         // TFA's certificate holds its own port delays. All else rests on those of the frame analysis.
-        let prepared = method
-            .own_fixed_point(network)
-            .map_or(Prepared::of(network), |tightened| &tightened.prepared);
-        let ports = prepared.ports(network);
+        let groundwork = Groundwork::default();
+        let ports = groundwork.prepared_for(network, method).ports(network);
         let other_ports = match *method.recipe() {
             Recipe::Ports(rule) if rule != ports.rule => Some(PortBounds::new(network, rule)),
             _ => None,
@@ -102,6 +100,7 @@ impl Request {
         let bounder = Bounder {
             request: self,
             network,
+            groundwork: &groundwork,
             method,
             options,
             ports: other_ports.as_ref().unwrap_or(ports),
@@ -135,24 +134,27 @@ impl Request {
 }
 
 fn backlogs(network: &Network, ports: &PortBounds) -> Vec<PortBacklog> {
-    let port = |server: ServerId| {
-        let queues: Vec<_> = ports
-            .backlogs(network, server)
-            .map(|(queue, backlog)| QueueBacklog { class: queue.class, backlog })
-            .collect();
-        PortBacklog {
-            server,
-            backlog: queues.iter().map(|queue| queue.backlog).fold(0.0, add_up),
-            queues,
-        }
-    };
-    network.server_ids().map(port).filter(|port| !port.queues.is_empty()).collect()
+    let used = network.server_ids().filter(|&server| !network.port(server).queues.is_empty());
+    used.map(|server| port_backlog(network, ports, server)).collect()
+}
+
+fn port_backlog(network: &Network, ports: &PortBounds, server: ServerId) -> PortBacklog {
+    let queues: Vec<_> = ports
+        .backlogs(network, server)
+        .map(|(queue, backlog)| QueueBacklog { class: queue.class, backlog })
+        .collect();
+    PortBacklog {
+        server,
+        backlog: queues.iter().map(|queue| queue.backlog).fold(0.0, add_up),
+        queues,
+    }
 }
 
 /// The part of a request that computes the bounds.
 struct Bounder<'a> {
     request: &'a Request,
     network: &'a Network,
+    groundwork: &'a Groundwork,
     method: &'a Method,
     options: &'a Options,
     /// The port delays that the method's bounds rest on.
@@ -165,12 +167,13 @@ impl Bounder<'_> {
         mut paths: Vec<PathId>,
         mut observe: impl FnMut(usize) + Send,
     ) -> Result<Analysis> {
-        let Self { request, network, method, options, ports } = *self;
+        let Self { request, network, groundwork, method, options, ports } = *self;
 
         let batches = self.batches(&mut paths);
         let records = request.certificate || request.explain;
         let job = Job {
             network,
+            groundwork,
             options,
             records,
             retries_with_tight: request.retry_with_tight,
@@ -223,7 +226,8 @@ impl Bounder<'_> {
 
     /// On a network with cycles, the fixed point.
     fn assumptions(&self, recorder: &mut Recorder) -> Vec<Assumption> {
-        let (hops, own) = (&self.ports.assumed_hops, self.method.own_fixed_point(self.network));
+        let (hops, own) =
+            (&self.ports.assumed_hops, self.groundwork.own_fixed_point(self.network, self.method));
         let mut proofs = own.map_or(vec![Proof::Ports; hops.len()], |own| own.proofs.clone());
         if let Some(own) = own {
             recorder.absorb(own.recorder.clone(), proofs.iter_mut().collect());

@@ -2,12 +2,11 @@
 
 use super::{Options, Scope};
 use crate::analysis::ports::Rule;
-use crate::analysis::prepared::Prepared;
-use crate::analysis::programs::{Tightened, lpa};
+use crate::analysis::programs::lpa;
 use crate::analysis::strategy::{Exhaustive, Random, Space};
 use crate::analysis::{Analyzer, Bound, LocalSearch, Stop, Strategy};
 use crate::error::{Error, Result, bail, suggestion};
-use crate::network::{Network, PathId};
+use crate::network::PathId;
 use crate::policy::strategy::{GuidedSearch, MostProbable};
 use std::fmt;
 use std::ops::RangeInclusive;
@@ -190,11 +189,6 @@ impl Method {
 
     pub(super) fn recipe(&self) -> &Recipe {
         &self.row.recipe
-    }
-
-    /// On a network with cycles, `tight` has a fixed point of its own.
-    pub(super) fn own_fixed_point<'n>(&self, network: &'n Network) -> Option<&'n Tightened> {
-        matches!(self.recipe(), Recipe::Tight).then(|| Prepared::of(network).tightened(network))?
     }
 
     pub(crate) fn batch(&self) -> usize {

@@ -15,18 +15,7 @@ pub(super) fn add_witnesses(
     options: &Options,
     mut observe: impl FnMut(usize) + Send,
 ) -> Result<()> {
-    let add = |path: &mut PathBound| {
-        let flow = network.flow(path.path);
-        let _span = tracing::debug_span!("flow", name = flow.name).entered();
-        path.witness = simulator.search(path.path, search);
-
-        let happens = path.witness.as_ref().map_or(0.0, |witness| witness.schedule.delay);
-        path.verdict = network.deadline(path.path).map(|deadline| match deadline {
-            _ if happens > deadline => DeadlineVerdict::Missed,
-            _ if path.bound <= deadline => DeadlineVerdict::Met,
-            _ => DeadlineVerdict::Undecided,
-        });
-    };
+    let add = |path: &mut PathBound| add_witness(path, network, simulator, search);
 
     let mut searched = 0;
     pool::map(options.jobs, analysis.paths.iter_mut().map(Ok), add, |()| {
@@ -36,6 +25,22 @@ pub(super) fn add_witnesses(
     })?;
     analysis.has_witnesses = true;
     check_soundness(&analysis.paths)
+}
+
+fn add_witness(path: &mut PathBound, network: &Network, simulator: &Simulator, search: &Search) {
+    let _span = tracing::debug_span!("flow", name = network.flow(path.path).name).entered();
+    path.witness = simulator.search(path.path, search);
+
+    let happens = path.witness.as_ref().map_or(0.0, |witness| witness.schedule.delay);
+    path.verdict = network.deadline(path.path).map(|deadline| {
+        if happens > deadline {
+            DeadlineVerdict::Missed
+        } else if path.bound <= deadline {
+            DeadlineVerdict::Met
+        } else {
+            DeadlineVerdict::Undecided
+        }
+    });
 }
 
 /// A witness above its bound means that deepfp is wrong. No result may then be used.

@@ -4,13 +4,14 @@ use super::check::{check, check_shapers};
 use super::order::analysis_order;
 use super::rounding::Scale;
 use super::{
-    Derived, Flow, FlowId, Hop, HopId, Link, Network, PathId, Port, Queue, RateLatency, Server,
-    ServerId, TokenBucket,
+    Flow, FlowId, Hop, HopId, Link, Network, PathId, Port, Queue, RateLatency, Server, ServerId,
+    TokenBucket,
 };
 use crate::Result;
 use rustc_hash::FxHashMap;
 use std::cmp::Reverse;
 use std::ops::Range;
+use std::sync::OnceLock;
 
 /// A load above the rate by no more than this share is the rounding of the inputs: three flows of
 /// 0.1 fill a server of 0.3 exactly, though their `f64` values add up to more.
@@ -87,27 +88,14 @@ impl Network {
             is_cyclic,
             rates,
             bursts,
-            derived: Derived::default(),
+            fifo_form: OnceLock::new(),
         };
         network.ports = network.build_ports();
         network
     }
 
     fn build_ports(&self) -> Vec<Port> {
-        let idle = |server: &Server| Port {
-            rate: server.rate,
-            latency: if server.min_latency.is_some() { 0.0 } else { server.latency },
-            fixed_latency: server.min_latency.unwrap_or(0.0),
-            variation: server.variation(),
-            next_variation: 0.0,
-            best_effort: server.best_effort,
-            load: 0,
-            hops: 0..0,
-            links: Vec::new(),
-            queues: Vec::new(),
-            is_stored_next: false,
-        };
-        let mut ports: Vec<Port> = self.servers.iter().map(idle).collect();
+        let mut ports: Vec<Port> = self.servers.iter().map(idle_port).collect();
 
         for hops in runs(0..self.hops.len() as HopId, |hop| self.hop(hop).server) {
             let id = self.hop(hops.start).server;
@@ -177,6 +165,23 @@ impl Network {
 
         port.load += queue.load;
         port.queues.push(queue);
+    }
+}
+
+/// A server's port before any traffic is added.
+fn idle_port(server: &Server) -> Port {
+    Port {
+        rate: server.rate,
+        latency: if server.min_latency.is_some() { 0.0 } else { server.latency },
+        fixed_latency: server.min_latency.unwrap_or(0.0),
+        variation: server.variation(),
+        next_variation: 0.0,
+        best_effort: server.best_effort,
+        load: 0,
+        hops: 0..0,
+        links: Vec::new(),
+        queues: Vec::new(),
+        is_stored_next: false,
     }
 }
 

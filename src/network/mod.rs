@@ -14,8 +14,6 @@ pub(crate) mod segments;
 mod server;
 
 use rounding::{Scale, add_down, div_down};
-use std::any::Any;
-use std::panic::RefUnwindSafe;
 use std::sync::{Arc, OnceLock};
 
 pub(crate) use build::{HopTable, INPUT_ROUNDING};
@@ -25,6 +23,7 @@ pub(crate) use digest::hex;
 pub(crate) use flow::FormerReading;
 pub use flow::{Flow, FlowId, Periodic, Route};
 pub(crate) use index::{Hop, HopId, Link, Port, Queue};
+pub(crate) use server::Discipline;
 pub use server::{CLASSES, Scheduler, Server, ServerId};
 
 /// One of a network's [`paths`](Network::paths): a flow and one of its routes.
@@ -54,28 +53,9 @@ pub struct Network {
     is_cyclic: bool,
     pub(crate) rates: Scale,
     pub(crate) bursts: Scale,
-    pub(crate) derived: Derived,
-}
-
-/// Room for what the analysis derives from a network once and for all. An analyzer borrows that
-/// for as long as it borrows the network, so it has to live here.
-#[derive(Clone, Default)]
-pub(crate) struct Derived(OnceLock<Arc<dyn Any + Send + Sync + RefUnwindSafe>>);
-
-impl std::fmt::Debug for Derived {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        formatter.write_str("..")
-    }
-}
-
-impl Derived {
-    pub fn get_or_init<T: Any + Send + Sync + RefUnwindSafe>(
-        &self,
-        derive: impl FnOnce() -> T,
-    ) -> &T {
-        let derived: &dyn Any = &**self.0.get_or_init(|| Arc::new(derive()));
-        derived.downcast_ref().expect("only one type is kept here")
-    }
+    /// The same network as FIFO servers of a fluid, once that has been asked for. The public
+    /// `Analyzer<'n>` borrows it for as long as it borrows this one, so it has to live here.
+    pub(crate) fifo_form: OnceLock<Arc<Network>>,
 }
 
 impl Network {
@@ -166,9 +146,8 @@ impl Network {
 
     /// Whether some port holds different classes apart, shapes a class, or has best-effort traffic.
     pub fn has_classes(&self) -> bool {
-        let is_shaped = |id: ServerId| {
-            self.port(id).queues.iter().any(|queue| self.idle_slope(id, queue).is_some())
-        };
+        let is_shaped =
+            |id: ServerId| self.port(id).queues.iter().any(|queue| !self.is_plain(id, queue));
         let has_several = |port: &Port| port.queues.len() > 1 || port.best_effort > 0.0;
         self.server_ids().any(|id| has_several(self.port(id)) || is_shaped(id))
     }
@@ -224,12 +203,22 @@ impl Network {
         &port.queues[port.level_of(hop)]
     }
 
-    /// The idle slope of one of a server's queues, if it has a credit-based shaper.
-    pub(crate) fn idle_slope(&self, server: ServerId, queue: &Queue) -> Option<f64> {
-        let slope = self.server(server).idle_slopes[usize::from(queue.class)]?;
-        let load = self.rates.value(queue.load);
-        let is_rounding = load <= slope * (1.0 + INPUT_ROUNDING);
-        Some(if is_rounding { slope.max(load) } else { slope })
+    /// That of one of a server's queues. An idle slope that is below the queue's load by the inputs'
+    /// rounding alone is raised to it.
+    pub(crate) fn discipline(&self, server: ServerId, queue: &Queue) -> Discipline {
+        match self.server(server).discipline(queue.class) {
+            Discipline::Credit(slope) => {
+                let load = self.rates.value(queue.load);
+                let is_rounding = load <= slope * (1.0 + INPUT_ROUNDING);
+                Discipline::Credit(if is_rounding { slope.max(load) } else { slope })
+            }
+            other => other,
+        }
+    }
+
+    /// Whether nothing but priority ever holds the queue's frames back.
+    pub(crate) fn is_plain(&self, server: ServerId, queue: &Queue) -> bool {
+        matches!(self.discipline(server, queue), Discipline::Priority)
     }
 
     /// A hop, its parent, and so on back to the source.

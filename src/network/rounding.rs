@@ -74,14 +74,14 @@ impl Scale {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use num_rational::BigRational;
+    use dashu_ratio::RBig;
     use proptest::prelude::*;
 
-    fn exact(value: f64) -> BigRational {
-        BigRational::from_float(value).unwrap()
+    fn exact(value: f64) -> RBig {
+        RBig::try_from(value).unwrap()
     }
 
-    fn is_least_above(rounded: f64, truth: BigRational) -> bool {
+    fn is_least_above(rounded: f64, truth: RBig) -> bool {
         exact(rounded) >= truth && exact(rounded.next_down()) < truth
     }
 

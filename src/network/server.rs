@@ -28,6 +28,16 @@ pub enum Scheduler {
     Priority,
 }
 
+/// What decides when one queue of a port may send. The analysis, the checker and the simulator each
+/// match on this in one place, with no catch-all arm, so a new kind cannot pass for an old one.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Discipline {
+    /// Only the classes above it. The one queue of a FIFO port has none.
+    Priority,
+    /// And its credit, with this idle slope.
+    Credit(f64),
+}
+
 /// An output port with the service curve `rate`·(t − `latency`)⁺.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -104,6 +114,13 @@ impl Server {
     /// cannot cut through from a slower link, as it would run out of bits.
     pub(crate) fn cuts_through_to(&self, next: &Self) -> bool {
         self.sends_frames && !self.whole_frames && next.sends_frames && self.rate >= next.rate
+    }
+
+    pub(crate) fn discipline(&self, class: u8) -> Discipline {
+        match (self.scheduler, self.idle_slopes[usize::from(class)]) {
+            (Scheduler::Fifo, _) | (Scheduler::Priority, None) => Discipline::Priority,
+            (Scheduler::Priority, Some(idle_slope)) => Discipline::Credit(idle_slope),
+        }
     }
 
     /// The queue that a flow of this priority joins. A FIFO port has only queue 0.

@@ -50,53 +50,59 @@ pub(super) fn json(value: &impl Serialize) -> String {
 }
 
 pub(super) fn csv(rows: impl IntoIterator<Item = impl Serialize>) -> String {
-    let write = || -> csv::Result<Vec<u8>> {
-        let (mut plain, mut safe) =
-            (csv::Writer::from_writer(Vec::new()), csv::Writer::from_writer(Vec::new()));
-        rows.into_iter().try_for_each(|row| plain.serialize(row))?;
-        plain.flush()?;
-        for record in
-            csv::ReaderBuilder::new().has_headers(false).from_reader(&plain.get_ref()[..]).records()
-        {
-            let is_number =
-                |cell: &str| !cell.starts_with('+') && cell.parse().is_ok_and(f64::is_finite);
-            let shown =
-                |cell: &str| if is_number(cell) { cell.into() } else { printable(&escape(cell)) };
-            safe.write_record(record?.iter().map(shown))?;
-        }
-        safe.flush()?;
-        Ok(safe.get_ref().clone())
-    };
-    String::from_utf8_lossy(&write().expect("memory takes every row")).into()
+    String::from_utf8_lossy(&csv_bytes(rows).expect("memory takes every row")).into()
+}
+
+/// Written once as it is, and then again with each cell made safe for a spreadsheet.
+fn csv_bytes(rows: impl IntoIterator<Item = impl Serialize>) -> csv::Result<Vec<u8>> {
+    let mut plain = csv::Writer::from_writer(Vec::new());
+    rows.into_iter().try_for_each(|row| plain.serialize(row))?;
+    plain.flush()?;
+
+    let mut safe = csv::Writer::from_writer(Vec::new());
+    let mut reader = csv::ReaderBuilder::new().has_headers(false).from_reader(&plain.get_ref()[..]);
+    for record in reader.records() {
+        safe.write_record(record?.iter().map(safe_cell))?;
+    }
+    safe.flush()?;
+    Ok(safe.get_ref().clone())
+}
+
+fn safe_cell(cell: &str) -> String {
+    let is_number = !cell.starts_with('+') && cell.parse().is_ok_and(f64::is_finite);
+    if is_number { cell.into() } else { printable(&escape(cell)) }
 }
 
 pub(super) fn percent(value: Option<f64>) -> String {
     value.map_or("-".into(), |value| format!("{value:.2} %").replace("-0.00", "0.00"))
 }
 
+/// `differ` says whether the methods finished different flows.
+fn summary_cells(summary: &Summary, differ: bool) -> [String; 14] {
+    let some = |count: usize| if count > 0 { count.to_string() } else { String::new() };
+    let common = format!("{} ({})", percent(summary.common_gap_percent), summary.common_flows);
+    let agree = format!("{} of {}", summary.agree_with_published, summary.published);
+    [
+        summary.dataset.clone(),
+        summary.method.clone(),
+        format!("{} of {}", summary.finished, summary.flows),
+        some(summary.unbounded),
+        some(summary.timeout),
+        some(summary.too_large),
+        some(summary.failed),
+        some(summary.unsupported),
+        percent(summary.mean_gap_percent),
+        if differ { common } else { String::new() },
+        percent(summary.min_gap_percent),
+        percent(summary.max_gap_percent),
+        units::duration(summary.seconds / summary.flows.max(1) as f64),
+        if summary.published > 0 { agree } else { String::new() },
+    ]
+}
+
 pub(crate) fn summaries(summaries: &[Summary], format: Format) -> String {
     let differ = summaries.iter().any(|summary| summary.common_flows < summary.finished);
-    let row = |s: &Summary| {
-        let some = |count: usize| if count > 0 { count.to_string() } else { String::new() };
-        let common = format!("{} ({})", percent(s.common_gap_percent), s.common_flows);
-        let agree = format!("{} of {}", s.agree_with_published, s.published);
-        [
-            s.dataset.clone(),
-            s.method.clone(),
-            format!("{} of {}", s.finished, s.flows),
-            some(s.unbounded),
-            some(s.timeout),
-            some(s.too_large),
-            some(s.failed),
-            some(s.unsupported),
-            percent(s.mean_gap_percent),
-            if differ { common } else { String::new() },
-            percent(s.min_gap_percent),
-            percent(s.max_gap_percent),
-            units::duration(s.seconds / s.flows.max(1) as f64),
-            if s.published > 0 { agree } else { String::new() },
-        ]
-    };
+    let row = |summary: &Summary| summary_cells(summary, differ);
 
     let header = [
         "data set",

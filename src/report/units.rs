@@ -1,7 +1,6 @@
 //! Numbers in readable units. A bound is rounded up, and a deadline or a slack down.
 
-use num_rational::BigRational;
-use num_traits::{Signed, ToPrimitive};
+use dashu_ratio::RBig;
 
 const TIME: [(&str, i32); 4] = [("s", 0), ("ms", -3), ("µs", -6), ("ns", -9)];
 
@@ -22,16 +21,16 @@ impl TimeUnit {
     }
 
     pub fn up(self, seconds: f64) -> String {
-        self.show(seconds, BigRational::ceil)
+        self.show(seconds, |exact| i64::try_from(exact.ceil()).ok())
     }
 
     pub fn down(self, seconds: f64) -> String {
-        self.show(seconds, BigRational::floor)
+        self.show(seconds, |exact| i64::try_from(exact.floor()).ok())
     }
 
     /// For a time that bounds nothing.
     pub fn nearest(self, seconds: f64) -> String {
-        self.show(seconds, BigRational::round)
+        self.show(seconds, |exact| i64::try_from(exact.round()).ok())
     }
 
     /// As [`Self::nearest`], with no zeros at the end.
@@ -43,17 +42,20 @@ impl TimeUnit {
     }
 
     /// Rounds the decimal that JSON and CSV show, so that a deadline of 0.002 s stays 2 ms.
-    fn show(self, seconds: f64, round: fn(&BigRational) -> BigRational) -> String {
+    fn show(self, seconds: f64, round: fn(RBig) -> Option<i64>) -> String {
         let text = format!("{seconds:e}");
         let Some((digits, exponent)) = text.split_once('e') else { return text };
         let decimals = digits.split_once('.').map_or(0, |(_, decimals)| decimals.len() as i32);
         let whole = digits.replace('.', "").parse::<i64>().unwrap_or(0);
         let power = exponent.parse::<i32>().unwrap_or(0) - decimals - self.power + 3;
-        let ten = BigRational::from_integer(10.into());
-        let thousandths = round(&(BigRational::from_integer(whole.into()) * ten.pow(power)));
-        match thousandths.abs().to_u64().filter(|&size| size < 1_000_000_000_000_000) {
-            Some(size) => {
-                let sign = if thousandths.is_negative() { "-" } else { "" };
+
+        let scale = RBig::from(10).pow(power.unsigned_abs() as _);
+        let in_thousandths =
+            if power < 0 { RBig::from(whole) / scale } else { RBig::from(whole) * scale };
+        match round(in_thousandths).filter(|count| count.unsigned_abs() < 1_000_000_000_000_000) {
+            Some(thousandths) => {
+                let sign = if thousandths < 0 { "-" } else { "" };
+                let size = thousandths.unsigned_abs();
                 format!("{sign}{}.{:03} {}", size / 1000, size % 1000, self.name)
             }
             None => format!("{text} s"),

@@ -1,10 +1,11 @@
 //! The discrete-event simulator: a heap of events, and at each port a queue for each class.
 
 use super::number::Number;
+use super::queue::{QueueState, Waiting};
 use super::topology::{Simulator, Target};
 use crate::network::CLASSES;
 use std::cmp::Ordering;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::BinaryHeap;
 
 /// One frame at its source.
 #[derive(Debug, Clone, Copy)]
@@ -83,26 +84,13 @@ impl<N: Number> PartialEq for Event<N> {
 impl<N: Number> Eq for Event<N> {}
 
 #[derive(Default)]
-struct ClassState<N> {
-    /// Visits, each with the date when it was queued.
-    queue: VecDeque<(usize, N)>,
-    last_queued: Option<N>,
-    idle_slope: Option<N>,
-    credit: N,
-    /// For each link, when its last frame is queued.
-    last_of_link: Vec<(Option<usize>, N)>,
-    /// When a positive credit was last given up.
-    last_reset: Option<N>,
-}
-
-#[derive(Default)]
 struct PortState<N> {
     rate: N,
     latency: N,
     min_latency: N,
     propagation: N,
     /// Up to the highest class that crosses it.
-    classes: Vec<ClassState<N>>,
+    classes: Vec<QueueState<N>>,
     is_shaped: bool,
     /// The class being sent, and since when.
     sending: Option<(usize, N)>,
@@ -194,11 +182,7 @@ impl<'a, N: Number> Engine<'a, N> {
         for port in std::mem::take(&mut self.used_ports) {
             let state = self.port(port);
             (state.sending, state.is_used) = (None, false);
-            for class in &mut state.classes {
-                class.queue.clear();
-                class.last_of_link.clear();
-                (class.last_queued, class.credit, class.last_reset) = (None, N::default(), None);
-            }
+            state.classes.iter_mut().for_each(QueueState::reset);
         }
 
         self.events.clear();
@@ -213,21 +197,16 @@ impl<'a, N: Number> Engine<'a, N> {
             let server = simulator.server(port);
             let highest =
                 simulator.stops_at[port].iter().map(|&stop| simulator.stops[stop].queue).max();
-            let class = |queue: usize| ClassState {
-                idle_slope: queue
-                    .checked_sub(1)
-                    .and_then(|class| server.idle_slopes[class])
-                    .map(N::of),
-                ..ClassState::default()
-            };
+            let queues = 0..highest.map_or(CLASSES, |queue| queue + 1);
+            let classes: Vec<_> = queues.map(|queue| QueueState::new(server, queue)).collect();
 
             Box::new(PortState {
                 rate: N::of(server.rate),
                 latency: N::of(server.latency),
                 min_latency: N::of(server.min_latency.unwrap_or(server.latency)),
                 propagation: N::of(server.propagation),
-                classes: (0..highest.map_or(CLASSES, |class| class + 1)).map(class).collect(),
-                is_shaped: server.idle_slopes.iter().any(Option::is_some),
+                is_shaped: classes.iter().any(QueueState::is_shaped),
+                classes,
                 ..PortState::default()
             })
         })
@@ -286,7 +265,7 @@ impl<'a, N: Number> Engine<'a, N> {
 
         // Had it come an instant sooner, it would have gone before another, or kept a credit.
         let class = &mut state.classes[stop.queue];
-        let could_go = class.queue.is_empty() && class.can_send(&tolerance);
+        let could_go = class.frames.is_empty() && class.has_credit(&tolerance);
         let was_passed = state
             .sending
             .as_ref()
@@ -297,7 +276,7 @@ impl<'a, N: Number> Engine<'a, N> {
             return Err(tie);
         }
 
-        class.queue.push_back((visit, now.clone()));
+        class.frames.push_back(Waiting { visit, since: now.clone() });
         class.last_queued = Some(now.clone());
         Ok(stop.port)
     }
@@ -307,10 +286,7 @@ impl<'a, N: Number> Engine<'a, N> {
         state.update_credits(now);
 
         if let Some((class, _)) = state.sending.take() {
-            let class = &mut state.classes[class];
-            if class.queue.is_empty() && class.credit > N::default() {
-                (class.credit, class.last_reset) = (N::default(), Some(now.clone()));
-            }
+            state.classes[class].finish_sending(now);
         }
         port
     }
@@ -324,15 +300,13 @@ impl<'a, N: Number> Engine<'a, N> {
         }
         state.update_credits(now);
 
-        let is_ready =
-            |class: &ClassState<N>| !class.queue.is_empty() && class.can_send(&tolerance);
+        let is_ready = |class: &QueueState<N>| class.is_ready(&tolerance);
         let Some(class) = state.classes.iter().rposition(is_ready) else {
             let due = state
                 .classes
                 .iter()
-                .filter_map(ClassState::time_to_credit)
+                .filter_map(|class| class.next_chance(now))
                 .reduce(|a, b| if b < a { b } else { a });
-            let due = due.map(|wait| now.clone() + wait);
 
             // Far from the watched frame, floating point may be too coarse for time to pass.
             if due.as_ref() == Some(now) {
@@ -344,11 +318,11 @@ impl<'a, N: Number> Engine<'a, N> {
             return Ok(());
         };
         let has_rival = state.classes[..class].iter().any(is_ready);
-        let (visit, queued) =
-            state.classes[class].queue.pop_front().expect("a ready class has a frame");
+        let Waiting { visit, since: queued } =
+            state.classes[class].frames.pop_front().expect("a ready class has a frame");
 
         // Had it come an instant later, a lower class would have gone first, or its credit been lost.
-        let rests_on_credit = state.classes[class].credit > N::default();
+        let rests_on_credit = state.classes[class].has_saved_credit();
         if (has_rival || rests_on_credit) && self.is_same(&queued, now) {
             return Err(Fault::Tie { frame: self.visits[visit].frame, port });
         }
@@ -374,34 +348,7 @@ impl<'a, N: Number> Engine<'a, N> {
     }
 }
 
-impl<N: Number> ClassState<N> {
-    /// Notes that a link's next frame is due in the queue at `date`. Returns when the one before is.
-    fn follow(&mut self, link: Option<usize>, date: N) -> Option<N> {
-        let Some((_, last)) = self.last_of_link.iter_mut().find(|(other, _)| *other == link) else {
-            self.last_of_link.push((link, date));
-            return None;
-        };
-        let before = last.clone();
-        *last = date.larger(before.clone());
-        Some(before)
-    }
-
-    fn can_send(&self, tolerance: &N) -> bool {
-        self.idle_slope.as_ref().is_none_or(|slope| {
-            self.credit.clone() + slope.clone() * tolerance.clone() >= N::default()
-        })
-    }
-
-    /// How long its first frame has to wait for the credit.
-    fn time_to_credit(&self) -> Option<N> {
-        let slope = self.idle_slope.clone().filter(|_| !self.queue.is_empty())?;
-        Some((N::default() - self.credit.clone()) / slope)
-    }
-}
-
 impl<N: Number> PortState<N> {
-    /// IEEE 802.1Q, clause 8.6.8.2: a credit falls at R − I while its class sends. It rises at I
-    /// while the class has a frame waiting, and else only up to zero.
     fn update_credits(&mut self, now: &N) {
         if !self.is_shaped {
             return;
@@ -410,15 +357,8 @@ impl<N: Number> PortState<N> {
             .larger(N::default());
 
         for (number, class) in self.classes.iter_mut().enumerate() {
-            let Some(slope) = &class.idle_slope else { continue };
-            let credit = class.credit.clone() + slope.clone() * passed.clone();
-            class.credit = match &self.sending {
-                Some((sending, _)) if *sending == number => {
-                    credit - self.rate.clone() * passed.clone()
-                }
-                _ if class.queue.is_empty() && credit > N::default() => N::default(),
-                _ => credit,
-            };
+            let is_sending = self.sending.as_ref().is_some_and(|(sending, _)| *sending == number);
+            class.update_credit(&passed, is_sending.then_some(&self.rate));
         }
     }
 }

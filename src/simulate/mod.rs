@@ -9,6 +9,7 @@ mod construct;
 mod contract;
 mod engine;
 mod number;
+mod queue;
 mod replay;
 mod schedule;
 mod search;

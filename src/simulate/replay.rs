@@ -129,24 +129,26 @@ impl Simulator<'_> {
             );
         }
 
-        let transmission = |(id, visit): (usize, &Visit<Exact>)| {
-            let (stop, (starts, ends)) = (&self.stops[visit.stop], visit.sent.as_ref()?);
-            let [arrives, queued, starts, ends] =
-                [&visit.arrives, &visit.queued, starts, ends].map(|date| date.to_f64().value());
-            let (server, is_watched) = (ServerId(stop.port as u32), engine.watched.contains(&id));
-            Some(Transmission {
-                frame: visit.frame,
-                server,
-                class: stop.queue.saturating_sub(1) as u8,
-                arrives,
-                queued,
-                starts,
-                ends,
-                is_watched,
-            })
-        };
+        let transmission = |(id, visit)| self.transmission(visit, engine.watched.contains(&id));
         let transmissions = engine.visits.iter().enumerate().filter_map(transmission).collect();
         Ok(Replay { path, delay, transmissions })
+    }
+
+    /// None for a frame that was still waiting when the run ended.
+    fn transmission(&self, visit: &Visit<Exact>, is_watched: bool) -> Option<Transmission> {
+        let stop = &self.stops[visit.stop];
+        let (starts, ends) = visit.sent.as_ref()?;
+        let rounded = |date: &Exact| date.to_f64().value();
+        Some(Transmission {
+            frame: visit.frame,
+            server: ServerId(stop.port as u32),
+            class: stop.queue.saturating_sub(1) as u8,
+            arrives: rounded(&visit.arrives),
+            queued: rounded(&visit.queued),
+            starts: rounded(starts),
+            ends: rounded(ends),
+            is_watched,
+        })
     }
 
     fn flow_id(&self, name: &str) -> Result<usize, String> {

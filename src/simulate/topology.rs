@@ -1,7 +1,8 @@
 //! The ways that frames take, built from the network as the user described it.
 
+use super::queue::{BEST_EFFORT, idle_slope, queue_of};
 use crate::error::{Result, bail};
-use crate::network::{Flow, Network, PathId, Scheduler, Server};
+use crate::network::{Flow, Network, PathId, Server};
 use rustc_hash::FxHashMap;
 
 /// What a schedule calls the flow of a frame that no flow describes.
@@ -106,7 +107,7 @@ impl<'n> Simulator<'n> {
         self.unlisted_flows.insert(&server.name, flow);
 
         let stop = self.add_stop(flow, port, None);
-        self.stops[stop].queue = 0;
+        self.stops[stop].queue = BEST_EFFORT;
     }
 
     fn add_route(&mut self, path: PathId) {
@@ -128,10 +129,7 @@ impl<'n> Simulator<'n> {
     fn add_stop(&mut self, flow: usize, port: usize, before: Option<usize>) -> usize {
         let id = self.stops.len();
         let server = self.server(port);
-        let queue = match server.scheduler {
-            Scheduler::Fifo => 1,
-            Scheduler::Priority => 1 + usize::from(self.flows[flow].priority),
-        };
+        let queue = queue_of(server, &self.flows[flow]);
 
         // Beyond a flow's first 64 such stops, its frames always take the longest latency.
         let mut hurry = 0;
@@ -175,7 +173,7 @@ impl<'n> Simulator<'n> {
     /// The idle slope of a stop's queue, if it has a shaper.
     pub(super) fn idle_slope(&self, stop: usize) -> Option<f64> {
         let SimulatedHop { port, queue, .. } = self.stops[stop];
-        self.server(port).idle_slopes[queue.checked_sub(1)?]
+        idle_slope(self.server(port), queue)
     }
 
     pub(super) fn target(&self, path: PathId) -> Target<'_> {

@@ -105,29 +105,9 @@ impl Batch {
             .iter()
             .scan(0, |next, episode| Some(std::mem::replace(next, *next + choices(episode))));
 
-        let of_episode = |((Episode { network, rules, instances, .. }, memo), mut first): (
-            (&Episode, &Mutex<Memo>),
-            usize,
-        )| {
+        let of_episode = |((episode, memo), first): ((&Episode, &Mutex<Memo>), usize)| {
             let mut memo = memo.lock().unwrap_or_else(PoisonError::into_inner);
-            let (mut analyzer, mut rewards) =
-                (rules.analyzer(network, std::mem::take(&mut memo)), Vec::new());
-            for instance in instances {
-                self.interrupt.check()?;
-                let choices = first..first + instance.graph.choices.len();
-                let actions: Vec<Action> =
-                    draws.iter().map(|draw| draw[choices.clone()].into()).collect();
-                first = choices.end;
-
-                let tandem = rules.tandem(&mut analyzer, instance).at("a bound")?;
-                rewards.push(
-                    rules
-                        .rewards(&mut Trial::new(&mut analyzer, &tandem), instance, &actions)
-                        .at("a bound")?,
-                );
-            }
-            *memo = analyzer.memo;
-            Ok(rewards)
+            self.rewards_in(episode, &mut memo, draws, first)
         };
         let by_episode = pool::collect(
             self.jobs,
@@ -139,6 +119,34 @@ impl Batch {
         Ok((0..draws.len())
             .map(|draw| by_instance.iter().map(|rewards| rewards[draw]).collect())
             .collect())
+    }
+
+    /// For each instance of an episode, each draw's reward. `first` is the place of its first choice.
+    fn rewards_in(
+        &self,
+        episode: &Episode,
+        memo: &mut Memo,
+        draws: &[Vec<usize>],
+        mut first: usize,
+    ) -> Result<Vec<Vec<f64>>> {
+        let Episode { network, rules, instances, .. } = episode;
+        let mut analyzer = rules.analyzer(network, std::mem::take(memo));
+
+        let mut rewards = Vec::new();
+        for instance in instances {
+            self.interrupt.check()?;
+            let choices = first..first + instance.graph.choices.len();
+            let actions: Vec<Action> =
+                draws.iter().map(|draw| draw[choices.clone()].into()).collect();
+            first = choices.end;
+
+            let tandem = rules.tandem(&mut analyzer, instance).at("a bound")?;
+            let mut trial = Trial::new(&mut analyzer, &tandem);
+            rewards.push(rules.rewards(&mut trial, instance, &actions).at("a bound")?);
+        }
+
+        *memo = analyzer.memo;
+        Ok(rewards)
     }
 
     fn check(&self, draws: &[Vec<usize>]) -> Result<()> {

@@ -12,6 +12,7 @@ mod evaluate;
 mod files;
 mod fixtures;
 mod forgeries;
+mod layers;
 mod methods;
 mod mutations;
 mod networks;

@@ -6,8 +6,7 @@ use super::trial::ask;
 use super::{Granularity, Memo, NoProlongation, Strategy, Tandem};
 use crate::analysis::budget::Budget;
 use crate::analysis::ports::PortBounds;
-use crate::analysis::prepared::Prepared;
-use crate::analysis::programs::SubPathBounds;
+use crate::analysis::prepared::{LazyPorts, Prepared};
 use crate::analysis::record::Recorder;
 use crate::analysis::{Bound, Stop};
 use crate::certificate::format::Proof;
@@ -21,13 +20,12 @@ use std::time::Duration;
 pub struct Analyzer<'n> {
     /// As the user described it.
     described: &'n Network,
-    prepared: &'n Prepared,
+    ports: LazyPorts,
     /// Lowered to FIFO servers.
     pub(crate) network: &'n Network,
     pub(super) settings: AnalyzerSettings<'n>,
     pub(super) hops: KeyedHops,
     pub(crate) memo: Memo,
-    pub(crate) sub_path_bounds: SubPathBounds,
     pub(crate) budget: Budget,
     pub(crate) recorder: Option<Recorder>,
     pub(super) scratch: Scratch,
@@ -63,19 +61,22 @@ impl Scratch {
 impl<'n> Analyzer<'n> {
     /// An analyzer with the default solver and no time limit.
     pub fn new(network: &'n Network) -> Self {
-        Self::on(network, Prepared::of(network))
+        let ports = LazyPorts::default();
+        Self::of_parts(network, ports.fifo_form(network), ports)
     }
 
     pub(crate) fn on(described: &'n Network, prepared: &'n Prepared) -> Self {
-        let network = prepared.lowered(described);
+        Self::of_parts(described, prepared.lowered(described), prepared.ports.clone())
+    }
+
+    fn of_parts(described: &'n Network, network: &'n Network, ports: LazyPorts) -> Self {
         Self {
             described,
-            prepared,
+            ports,
             network,
             settings: AnalyzerSettings::default(),
             hops: KeyedHops::new(network),
             memo: Memo::default(),
-            sub_path_bounds: SubPathBounds::default(),
             budget: Budget::default(),
             recorder: None,
             scratch: Scratch::default(),
@@ -215,7 +216,7 @@ impl<'n> Analyzer<'n> {
     }
 
     /// The delays of the network's ports.
-    pub(crate) fn ports(&self) -> &'n PortBounds {
-        self.prepared.ports(self.described)
+    pub(crate) fn ports(&self) -> &PortBounds {
+        self.ports.get(self.described)
     }
 }

@@ -14,9 +14,9 @@
 //! releases whatever its size. A token bucket is only charged the s that it really sends.
 
 use super::curve::{Curve, Deviation, Service};
+use super::promise::{Promise, QueueAt};
 use super::traffic::{LinkTraffic, Traffic};
 use super::{Delay, Rule};
-use crate::analysis::lower::Credit;
 use crate::network::{HopId, Link};
 
 /// The curve pieces that the waits of one link's frame sizes may walk over together.
@@ -58,27 +58,30 @@ struct QueueCurves<'a> {
 }
 
 /// The delay of each hop of the queue, in their order; `None` if the curves give no bound.
-pub(super) fn delays(traffic: &Traffic, gets_frames: bool) -> Option<Vec<Delay>> {
-    let (network, port) = (traffic.network, traffic.network.port(traffic.server));
-    let queue = &port.queues[traffic.level];
+pub(super) fn delays(
+    traffic: &Traffic,
+    promise: &Promise,
+    gets_frames: bool,
+) -> Option<Vec<Delay>> {
+    let (network, port) = (traffic.at.network, traffic.at.network.port(traffic.at.server));
+    let queue = &port.queues[traffic.at.level];
     let links = port.links_of(queue);
 
     let inputs: Vec<LinkTraffic> = links.iter().map(|link| traffic.over(&[link])).collect();
     let totals: Vec<Curve> = inputs.iter().map(LinkTraffic::total).collect();
-    let (all, service) = (Curve::sum(&totals), traffic.service());
+    let (all, service) = (Curve::sum(&totals), promise.service(traffic));
 
-    let credit = Credit::of(network, traffic.server, traffic.level);
     let curves = QueueCurves {
         traffic,
         behind_all: KnownWait { deduction: Deduction::default(), worst: service.delay(&all)? },
         service,
-        rate: credit.map_or(port.rate, |credit| credit.idle_slope),
-        is_linear: credit.is_some() || traffic.level == 0,
+        rate: promise.top_rate(traffic.at),
+        is_linear: promise.is_linear(traffic.at),
     };
 
     // With a fluid, or a service curve that bends, only the last bit's time is known.
-    let bends = !network.server(traffic.server).segments.is_empty();
-    if traffic.bounds.rule != Rule::Frames || !gets_frames || bends {
+    let bends = !network.server(traffic.at.server).segments.is_empty();
+    if traffic.at.bounds.rule != Rule::Frames || !gets_frames || bends {
         let delay = curves.delay(&[], Passage { deduction: Deduction::default(), size: 0.0 });
         return Some(vec![delay; queue.hops.len()]);
     }
@@ -100,8 +103,8 @@ impl QueueCurves<'_> {
     ///
     /// With higher classes the worst size can lie between ℓ and L, so each way covers all sizes.
     fn passages(&self, hop: HopId, link: &Link, input: &LinkTraffic) -> [Passage; 3] {
-        let network = self.traffic.network;
-        let (flow, server) = (network.flow_of(hop), network.server(self.traffic.server));
+        let network = self.traffic.at.network;
+        let (flow, server) = (network.flow_of(hop), network.server(self.traffic.at.server));
         let (least, largest) = (flow.least_frame(), flow.frame());
         let by_first_bit =
             link.from.is_some_and(|from| network.server(from).cuts_through_to(server));
@@ -123,7 +126,7 @@ impl QueueCurves<'_> {
         // Over a link that is no slower than the port, a smaller frame gains no more by arriving
         // sooner than it saves in sending. Then the largest is the worst.
         let is_fast =
-            link.line.is_some_and(|line| line.rate >= network.port(self.traffic.server).rate);
+            link.line.is_some_and(|line| line.rate >= network.port(self.traffic.at.server).rate);
         let largest_is_worst =
             flow.periodic.is_some() && !by_first_bit && is_fast && !input.has_credit_limit;
         let as_largest =
@@ -168,7 +171,7 @@ impl QueueCurves<'_> {
     /// The delay by one passage. A wait that took less out of both terms serves too: δ fewer bits
     /// ahead start a frame at least δ/rate sooner.
     fn delay(&self, waits: &[KnownWait], passage: Passage) -> Delay {
-        let Traffic { network, server, level, margin, .. } = *self.traffic;
+        let Traffic { at: QueueAt { network, server, level, .. }, margin, .. } = *self.traffic;
         let port = network.port(server);
 
         let (mut wait, mut worst) = (f64::INFINITY, self.behind_all.worst);

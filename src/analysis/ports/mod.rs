@@ -8,18 +8,20 @@
 mod curve;
 mod fixed_point;
 mod frames;
+pub(crate) mod promise;
 mod queue;
 pub(crate) mod tfa;
 mod traffic;
 
-use super::lower::ClassService;
 use crate::network::rounding::{add_down, add_up};
 use crate::network::{HopId, Link, Network, PathId, Queue, ServerId, TokenBucket};
+use promise::ClassService;
 use queue::QueueAnalysis;
 use std::convert::Infallible;
 use tfa::Input;
 
 pub(crate) use fixed_point::{Effort, strict_fixed_point};
+pub(crate) use queue::frame_time;
 
 /// The hops that the search for a fixed point may bound, over all its fine rounds.
 const FIXED_POINT_HOPS: usize = 800_000;

@@ -1,17 +1,36 @@
 //! The bounds of one queue: TFA's closed form, and the curves wherever they know more.
 
 use super::curve::Curve;
+use super::promise::{ClassService, Promise, QueueAt, credit_shaping};
 use super::tfa::{self, Input};
 use super::traffic::{SAME_RATE, Traffic};
 use super::{Delay, PortBounds, Rule, frames};
-use crate::analysis::lower::{ClassService, class_service, credit_shaping, frame_time};
-use crate::network::rounding::add_up;
+use crate::network::rounding::{add_up, div_up};
 use crate::network::{HopId, Link, Network, Port, Queue, RateLatency, ServerId};
 
 /// The releases that are counted at a queue, beside [`STEPS_PER_HOP`] for each hop. A busy period
 /// near full load holds any number, and past these the token buckets stand in.
 const STEPS: usize = 256;
 const STEPS_PER_HOP: usize = 3;
+
+/// How much later than its first bit a frame of the queue is whole: L/R.
+///
+/// A physical port sends it at the line's own rate, whatever share the class is guaranteed. Of any
+/// other server only that share is known. Le Boudec and Thiran, *Network Calculus*, theorem 1.7.1.
+pub(crate) fn frame_time(
+    network: &Network,
+    server: ServerId,
+    queue: &Queue,
+    service: RateLatency,
+) -> f64 {
+    if service.rate == 0.0 {
+        0.0
+    } else if network.server(server).sends_frames {
+        div_up(queue.largest_frame, network.port(server).rate)
+    } else {
+        div_up(queue.largest_frame, service.rate)
+    }
+}
 
 /// One queue, with the bounds of all that comes before it.
 pub(super) struct QueueAnalysis<'a> {
@@ -21,6 +40,7 @@ pub(super) struct QueueAnalysis<'a> {
     level: usize,
     port: &'a Port,
     queue: &'a Queue,
+    promise: Promise,
     pub service: ClassService,
     inputs: Vec<Input>,
     /// Whether every frame arrives at one instant, and leaves as a frame.
@@ -37,13 +57,19 @@ impl<'a> QueueAnalysis<'a> {
         let port = network.port(server);
         let queue = &port.queues[level];
 
-        let arrival = |hop| bounds.arrival(network, hop);
-        let service = class_service(network, server, level, arrival, |hop| bounds.hop(hop).through);
+        let at = QueueAt { network, bounds, server, level };
+        let promise = Promise::of(at);
+        let service = promise.linear_service(at);
         let inputs = port.links_of(queue).iter().map(|link| bounds.input(network, link)).collect();
 
         let mut senders = port.links.iter().filter_map(|link| link.from).chain([server]);
         let gets_frames = senders.all(|id| network.server(id).has_frames());
-        Self { network, bounds, server, level, port, queue, service, inputs, gets_frames }
+        Self { network, bounds, server, level, port, queue, promise, service, inputs, gets_frames }
+    }
+
+    fn at(&self) -> QueueAt<'a> {
+        let Self { network, bounds, server, level, .. } = *self;
+        QueueAt { network, bounds, server, level }
     }
 
     /// The hops of this class and of the higher ones.
@@ -96,11 +122,10 @@ impl<'a> QueueAnalysis<'a> {
         let margin = 1.0 + 2.0 * terms as f64 * f64::EPSILON;
 
         let load = network.rates.value(self.queue.load);
-        let is_fully_reserved = network
-            .idle_slope(server, self.queue)
-            .is_some_and(|slope| slope <= load * (1.0 + SAME_RATE));
+        let is_fully_reserved =
+            self.promise.reserved_rate().is_some_and(|slope| slope <= load * (1.0 + SAME_RATE));
         let horizon = self.horizon();
-        Some(Traffic { network, bounds, server, level, horizon, margin, is_fully_reserved })
+        Some(Traffic { at: self.at(), horizon, margin, is_fully_reserved })
     }
 
     fn frame_time(&self) -> f64 {
@@ -116,13 +141,15 @@ impl<'a> QueueAnalysis<'a> {
         };
 
         // For the explanation: what the higher classes add to the latency and take from the rate.
-        let own_rate = self.network.idle_slope(self.server, self.queue).unwrap_or(self.port.rate);
+        let own_rate = self.promise.top_rate(self.at());
         let blocking = self.port.blocking(self.level) / self.port.rate;
         let higher = through - self.port.latency - blocking - (through - latency) * rate / own_rate;
 
         let closed_form = Delay { wait: through, through, higher };
         let mut delays = vec![closed_form; self.queue.hops.len()];
-        let counted = self.traffic().and_then(|traffic| frames::delays(&traffic, self.gets_frames));
+        let counted = self
+            .traffic()
+            .and_then(|traffic| frames::delays(&traffic, &self.promise, self.gets_frames));
         for (delay, counted) in delays.iter_mut().zip(counted.into_iter().flatten()) {
             let least = if counted.through < delay.through { counted } else { *delay };
             *delay = Delay { wait: counted.wait.min(delay.wait), ..least };
@@ -159,7 +186,8 @@ impl<'a> QueueAnalysis<'a> {
         let counted = self.traffic().map(|traffic| {
             let links = self.port.links_of(self.queue).iter();
             let totals: Vec<Curve> = links.map(|link| traffic.over(&[link]).total()).collect();
-            traffic.service().backlog(&Curve::sum(&totals), late * traffic.margin) * traffic.margin
+            self.promise.service(&traffic).backlog(&Curve::sum(&totals), late * traffic.margin)
+                * traffic.margin
         });
         closed_form.min(counted.unwrap_or(f64::INFINITY))
     }

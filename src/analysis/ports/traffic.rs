@@ -1,10 +1,8 @@
-//! What reaches one queue and what is left to serve it, as curves.
+//! What reaches one queue, as curves.
 
-use super::PortBounds;
-use super::curve::{Curve, Service, Step};
-use crate::analysis::lower::{Credit, credit_shaping};
-use crate::network::{HopId, Link, Network, Periodic, RateLatency, ServerId, TokenBucket};
-use std::collections::BTreeMap;
+use super::curve::{Curve, Step};
+use super::promise::{QueueAt, credit_shaping};
+use crate::network::{HopId, Link, Periodic, Queue, RateLatency, TokenBucket};
 
 /// With a jitter of more periods than this, the token bucket is within 1 % of the count, and stands
 /// in for it. On a cycle that diverges, the dates of the steps would else lose all their digits.
@@ -15,11 +13,7 @@ pub(super) const SAME_RATE: f64 = 1e-9;
 
 /// Builds the curves of one queue.
 pub(super) struct Traffic<'a> {
-    pub network: &'a Network,
-    pub bounds: &'a PortBounds,
-    pub server: ServerId,
-    /// The queue's place at its port.
-    pub level: usize,
+    pub at: QueueAt<'a>,
     /// Frames are counted in windows shorter than this. Longer ones take the token bucket.
     pub horizon: f64,
     /// A little above 1. Amounts and latencies are multiplied by it and periods divided, which
@@ -59,7 +53,12 @@ impl LinkTraffic {
 }
 
 impl Traffic<'_> {
-    fn line(&self, bucket: TokenBucket) -> Curve {
+    /// R·(t − T), below 0 too.
+    pub fn rate_latency(&self, curve: RateLatency) -> Curve {
+        Curve::line(-(curve.rate * curve.latency * self.margin), curve.rate)
+    }
+
+    pub fn line(&self, bucket: TokenBucket) -> Curve {
         Curve::line(bucket.burst * self.margin, bucket.rate * self.margin)
     }
 
@@ -78,7 +77,7 @@ impl Traffic<'_> {
         let (mut steps, mut curves) = (Vec::new(), Vec::new());
 
         for hop in hops {
-            let (flow, jitter) = (self.network.flow_of(hop), jitter_of(hop));
+            let (flow, jitter) = (self.at.network.flow_of(hop), jitter_of(hop));
             let is_counted = |periodic: &Periodic| {
                 self.horizon > 0.0 && periodic.jitter + jitter < MAX_PERIODS_LATE * periodic.period
             };
@@ -119,13 +118,13 @@ impl Traffic<'_> {
     /// The traffic of some queues' links, which all come from one server.
     pub fn over(&self, links: &[&Link]) -> LinkTraffic {
         let hops = || links.iter().flat_map(|link| link.hops.clone());
-        let flows = self.flows(hops(), |hop| self.bounds.jitter(hop));
+        let flows = self.flows(hops(), |hop| self.at.bounds.jitter(hop));
 
         let widest = links.iter().max_by(|a, b| a.largest_frame.total_cmp(&b.largest_frame));
-        let widest = widest.filter(|_| self.bounds.rule.shapes());
+        let widest = widest.filter(|_| self.at.bounds.rule.shapes());
         let line = widest.and_then(|link| link.line);
         let credit =
-            widest.and_then(|link| credit_shaping(self.network, hops(), link.largest_frame));
+            widest.and_then(|link| credit_shaping(self.at.network, hops(), link.largest_frame));
 
         // Only the flows' own rates are known to be within a full reservation, so the curve has to
         // end on them, and not on a limit that rises alike.
@@ -137,48 +136,9 @@ impl Traffic<'_> {
         LinkTraffic { flows, limit, has_credit_limit: credit.is_some() }
     }
 
-    /// higher(t), what the classes above the queue take from the port.
-    fn higher(&self) -> Curve {
-        let port = self.network.port(self.server);
-        let (mut curves, mut unshaped) = (Vec::new(), BTreeMap::<_, Vec<&Link>>::new());
-
-        for (level, queue) in port.queues[..self.level].iter().enumerate() {
-            match Credit::of(self.network, self.server, level) {
-                // A shaped class holds frames back, so what it sends arrived up to its delay before.
-                Some(credit) => {
-                    let delayed = |hop| self.bounds.jitter(hop) + self.bounds.hop(hop).through;
-                    let sent = self.flows(queue.hops.clone(), delayed);
-                    curves.push(sent.min(&self.line(credit.sending_curve())));
-                }
-                None => port
-                    .links_of(queue)
-                    .iter()
-                    .for_each(|link| unshaped.entry(link.from).or_default().push(link)),
-            }
-        }
-
-        curves.extend(unshaped.values().map(|links| self.over(links).total()));
-        Curve::sum(&curves)
-    }
-
-    /// What is left to the queue: the most that β(t) − blocking − higher(t) has reached.
-    ///
-    /// Le Boudec and Thiran, *Network Calculus*, corollary 6.2.1. A shaped class has its credit's
-    /// service instead.
-    pub fn service(&self) -> Service {
-        let (server, port) = (self.network.server(self.server), self.network.port(self.server));
-        let negated = |curve: &RateLatency| {
-            Curve::line(curve.rate * curve.latency * self.margin, -curve.rate)
-        };
-
-        if let Some(credit) = Credit::of(self.network, self.server, self.level) {
-            let service = Service::running_max(&negated(&credit.service(port.latency)).negated());
-            return if self.is_fully_reserved { service.known_to_keep_up() } else { service };
-        }
-
-        let own = negated(&RateLatency { rate: port.rate, latency: port.latency });
-        let whole = server.segments.iter().fold(own, |least, segment| least.min(&negated(segment)));
-        let left = whole.plus(&self.higher()).negated();
-        Service::running_max(&left.lowered_by(port.blocking(self.level) * self.margin))
+    /// What a higher queue can send in a window: that arrived up to its delay before.
+    pub fn output_of(&self, queue: &Queue) -> Curve {
+        let bounds = self.at.bounds;
+        self.flows(queue.hops.clone(), |hop| bounds.jitter(hop) + bounds.hop(hop).through)
     }
 }

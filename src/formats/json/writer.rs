@@ -28,27 +28,29 @@ pub fn to_json(network: &Network) -> String {
 
 /// A release that does not know a key would ignore it, so it must refuse the file.
 fn least_format(network: &Network) -> u32 {
-    let of_server = |server: &Server| {
-        if server.min_latency.is_some() || server.best_effort > 0.0 {
-            3
-        } else if server.sends_frames
-            || server.propagation > 0.0
-            || server.scheduler != Scheduler::Fifo
-        {
-            2
-        } else {
-            1
-        }
-    };
-    let of_flow = |flow: &Flow| {
-        if flow.is_best_effort || flow.max_jitter.is_some() || sink_deadlines(flow).is_some() {
-            3
-        } else {
-            1 + u32::from(flow.periodic.is_some())
-        }
-    };
-    let servers = network.servers().iter().map(of_server);
-    servers.chain(network.flows().iter().map(of_flow)).max().unwrap_or(1)
+    let servers = network.servers().iter().map(least_format_of_server);
+    servers.chain(network.flows().iter().map(least_format_of_flow)).max().unwrap_or(1)
+}
+
+fn least_format_of_server(server: &Server) -> u32 {
+    if server.min_latency.is_some() || server.best_effort > 0.0 {
+        3
+    } else if server.sends_frames || server.propagation > 0.0 || server.scheduler != Scheduler::Fifo
+    {
+        2
+    } else {
+        1
+    }
+}
+
+fn least_format_of_flow(flow: &Flow) -> u32 {
+    if flow.is_best_effort || flow.max_jitter.is_some() || sink_deadlines(flow).is_some() {
+        3
+    } else if flow.periodic.is_some() {
+        2
+    } else {
+        1
+    }
 }
 
 fn sink_deadlines(flow: &Flow) -> Option<Vec<Option<f64>>> {

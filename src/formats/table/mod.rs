@@ -64,23 +64,24 @@ pub(super) fn from_test_case(folder: &Path, options: &ReadOptions) -> Result<Tab
 
 /// Whether a file is a table of streams, and not one of links, results or anything else.
 pub(super) fn holds_streams(path: &Path) -> bool {
-    let has_traffic = |sheet: &Sheet| {
+    // What cannot be read may be one, and its reader will say why.
+    read_unpacked(path).and_then(|bytes| has_stream_header(&bytes)).unwrap_or(true)
+}
+
+fn has_stream_header(bytes: &[u8]) -> Result<bool> {
+    let has_traffic = |sheet: Sheet| {
         [Meaning::Period, Meaning::MaxFrame, Meaning::Payload].into_iter().any(|one| sheet.has(one))
     };
-    let holds = || -> Result<bool> {
-        let bytes = read_unpacked(path)?;
-        if is_workbook(&bytes) {
-            let mut sheets = workbook::grids(&bytes)?.into_iter();
-            return Ok(sheets.any(|(_, grid)| {
-                Sheet::find(grid, Kind::Streams).is_some_and(|sheet| has_traffic(&sheet))
-            }));
-        }
+    if is_workbook(bytes) {
+        let mut sheets = workbook::grids(bytes)?.into_iter();
+        return Ok(
+            sheets.any(|(_, grid)| Sheet::find(grid, Kind::Streams).is_some_and(has_traffic))
+        );
+    }
 
-        // In a wrong encoding it is still a stream table, and the reader will say so.
-        let text = decode(&bytes).unwrap_or_else(|_| String::from_utf8_lossy(&bytes).into());
-        Ok(Sheet::in_csv(&text, Kind::Streams).is_some_and(|sheet| has_traffic(&sheet)))
-    };
-    holds().unwrap_or(true)
+    // In a wrong encoding it is still a stream table.
+    let text = decode(bytes).unwrap_or_else(|_| String::from_utf8_lossy(bytes).into());
+    Ok(Sheet::in_csv(&text, Kind::Streams).is_some_and(has_traffic))
 }
 
 /// `own_links` came with the streams. Those of the options take their place.

@@ -85,30 +85,29 @@ fn row(label: String, cells: Vec<Cell>) -> Row {
 
 /// Each link is one direction.
 pub(super) fn links(path: &Path, options: &ReadOptions, warnings: &mut Warnings) -> Result<Links> {
-    let root = read_json(path)?;
-    let mut read = || {
-        let root = object(&root, &["topology", "delay_units"], warnings)?;
-        let keys = ["delay_units", "default_bandwidth_mbps", "switches", "end_systems", "links"];
-        let topology = root.required("topology", |value| object(value, &keys, warnings))?;
-        let unit = time_unit(&topology)?.or(time_unit(&root)?).unwrap_or("ms");
+    links_in(&read_json(path)?, options, warnings).at(TOPOLOGY)
+}
 
-        let rows = link_rows(&topology, unit, options, warnings)?;
-        let sheet = made_up(&["from", "to", "rate", "propagation"], rows, Kind::Links);
-        let mut links = Links::read_directions(sheet, options, warnings)?;
+fn links_in(root: &Json, options: &ReadOptions, warnings: &mut Warnings) -> Result<Links> {
+    let root = object(root, &["topology", "delay_units"], warnings)?;
+    let keys = ["delay_units", "default_bandwidth_mbps", "switches", "end_systems", "links"];
+    let topology = root.required("topology", |value| object(value, &keys, warnings))?;
+    let unit = time_unit(&topology)?.or(time_unit(&root)?).unwrap_or("ms");
 
-        for (key, is_switch) in [("switches", true), ("end_systems", false)] {
-            for node in topology.optional(key, |list| Ok(list.items()))?.unwrap_or_default() {
-                let name = object(node, &[], warnings)
-                    .and_then(|node| node.required("id", Json::text))
-                    .at(key)?;
-                let node = links.topology.node(&name);
-                links.topology.nodes[node.0].is_switch = is_switch;
-            }
+    let rows = link_rows(&topology, unit, options, warnings)?;
+    let sheet = made_up(&["from", "to", "rate", "propagation"], rows, Kind::Links);
+    let mut links = Links::read_directions(sheet, options, warnings)?;
+
+    for (key, is_switch) in [("switches", true), ("end_systems", false)] {
+        for node in topology.optional(key, |list| Ok(list.items()))?.unwrap_or_default() {
+            let name = object(node, &[], warnings)
+                .and_then(|node| node.required("id", Json::text))
+                .at(key)?;
+            let node = links.topology.node(&name);
+            links.topology.nodes[node.0].is_switch = is_switch;
         }
-        Ok(Links { names_switches: true, ..links })
-    };
-    let links: Result<Links> = read();
-    links.at(TOPOLOGY)
+    }
+    Ok(Links { names_switches: true, ..links })
 }
 
 fn link_rows(

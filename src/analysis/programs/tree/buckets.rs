@@ -1,13 +1,19 @@
 //! The token buckets that the traffic at a node keeps to.
 
 use super::detours::Detour;
-use super::shape::Node;
+use super::shape::{Node, Nodes};
 use crate::analysis::{Analyzer, Stop};
-use crate::certificate::format::Limit;
+use crate::certificate::format::{Limit, NodeId};
 use crate::network::{HopId, TokenBucket};
+use index_vec::IndexVec;
 use rustc_hash::FxHashMap;
 use std::mem::discriminant;
 use std::ops::Range;
+
+index_vec::define_index_type! {
+    /// A bucket's place among those of a node.
+    pub(super) struct BucketId = usize;
+}
 
 /// A limit on some of a node's classes together.
 pub(super) struct Bucket {
@@ -16,21 +22,21 @@ pub(super) struct Bucket {
     /// What proves it.
     pub limit: Limit,
     /// The same bucket at the near end of each detour.
-    pub twins: Vec<(Detour, usize)>,
+    pub twins: Vec<(Detour, BucketId)>,
 }
 
 /// The classes of one link, or all that enter with no shaping.
 pub(super) struct Inlet {
     /// The ways to cover its classes once each by arrival bounds. All have the same rate.
-    pub covers: Vec<Vec<usize>>,
+    pub covers: Vec<Vec<BucketId>>,
     /// The link's line and credit, each of which covers it at a higher rate.
-    pub shapers: Vec<usize>,
+    pub shapers: Vec<BucketId>,
 }
 
-/// Inlets name buckets by their place.
+/// Those of one node.
 #[derive(Default)]
 pub(super) struct Limits {
-    pub buckets: Vec<Bucket>,
+    pub buckets: IndexVec<BucketId, Bucket>,
     pub inlets: Vec<Inlet>,
 }
 
@@ -59,7 +65,12 @@ pub(super) fn limits(analyzer: &mut Analyzer, node: &Node) -> Result<Limits, Sto
                 [(link.line, Limit::Line(from.0)), (link.credit, Limit::Credit(from.0))]
             {
                 shapers.extend(curve.map(|curve| {
-                    limits.add(Bucket { classes: all.clone(), curve, limit, twins: Vec::new() })
+                    limits.buckets.push(Bucket {
+                        classes: all.clone(),
+                        curve,
+                        limit,
+                        twins: Vec::new(),
+                    })
                 }));
             }
         }
@@ -77,28 +88,36 @@ fn finer_covers(node: &Node, all: Range<usize>) -> Vec<Vec<Range<usize>>> {
         splits.iter().map(|&split| vec![all.start..split, split..all.end]).collect();
 
     let edges = [&[all.start], &splits[..], &[all.end]].concat();
-    covers.extend(
-        (splits.len() > 1).then(|| edges.windows(2).map(|pair| pair[0]..pair[1]).collect()),
-    );
-    covers.extend(
-        (all.len() > splits.len() + 1).then(|| all.map(|class| class..class + 1).collect()),
-    );
+    if splits.len() > 1 {
+        covers.push(edges.windows(2).map(|pair| pair[0]..pair[1]).collect());
+    }
+    if all.len() > splits.len() + 1 {
+        covers.push(all.map(|class| class..class + 1).collect());
+    }
     covers
 }
 
 /// Tells each bucket at the far end of a detour which bucket at the near end is of the same hops.
-pub(super) fn match_across_detours(limits: &mut [Limits], nodes: &[Node], detours: &[Detour]) {
-    let identity = |node: usize, bucket: &Bucket| {
+pub(super) fn match_across_detours(
+    limits: &mut IndexVec<NodeId, Limits>,
+    nodes: &Nodes,
+    detours: &[Detour],
+) {
+    let identity = |node: NodeId, bucket: &Bucket| {
         let classes = nodes[node].classes[bucket.classes.clone()].iter();
         let mut classes: Vec<_> =
             classes.map(|class| (class.likeness.link, class.likeness.future)).collect();
         classes.sort_unstable();
         (discriminant(&bucket.limit), classes)
     };
-    let mut places = FxHashMap::<usize, FxHashMap<_, usize>>::default();
+    let mut places = FxHashMap::<NodeId, FxHashMap<_, BucketId>>::default();
     for node in detours.iter().flat_map(|detour| [detour.near, detour.far]) {
         places.entry(node).or_insert_with(|| {
-            limits[node].buckets.iter().map(|bucket| identity(node, bucket)).zip(0..).collect()
+            limits[node]
+                .buckets
+                .iter_enumerated()
+                .map(|(id, bucket)| (identity(node, bucket), id))
+                .collect()
         });
     }
 
@@ -112,19 +131,14 @@ pub(super) fn match_across_detours(limits: &mut [Limits], nodes: &[Node], detour
 }
 
 impl Limits {
-    fn add(&mut self, bucket: Bucket) -> usize {
-        self.buckets.push(bucket);
-        self.buckets.len() - 1
-    }
-
     /// The classes' rates, with the joint arrival bound of their hops as the burst.
     fn add_arrival(
         &mut self,
         analyzer: &mut Analyzer,
         node: &Node,
         classes: Range<usize>,
-    ) -> Result<usize, Stop> {
-        if let Some(known) = self.buckets.iter().position(|bucket| bucket.classes == classes) {
+    ) -> Result<BucketId, Stop> {
+        if let Some(known) = self.buckets.position(|bucket| bucket.classes == classes) {
             return Ok(known);
         }
         let (network, mut hops): (_, Vec<HopId>) = (
@@ -139,7 +153,7 @@ impl Limits {
         let arrival = Some(analyzer.arrival(&mut hops)?)
             .filter(|arrival| arrival.burst.is_finite())
             .ok_or(Stop::TooLarge)?;
-        Ok(self.add(Bucket {
+        Ok(self.buckets.push(Bucket {
             classes,
             curve: TokenBucket { rate, burst: arrival.burst },
             limit: Limit::Arrival(arrival.step),

@@ -1,8 +1,10 @@
 //! The classes of traffic on the tree: the hops of a node that the LP need not tell apart.
 
 use super::detours::Detour;
-use super::shape::Node;
+use super::shape::{Node, Nodes};
+use crate::certificate::format::NodeId;
 use crate::network::{HopId, Network, ServerId};
+use index_vec::{IndexVec, index_vec};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 
@@ -27,61 +29,87 @@ pub(super) struct Class {
     pub hops: Vec<HopId>,
 }
 
-pub(super) fn add_classes(network: &Network, nodes: &mut [Node], detours: &[Detour]) {
-    let mut futures = Futures::new(network, if detours.is_empty() { &[] } else { nodes });
-    let mut is_behind_detour = vec![false; nodes.len()];
-    detours
-        .iter()
-        .flat_map(|detour| [detour.near, detour.far])
-        .for_each(|id| is_behind_detour[id] = true);
+/// Where a hop goes on to, at its node's parent.
+#[derive(Clone, Copy)]
+struct Onward {
+    class: usize,
+    exit: usize,
+}
 
-    for id in 0..nodes.len() {
-        let (node, port) = (&nodes[id], network.port(nodes[id].server));
+/// From the root out, since a class is told by what becomes of it.
+pub(super) fn add_classes(network: &Network, nodes: &mut Nodes, detours: &[Detour]) {
+    let mut futures = Futures::new(network);
+    if !detours.is_empty() {
+        futures.follow_links_of(nodes);
+    }
+
+    let mut is_behind_detour: IndexVec<NodeId, bool> = index_vec![false; nodes.len()];
+    for detour in detours {
+        is_behind_detour[detour.near] = true;
+        is_behind_detour[detour.far] = true;
+    }
+
+    for id in nodes.indices() {
+        let node = &nodes[id];
         is_behind_detour[id] |= node.parent.is_some_and(|parent| is_behind_detour[parent]);
 
-        let mut onward = vec![None; port.hops.len()];
-        for (index, class) in
-            node.parent.iter().flat_map(|&parent| nodes[parent].classes.iter().enumerate())
-        {
-            let before = class
-                .hops
-                .iter()
-                .filter_map(|&hop| network.hop(hop).parent)
-                .filter(|before| port.hops.contains(before));
-            before.for_each(|before| {
-                onward[(before - port.hops.start) as usize] = Some((index, class.likeness.exit))
-            });
-        }
-
-        let mut classes = BTreeMap::<Likeness, Class>::new();
-        for (index, (link, child)) in port.links.iter().zip(&node.children).enumerate() {
-            let is_followed = is_behind_detour[id]
-                && link.from.is_some_and(|from| futures.links.contains(&(from, node.server)));
-            let is_apart =
-                child.is_some() || is_followed || link.line.is_some() || link.credit.is_some();
-
-            for hop in link.hops.clone() {
-                let (onward, exit) = onward[(hop - port.hops.start) as usize].unzip();
-                let future = is_behind_detour[id].then(|| futures.of(hop));
-                let likeness = Likeness {
-                    link: is_apart.then_some(index),
-                    exit: exit.unwrap_or(node.depth),
-                    future,
-                };
-                classes
-                    .entry(likeness)
-                    .or_insert(Class {
-                        likeness,
-                        enters: child.is_none(),
-                        onward,
-                        hops: Vec::new(),
-                    })
-                    .hops
-                    .push(hop);
-            }
-        }
-        nodes[id].classes = classes.into_values().collect();
+        let onward = onward_of_hops(network, nodes, node);
+        let futures = is_behind_detour[id].then_some(&mut futures);
+        nodes[id].classes = classes_of(network, node, &onward, futures);
     }
+}
+
+/// For each hop of a node, in their order.
+fn onward_of_hops(network: &Network, nodes: &Nodes, node: &Node) -> Vec<Option<Onward>> {
+    let hops = &network.port(node.server).hops;
+    let mut onward = vec![None; hops.len()];
+    let Some(parent) = node.parent else { return onward };
+
+    for (index, class) in nodes[parent].classes.iter().enumerate() {
+        let earlier = class.hops.iter().filter_map(|&hop| network.hop(hop).parent);
+        for hop in earlier.filter(|hop| hops.contains(hop)) {
+            onward[(hop - hops.start) as usize] =
+                Some(Onward { class: index, exit: class.likeness.exit });
+        }
+    }
+    onward
+}
+
+/// `futures` is given behind a detour.
+fn classes_of(
+    network: &Network,
+    node: &Node,
+    onward: &[Option<Onward>],
+    mut futures: Option<&mut Futures>,
+) -> Vec<Class> {
+    let port = network.port(node.server);
+    let mut classes = BTreeMap::<Likeness, Class>::new();
+
+    for (index, (link, child)) in port.links.iter().zip(&node.children).enumerate() {
+        // A link keeps its own classes if some row can tell it from the others.
+        let is_followed = futures.as_ref().is_some_and(|futures| {
+            link.from.is_some_and(|from| futures.links.contains(&(from, node.server)))
+        });
+        let is_apart =
+            child.is_some() || is_followed || link.line.is_some() || link.credit.is_some();
+
+        for hop in link.hops.clone() {
+            let onward = onward[(hop - port.hops.start) as usize];
+            let likeness = Likeness {
+                link: is_apart.then_some(index),
+                exit: onward.map_or(node.depth, |onward| onward.exit),
+                future: futures.as_mut().map(|futures| futures.of(hop)),
+            };
+            let empty = Class {
+                likeness,
+                enters: child.is_none(),
+                onward: onward.map(|onward| onward.class),
+                hops: Vec::new(),
+            };
+            classes.entry(likeness).or_insert(empty).hops.push(hop);
+        }
+    }
+    classes.into_values().collect()
 }
 
 /// Numbers the ways on which hops go on, over links that are anywhere in the tree.
@@ -95,26 +123,30 @@ struct Futures<'n> {
 }
 
 impl<'n> Futures<'n> {
-    fn new(network: &'n Network, nodes: &[Node]) -> Self {
-        let (mut links, mut next_hops) = (FxHashSet::default(), FxHashMap::<_, Vec<_>>::default());
-        for node in nodes {
-            let followed = network.port(node.server).links.iter().zip(&node.children);
-            for (link, _) in followed.filter(|(_, child)| {
-                child.is_some_and(|child| links.insert((nodes[child].server, node.server)))
-            }) {
-                for (before, hop) in
-                    link.hops.clone().filter_map(|hop| Some((network.hop(hop).parent?, hop)))
-                {
-                    next_hops.entry(before).or_default().push(hop);
-                }
-            }
-        }
+    fn new(network: &'n Network) -> Self {
         Self {
             network,
-            links,
-            next_hops,
+            links: FxHashSet::default(),
+            next_hops: FxHashMap::default(),
             numbers: FxHashMap::default(),
             known: FxHashMap::default(),
+        }
+    }
+
+    fn follow_links_of(&mut self, nodes: &Nodes) {
+        for node in nodes {
+            for (link, child) in self.network.port(node.server).links.iter().zip(&node.children) {
+                let Some(child) = *child else { continue };
+                if !self.links.insert((nodes[child].server, node.server)) {
+                    continue;
+                }
+
+                for hop in link.hops.clone() {
+                    if let Some(before) = self.network.hop(hop).parent {
+                        self.next_hops.entry(before).or_default().push(hop);
+                    }
+                }
+            }
         }
     }
 

@@ -4,7 +4,7 @@
 //! least of the ports' sum and the tree LP of the route so far, both assuming x. That F grows more
 //! slowly with x, so it has a fixed point at loads where the ports alone have none.
 
-use super::TreeLp;
+use super::{SubPathBounds, TreeLp};
 use crate::analysis::ports::{Effort, PortBounds, strict_fixed_point};
 use crate::analysis::prepared::Prepared;
 use crate::analysis::record::Recorder;
@@ -73,17 +73,32 @@ impl Tightened {
         analyzer.recorder = Some(Recorder::new(network));
 
         let reached = |&hop: &HopId| {
-            let by_ports = Bound::new(ports.reached(network, hop), Proof::Ports);
-            let before = network.hop(hop).parent.filter(|_| by_ports.value.is_normal());
-            let by_tree =
-                before.and_then(|before| program.bound(&mut analyzer, before, by_ports.value).ok());
             let Bound { value, proof, .. } =
-                by_tree.filter(|by_tree| by_tree.value < by_ports.value).unwrap_or(by_ports);
+                time_to_reach(network, ports, &mut analyzer, program, hop);
             (value, proof)
         };
         let (derived, proofs) = ports.assumed_hops.iter().map(reached).unzip();
 
         let recorder = analyzer.recorder.unwrap_or_default();
         (Self { prepared, proofs, recorder }, derived)
+    }
+}
+
+/// The lesser of the ports' sum and the tree LP of the route before `hop`.
+fn time_to_reach(
+    network: &Network,
+    ports: &PortBounds,
+    analyzer: &mut Analyzer,
+    program: TreeLp,
+    hop: HopId,
+) -> Bound {
+    let by_ports = Bound::new(ports.reached(network, hop), Proof::Ports);
+    let Some(before) = network.hop(hop).parent.filter(|_| by_ports.value.is_normal()) else {
+        return by_ports;
+    };
+
+    match program.bound(analyzer, &mut SubPathBounds::default(), before, by_ports.value) {
+        Ok(by_tree) if by_tree.value < by_ports.value => by_tree,
+        _ => by_ports,
     }
 }

@@ -7,9 +7,11 @@
 //! FF-LPA gives every output a service date, so its dates double at each server. Here each node
 //! starts with one, for its earliest output, and more are added where the duals say that they pay.
 
-use super::shape::Node;
+use super::shape::Nodes;
+use crate::certificate::format::{DateId, NodeId};
 use crate::network::Network;
 use crate::network::rounding::sub_down;
+use index_vec::{IndexVec, index_vec};
 
 /// With less spare rate than this share, a busy period is too long for a service date to help.
 const LEAST_SPARE: f64 = 1e-6;
@@ -18,7 +20,7 @@ const LEAST_SPARE: f64 = 1e-6;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Origin {
     End,
-    Service { node: usize, place: usize },
+    Service { node: NodeId, place: usize },
 }
 
 /// A node's input dates. The FIFO dates come first, and have the numbers of their outputs.
@@ -29,69 +31,85 @@ pub(super) enum Origin {
 pub(super) struct NodeDates {
     pub outputs: usize,
     /// For each date, the one that ends its stretch. For a service date, that is its FIFO date.
-    pub later: Vec<usize>,
-    pub origins: Vec<Origin>,
+    pub later: IndexVec<DateId, DateId>,
+    pub origins: IndexVec<DateId, Origin>,
 }
 
 impl NodeDates {
+    /// The root's only output: when the path's bit leaves.
+    fn of_the_end() -> Self {
+        Self { outputs: 0, later: index_vec![DateId::WATCHED], origins: index_vec![Origin::End] }
+    }
+
     pub fn count(&self) -> usize {
         self.later.len()
     }
 
+    pub fn all(&self) -> impl Iterator<Item = DateId> + use<> {
+        (0..self.count()).map(DateId::new)
+    }
+
+    pub fn fifo_dates(&self) -> impl Iterator<Item = DateId> + use<> {
+        (0..self.outputs).map(DateId::new)
+    }
+
+    pub fn service_dates(&self) -> impl Iterator<Item = DateId> + use<> {
+        (self.outputs..self.count()).map(DateId::new)
+    }
+
+    pub fn is_fifo_date(&self, date: DateId) -> bool {
+        date < self.outputs
+    }
+
     /// The stretches from `date` on to the later date `until`.
-    pub fn stretches(&self, date: usize, until: usize) -> impl Iterator<Item = usize> {
+    pub fn stretches(&self, date: DateId, until: DateId) -> impl Iterator<Item = DateId> {
         std::iter::successors(Some(date), |&date| Some(self.later[date]))
             .take_while(move |&date| date != until)
     }
 }
 
 /// For each node, the outputs that get a service date.
-pub(super) struct ServiceDates(Vec<Vec<Origin>>);
+pub(super) struct ServiceDates(IndexVec<NodeId, Vec<Origin>>);
 
 impl ServiceDates {
     /// One for each node's earliest output.
-    pub fn earliest(network: &Network, nodes: &[Node]) -> Self {
-        let (mut chosen, mut earliest) = (Self(vec![Vec::new(); nodes.len()]), Vec::new());
-        for (id, node) in nodes.iter().enumerate() {
+    pub fn earliest(network: &Network, nodes: &Nodes) -> Self {
+        let mut chosen = Self(index_vec![Vec::new(); nodes.len()]);
+        let mut earliest = IndexVec::<NodeId, Origin>::new();
+
+        for (id, node) in nodes.iter_enumerated() {
             let output = node.parent.map_or(Origin::End, |parent| earliest[parent]);
-            earliest.push(if chosen.add(network, nodes, id, output) {
-                Origin::Service { node: id, place: 0 }
-            } else {
-                output
-            });
+            let is_served = chosen.add(network, nodes, id, output);
+            earliest.push(if is_served { Origin::Service { node: id, place: 0 } } else { output });
         }
         chosen
     }
 
     /// Returns whether it is new and of use. At a leaf it is of none: the wait rows say as much.
-    pub fn add(&mut self, network: &Network, nodes: &[Node], node: usize, output: Origin) -> bool {
+    pub fn add(&mut self, network: &Network, nodes: &Nodes, node: NodeId, output: Origin) -> bool {
         let port = network.port(nodes[node].server);
         let has_spare_rate =
             sub_down(port.rate, network.rates.value(port.load)) > LEAST_SPARE * port.rate;
+        let is_leaf = nodes[node].children.iter().all(Option::is_none);
 
-        let is_of_use = has_spare_rate
-            && nodes[node].children.iter().any(Option::is_some)
-            && !self.0[node].contains(&output);
-        self.0[node].extend(is_of_use.then_some(output));
+        let is_of_use = has_spare_rate && !is_leaf && !self.0[node].contains(&output);
+        if is_of_use {
+            self.0[node].push(output);
+        }
         is_of_use
     }
 
-    /// Each node's dates.
-    pub fn number(&self, nodes: &[Node]) -> Vec<NodeDates> {
-        let mut all = Vec::<NodeDates>::with_capacity(nodes.len());
-        for (id, node) in nodes.iter().enumerate() {
-            let end = || NodeDates { outputs: 0, later: vec![0], origins: vec![Origin::End] };
-            let mut dates = node.parent.map_or_else(end, |parent| all[parent].clone());
+    /// Each node's dates: its parent's, which are its outputs, and then its own service dates.
+    pub fn number(&self, nodes: &Nodes) -> IndexVec<NodeId, NodeDates> {
+        let mut all = IndexVec::<NodeId, NodeDates>::with_capacity(nodes.len());
+        for (id, node) in nodes.iter_enumerated() {
+            let mut dates =
+                node.parent.map_or_else(NodeDates::of_the_end, |parent| all[parent].clone());
             dates.outputs = dates.count();
 
             for (place, output) in self.0[id].iter().enumerate() {
-                dates.later.push(
-                    dates
-                        .origins
-                        .iter()
-                        .position(|origin| origin == output)
-                        .expect("it is one of the node's outputs"),
-                );
+                let served = dates.origins.position(|origin| origin == output);
+                dates.later.push(served.expect("it is one of the node's outputs"));
                 dates.origins.push(Origin::Service { node: id, place });
             }
             all.push(dates);

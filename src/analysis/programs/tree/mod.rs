@@ -7,9 +7,50 @@
 //!
 //! After Bouillard, "Trade-off between accuracy and tractability
 //! of network calculus in FIFO networks", 2022.
+//!
+//! # Two servers, by hand
+//!
+//! Servers A and B have the rate 10 and the latency 1. The flow f crosses both, and the flow x only
+//! B. Each has the rate 1 and the burst 10. The tree is B, its root, and then A.
+//!
+//! The watched bit of f waits `a` at A and `b` at B. B has one service date, `s` before that bit
+//! arrives there. In that stretch f brings `d` and x brings `e`. What reached B at the service date
+//! had waited `a′` at A, so it came g = s + a′ − a before the watched bit.
+//!
+//! ```text
+//! order at A       g ≥ 0
+//! wait at A        10·(a − 1) ≤ 10
+//! wait at A        10·(a′ − 1) ≤ 10 − d + g
+//! buckets          d ≤ 10 + g          e ≤ 10 + s
+//! service at B     10·(s + b − 1) ≤ d + e
+//! ```
+//!
+//! The largest a + b is 4.1, at a = 2, a′ = s = 1, d = 10 and e = 11. Port by port, f pays its burst
+//! at both servers, and gets 2 + 3.2.
+//!
+//! ```
+//! use deepfp::evaluate::{Options, Request};
+//! use deepfp::network::{Flow, Network, Server, ServerId};
+//!
+//! let [a, b] = [ServerId(0), ServerId(1)];
+//! let servers = vec![Server::new("A", 10.0, 1.0), Server::new("B", 10.0, 1.0)];
+//! let flows = vec![Flow::new("f", 1.0, 10.0, vec![a, b]), Flow::new("x", 1.0, 10.0, vec![b])];
+//! let network = Network::new("two servers", servers, flows)?;
+//!
+//! let mut request = Request::default();
+//! request.explain = true;
+//! let analysis = request.run(&network, &"tight".parse()?, &Options::default(), |_| ())?;
+//!
+//! let tried = &analysis.paths[0].explanation.as_ref().unwrap().tried;
+//! let bound = |method| tried.iter().find(|tried| tried.method == method).unwrap().bound;
+//! assert!((bound("tfa") - 5.2).abs() < 1e-6);
+//! assert!((bound("tight") - 4.1).abs() < 1e-6);
+//! # Ok::<(), deepfp::Error>(())
+//! ```
 
 mod buckets;
 mod classes;
+mod cover;
 mod cycles;
 mod dates;
 mod detours;
@@ -55,7 +96,13 @@ pub(crate) struct TreeLp<'a> {
 
 impl TreeLp<'_> {
     /// Bounds the time from a release until the hop `last` is left. `known` is any bound of it.
-    pub fn bound(&self, analyzer: &mut Analyzer, last: HopId, known: f64) -> Result<Bound, Stop> {
+    pub fn bound(
+        &self,
+        analyzer: &mut Analyzer,
+        chains: &mut SubPathBounds,
+        last: HopId,
+        known: f64,
+    ) -> Result<Bound, Stop> {
         analyzer.start_path();
         analyzer.budget.earn(NODE_ALLOWANCE * self.extra_nodes as u64);
         let (network, trunk): (_, Vec<HopId>) =
@@ -67,6 +114,7 @@ impl TreeLp<'_> {
             });
         }
 
+        // The tree, with its traffic in classes.
         let mut nodes = shape::grow(analyzer, &trunk, self.extra_nodes)?;
         let detours = detours::find(network, &nodes);
         classes::add_classes(network, &mut nodes, &detours);
@@ -78,11 +126,12 @@ impl TreeLp<'_> {
         };
         let variables = variables_for(analyzer, &service_dates).ok_or(Stop::TooLarge)?;
 
-        let mut limits: Vec<_> =
+        // The limits on the traffic at each node, and on the time through short chains of nodes.
+        let mut limits =
             nodes.iter().map(|node| buckets::limits(analyzer, node)).collect::<Result<_, _>>()?;
         buckets::match_across_detours(&mut limits, &nodes, &detours);
         let sub_paths = self.strategy.map_or(Ok(Vec::new()), |strategy| {
-            sub_paths::find(analyzer, &nodes, trunk.len(), strategy)
+            sub_paths::find(analyzer, chains, &nodes, trunk.len(), strategy)
         })?;
 
         let mut program = TreeProgram {
@@ -93,17 +142,18 @@ impl TreeLp<'_> {
             sub_paths: &sub_paths,
             detours: &detours,
         };
+
+        // Solve, and again with more service dates while that pays.
         let mut dual = solve(analyzer, &program)?;
         let mut best = bound_of(analyzer, &program, &dual);
         for _ in 0..self.refinements {
             let is_refined = dual.is_optimal
                 && program.variables.ranges.len() <= REFINED_VARIABLES * self.refinements
                 && refinement::add_service_dates(&mut service_dates, &program, &dual);
-            let Some(variables) =
-                is_refined.then(|| variables_for(analyzer, &service_dates)).flatten()
-            else {
+            if !is_refined {
                 break;
-            };
+            }
+            let Some(variables) = variables_for(analyzer, &service_dates) else { break };
 
             program.variables = variables;
             dual = solve(analyzer, &program)?;

@@ -6,6 +6,7 @@
 
 use super::dates::ServiceDates;
 use super::rows::{Name, TreeProgram};
+use crate::certificate::format::{DateId, NodeId};
 use crate::lp::DualBound;
 use std::collections::BTreeMap;
 
@@ -17,8 +18,8 @@ const LEAST_STAKE: f64 = 0.002;
 /// A FIFO date of a node.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct FifoDate {
-    node: usize,
-    date: usize,
+    node: NodeId,
+    date: DateId,
 }
 
 /// Gives one to the dates with the highest stakes. Returns whether any got one.
@@ -64,8 +65,8 @@ fn stakes(program: &TreeProgram, dual: &DualBound<Name>) -> BTreeMap<FifoDate, f
     }
 
     // What no row takes from a wait's cost is paid at its range.
-    for node in 0..program.nodes.len() {
-        for date in 0..program.dates(node).outputs {
+    for node in program.nodes.indices() {
+        for date in program.dates(node).fifo_dates() {
             let wait = variables.wait(node, date);
             add(node, date, reduced_costs[wait] * variables.ranges[wait]);
         }

@@ -16,21 +16,22 @@
 //! bucket's level is what has arrived beyond its rate, and the sum is over buckets that cover all
 //! traffic at a rate of at most R. What the bucket lets through after date k cannot be in its level.
 
-use super::buckets::Limits;
+use super::buckets::{BucketId, Limits};
 use super::dates::NodeDates;
 use super::detours::Detour;
 use super::separation::Separation;
-use super::shape::Node;
+use super::shape::{Node, Nodes};
 use super::sub_paths::SubPath;
 use super::variables::{NodeVariables, Variables};
-use crate::certificate::format::{self, TreeNode, TreeRow, WeightedRow};
+use crate::certificate::format::{self, DateId, NodeId, TreeNode, TreeRow, WeightedRow};
 use crate::lp::{LazyProgram, Row, Terms};
 use crate::network::{Network, Port};
+use index_vec::IndexVec;
 
 /// A bucket's data from a row's date on. It has no leg if it counts none.
 pub(super) struct Run {
     /// At the row's node.
-    pub bucket: usize,
+    pub bucket: BucketId,
     /// Its share in a wait row.
     pub weight: f64,
     pub legs: Vec<Leg>,
@@ -39,25 +40,25 @@ pub(super) struct Run {
 /// A run's part at one node. It starts at the date where the leg before ended: at another node, that
 /// is the near end of a detour.
 pub(super) struct Leg {
-    pub node: usize,
-    pub bucket: usize,
-    pub until: usize,
+    pub node: NodeId,
+    pub bucket: BucketId,
+    pub until: DateId,
 }
 
 pub(super) enum Name {
-    Order { node: usize, date: usize },
-    Detour { near: usize, far: usize, date: usize },
-    Service { node: usize, date: usize },
-    Bucket { node: usize, date: usize, run: Run },
-    Wait { node: usize, date: usize, runs: Vec<Run> },
-    SubPath { index: usize, date: usize },
+    Order { node: NodeId, date: DateId },
+    Detour { near: NodeId, far: NodeId, date: DateId },
+    Service { node: NodeId, date: DateId },
+    Bucket { node: NodeId, date: DateId, run: Run },
+    Wait { node: NodeId, date: DateId, runs: Vec<Run> },
+    SubPath { index: usize, date: DateId },
 }
 
 pub(super) struct TreeProgram<'a> {
     pub network: &'a Network,
-    pub nodes: &'a [Node],
+    pub nodes: &'a Nodes,
     pub variables: Variables,
-    pub limits: &'a [Limits],
+    pub limits: &'a IndexVec<NodeId, Limits>,
     pub sub_paths: &'a [SubPath],
     pub detours: &'a [Detour],
 }
@@ -81,11 +82,11 @@ impl LazyProgram for TreeProgram<'_> {
 }
 
 impl TreeProgram<'_> {
-    pub fn port(&self, node: usize) -> &Port {
+    pub fn port(&self, node: NodeId) -> &Port {
         self.network.port(self.nodes[node].server)
     }
 
-    pub fn dates(&self, node: usize) -> &NodeDates {
+    pub fn dates(&self, node: NodeId) -> &NodeDates {
         &self.variables.at[node].dates
     }
 
@@ -139,7 +140,7 @@ impl TreeProgram<'_> {
     }
 
     /// Adds weight·(data − r·length)/R, and returns weight·b/R.
-    fn add_run(&self, terms: &mut Terms, node: usize, date: usize, run: &Run) -> f64 {
+    fn add_run(&self, terms: &mut Terms, node: NodeId, date: DateId, run: &Run) -> f64 {
         let (curve, weight) =
             (self.limits[node].buckets[run.bucket].curve, run.weight / self.port(node).rate);
         let mut start = date;
@@ -155,6 +156,7 @@ impl TreeProgram<'_> {
             start = until;
         }
 
+        // The run's length is the age of its start less that of its end.
         if let Some(last) = run.legs.last() {
             self.variables.add_age(terms, self.nodes, node, date, -weight * curve.rate);
             self.variables.add_age(terms, self.nodes, last.node, last.until, weight * curve.rate);
@@ -166,22 +168,23 @@ impl TreeProgram<'_> {
         let stated = |(node, NodeVariables { dates, .. }): (&Node, &NodeVariables)| TreeNode {
             queue: node.server.0,
             parent: node.parent,
-            served: dates.later[dates.outputs..].into(),
+            served: dates.service_dates().map(|date| dates.later[date]).collect(),
         };
         self.nodes.iter().zip(&self.variables.at).map(stated).collect()
     }
 
-    /// A row as a certificate states it. There, those of data are in bits.
-    pub fn stated(&self, name: &Name, multiplier: f64) -> WeightedRow {
-        let stated = |node: usize, run: &Run| format::Run {
+    fn stated_run(&self, node: NodeId, run: &Run) -> format::Run {
+        let leg = |&Leg { node, until, .. }: &Leg| format::Leg { node, until };
+        format::Run {
             limit: self.limits[node].buckets[run.bucket].limit,
             weight: run.weight,
-            legs: run
-                .legs
-                .iter()
-                .map(|&Leg { node, until, .. }| format::Leg { node, until })
-                .collect(),
-        };
+            legs: run.legs.iter().map(leg).collect(),
+        }
+    }
+
+    /// A row as a certificate states it. There, those of data are in bits.
+    pub fn stated(&self, name: &Name, multiplier: f64) -> WeightedRow {
+        let stated = |node: NodeId, run: &Run| self.stated_run(node, run);
         let of_time = |node, date, row| WeightedRow { node, date, row, multiplier };
         let of_data = |node, date, row| WeightedRow {
             node,

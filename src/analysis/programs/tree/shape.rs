@@ -2,20 +2,24 @@
 
 use super::classes::Class;
 use crate::analysis::{Analyzer, Stop};
+use crate::certificate::format::NodeId;
 use crate::network::{HopId, Link, Network, ServerId};
+use index_vec::IndexVec;
 
 /// The bits of a number that are dropped before links are ranked, so that rounding does not decide
 /// between equals.
 const COARSE_BITS: u32 = 20;
 
+pub(super) type Nodes = IndexVec<NodeId, Node>;
+
 /// A server, reached from the path's end along one sequence of links. Parents come first, and the
 /// path's own servers, the *trunk*, first of all.
 pub(super) struct Node {
     pub server: ServerId,
-    pub parent: Option<usize>,
+    pub parent: Option<NodeId>,
     pub depth: usize,
     /// For each of the server's links, the node that it comes from, if that is in the tree.
-    pub children: Vec<Option<usize>>,
+    pub children: Vec<Option<NodeId>>,
     /// Filled in once the tree is whole.
     pub classes: Vec<Class>,
     /// How much a delay here matters to the path: 1 on the trunk, and for each link beyond it that
@@ -27,25 +31,22 @@ pub(super) struct Node {
 struct Offer {
     /// The gain first; the rest makes the choice independent of names and order.
     rank: ([u64; 4], usize),
-    parent: usize,
+    parent: NodeId,
     server: ServerId,
     weight: f64,
 }
 
 /// The trunk, and up to `extra` more nodes: each time the link whose burst has grown most, by its weight.
-pub(super) fn grow(
-    analyzer: &mut Analyzer,
-    trunk: &[HopId],
-    extra: usize,
-) -> Result<Vec<Node>, Stop> {
-    let (network, mut nodes) = (analyzer.network, Vec::new());
+pub(super) fn grow(analyzer: &mut Analyzer, trunk: &[HopId], extra: usize) -> Result<Nodes, Stop> {
+    let (network, mut nodes) = (analyzer.network, Nodes::new());
     for (depth, &hop) in trunk.iter().enumerate() {
-        add_node(network, &mut nodes, network.hop(hop).server, depth.checked_sub(1), 1.0);
+        let parent = depth.checked_sub(1).map(NodeId::new);
+        add_node(network, &mut nodes, network.hop(hop).server, parent, 1.0);
     }
 
     let (mut offers, mut seen) = (Vec::new(), 0);
     for _ in 0..extra {
-        for (id, node) in nodes.iter().enumerate().skip(seen) {
+        for (id, node) in nodes.iter_enumerated().skip(seen) {
             let links = network.port(node.server).links.iter().zip(&node.children);
             for (link, _) in links.filter(|(_, child)| child.is_none()) {
                 offers.extend(offer(analyzer, id, node, link)?);
@@ -61,14 +62,19 @@ pub(super) fn grow(
     Ok(nodes)
 }
 
+/// A node, its parent, and so on to the root.
+pub(super) fn towards_root(nodes: &Nodes, id: NodeId) -> impl Iterator<Item = NodeId> {
+    std::iter::successors(Some(id), |&id| nodes[id].parent)
+}
+
 fn add_node(
     network: &Network,
-    nodes: &mut Vec<Node>,
+    nodes: &mut Nodes,
     server: ServerId,
-    parent: Option<usize>,
+    parent: Option<NodeId>,
     weight: f64,
 ) {
-    let (id, depth) = (nodes.len(), parent.map_or(0, |parent| nodes[parent].depth + 1));
+    let (id, depth) = (nodes.next_idx(), parent.map_or(0, |parent| nodes[parent].depth + 1));
     if let Some(parent) = parent.map(|parent| &mut nodes[parent]) {
         let links = network.port(parent.server).links.iter().zip(&mut parent.children);
         links
@@ -83,7 +89,7 @@ fn add_node(
 /// The gain is weight·(the link's joint burst − its flows' bursts at their sources)/R.
 fn offer(
     analyzer: &mut Analyzer,
-    parent: usize,
+    parent: NodeId,
     node: &Node,
     link: &Link,
 ) -> Result<Option<Offer>, Stop> {

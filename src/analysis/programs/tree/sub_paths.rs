@@ -4,10 +4,10 @@
 //! be tighter. Its bound holds for the FIFO dates of any instant, with or without data: a bit of no
 //! size can be added to a flow that crosses the chain, and changes nothing else.
 
-use super::shape::Node;
+use super::shape::Nodes;
 use crate::analysis::ludb::ArrivalBound;
 use crate::analysis::{Analyzer, Stop, Strategy};
-use crate::certificate::format::{Proof, TandemProof};
+use crate::certificate::format::{NodeId, Proof, TandemProof};
 use crate::network::{HopId, ServerId};
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
@@ -31,19 +31,20 @@ pub(crate) struct SubPathBounds(FxHashMap<Vec<ServerId>, Arc<ChainBound>>);
 
 pub(super) struct SubPath {
     /// From the last back, each a child of the one before.
-    pub nodes: Vec<usize>,
+    pub nodes: Vec<NodeId>,
     pub bound: Arc<ChainBound>,
 }
 
 /// Each short chain that some flow crosses whole, but for the trunk itself.
 pub(super) fn find(
     analyzer: &mut Analyzer,
-    nodes: &[Node],
+    known: &mut SubPathBounds,
+    nodes: &Nodes,
     trunk: usize,
     strategy: &dyn Strategy,
 ) -> Result<Vec<SubPath>, Stop> {
     let mut sub_paths = Vec::new();
-    for (first, node) in nodes.iter().enumerate() {
+    for (first, node) in nodes.iter_enumerated() {
         let longest = if first < trunk { MAX_ON_TRUNK } else { MAX_ELSEWHERE };
         let mut chain = vec![first];
 
@@ -51,17 +52,17 @@ pub(super) fn find(
             chain.insert(0, parent);
             let is_crossed =
                 node.classes.iter().any(|class| class.likeness.exit <= nodes[parent].depth);
-            if !is_crossed || (parent == 0 && first + 1 == trunk) {
+            let is_the_trunk = parent == NodeId::ROOT && first + 1 == trunk;
+            if !is_crossed || is_the_trunk {
                 break;
             }
 
             let servers: Vec<ServerId> = chain.iter().map(|&id| nodes[id].server).collect();
-            let known = analyzer.sub_path_bounds.0.get(&servers).cloned();
-            let bound = if known.is_none() && !analyzer.budget.runs_out() {
-                bound_chain(analyzer, servers, strategy)?
-            } else {
-                known
-            };
+            let mut bound = known.0.get(&servers).cloned();
+            if bound.is_none() && !analyzer.budget.runs_out() {
+                bound = bound_chain(analyzer, &servers, strategy)?.map(Arc::new);
+                known.0.extend(bound.clone().map(|bound| (servers, bound)));
+            }
             sub_paths.extend(bound.map(|bound| SubPath { nodes: chain.clone(), bound }));
         }
     }
@@ -70,9 +71,9 @@ pub(super) fn find(
 
 fn bound_chain(
     analyzer: &mut Analyzer,
-    servers: Vec<ServerId>,
+    servers: &[ServerId],
     strategy: &dyn Strategy,
-) -> Result<Option<Arc<ChainBound>>, Stop> {
+) -> Result<Option<ChainBound>, Stop> {
     let network = analyzer.network;
     let crosses = |&hop: &HopId| {
         network
@@ -104,7 +105,5 @@ fn bound_chain(
     let found = analyzer.bound_tandem(&tandem, strategy)?;
     let tandem =
         if let Proof::Tandem(tandem) = found.proof { tandem } else { TandemProof::default() };
-    let bound = Arc::new(ChainBound { delay: found.value, arrival: arrival.step, tandem });
-    analyzer.sub_path_bounds.0.insert(servers, bound.clone());
-    Ok(Some(bound))
+    Ok(Some(ChainBound { delay: found.value, arrival: arrival.step, tandem }))
 }

@@ -6,10 +6,12 @@
 
 use super::MAX_VARIABLES;
 use super::dates::NodeDates;
-use super::shape::Node;
+use super::shape::{Nodes, towards_root};
 use crate::analysis::Analyzer;
+use crate::certificate::format::{DateId, NodeId};
 use crate::lp::{Terms, Var};
 use crate::network::rounding::{add_up, sub_down};
+use index_vec::IndexVec;
 use std::ops::Range;
 
 /// Keeps the ranges that are derived above the checker's exact ones.
@@ -25,10 +27,13 @@ pub(super) struct Inflow {
 
 impl Inflow {
     /// Stretches are numbered from 1.
-    pub fn data(self, stretch: usize) -> Var {
-        self.first + stretch - 1
+    pub fn data(self, stretch: DateId) -> Var {
+        self.first + stretch.index() - 1
     }
 }
+
+/// For each node, the age of each of its dates.
+pub(super) type Ages = IndexVec<NodeId, IndexVec<DateId, f64>>;
 
 pub(super) struct NodeVariables {
     pub dates: NodeDates,
@@ -41,7 +46,7 @@ pub(super) struct NodeVariables {
 pub(super) struct Variables {
     /// The seconds in a unit of time.
     pub unit: f64,
-    pub at: Vec<NodeVariables>,
+    pub at: IndexVec<NodeId, NodeVariables>,
     pub ranges: Vec<f64>,
     /// The path's delay: the trunk's waits of date 0.
     pub objective: Vec<f64>,
@@ -51,13 +56,15 @@ impl Variables {
     /// None if there are too many, or a range is not finite.
     pub fn new(
         analyzer: &Analyzer,
-        nodes: &[Node],
-        dates: Vec<NodeDates>,
+        nodes: &Nodes,
+        dates: IndexVec<NodeId, NodeDates>,
         trunk: usize,
         unit: f64,
     ) -> Option<Self> {
         let (network, ports) = (analyzer.network, analyzer.ports());
-        let (mut ranges, mut at, mut oldest) = (Vec::new(), Vec::new(), Vec::<f64>::new());
+        let mut ranges = Vec::new();
+        let mut at = IndexVec::new();
+        let mut oldest = IndexVec::<NodeId, f64>::new();
 
         for (node, dates) in nodes.iter().zip(dates) {
             let (port, delay) = (network.port(node.server), ports.queue(node.server).delay / unit);
@@ -73,7 +80,7 @@ impl Variables {
             };
             let first_wait = ranges.len();
             ranges.extend(
-                (0..dates.count()).map(|date| if date < dates.outputs { delay } else { busy }),
+                dates.all().map(|date| if dates.is_fifo_date(date) { delay } else { busy }),
             );
             let age = node.parent.map_or(0.0, |parent| oldest[parent]) + delay + busy;
             oldest.push(age);
@@ -98,13 +105,16 @@ impl Variables {
 
         let mut variables = Self { unit, at, objective: vec![0.0; ranges.len()], ranges };
         variables.hand_sources_on(nodes);
-        (0..trunk).for_each(|node| variables.objective[variables.at[node].first_wait] = 1.0);
+        for node in nodes.indices().take(trunk) {
+            let wait = variables.wait(node, DateId::WATCHED);
+            variables.objective[wait] = 1.0;
+        }
         variables.ranges.iter().all(|range| range.is_finite()).then_some(variables)
     }
 
     /// A class that comes from a child is all of the child's classes that become it.
-    fn hand_sources_on(&mut self, nodes: &[Node]) {
-        for (id, node) in nodes.iter().enumerate().rev() {
+    fn hand_sources_on(&mut self, nodes: &Nodes) {
+        for (id, node) in nodes.iter_enumerated().rev() {
             for (index, class) in node.classes.iter().enumerate() {
                 if let Some((parent, onward)) = node.parent.zip(class.onward) {
                     let sources = self.at[id].sources[index].clone();
@@ -115,38 +125,43 @@ impl Variables {
     }
 
     /// The wait of a FIFO date, or the length of a service date's stretch.
-    pub fn wait(&self, node: usize, date: usize) -> Var {
-        self.at[node].first_wait + date
+    pub fn wait(&self, node: NodeId, date: DateId) -> Var {
+        self.at[node].first_wait + date.index()
     }
 
-    /// For each node, the age of each date.
-    pub fn ages(&self, nodes: &[Node], x: &[f64]) -> Vec<Vec<f64>> {
-        let mut ages = Vec::<Vec<f64>>::with_capacity(nodes.len());
-        for (id, node) in nodes.iter().enumerate() {
-            let leaves = |date: usize| node.parent.map_or(0.0, |parent| ages[parent][date]);
-            let (dates, mut own) = (&self.at[id].dates, Vec::<f64>::new());
-            for date in 0..dates.count() {
-                own.push(
-                    x[self.wait(id, date)]
-                        + if date < dates.outputs { leaves(date) } else { own[dates.later[date]] },
-                );
+    /// The ages in the solution `x`.
+    pub fn ages(&self, nodes: &Nodes, x: &[f64]) -> Ages {
+        let mut ages = Ages::with_capacity(nodes.len());
+        for (id, node) in nodes.iter_enumerated() {
+            let dates = &self.at[id].dates;
+            let mut own = IndexVec::<DateId, f64>::with_capacity(dates.count());
+
+            for date in dates.all() {
+                // A FIFO date is counted back from its output, and a service date from its FIFO date.
+                let counted_from = if dates.is_fifo_date(date) {
+                    node.parent.map_or(0.0, |parent| ages[parent][date])
+                } else {
+                    own[dates.later[date]]
+                };
+                own.push(x[self.wait(id, date)] + counted_from);
             }
             ages.push(own);
         }
         ages
     }
 
+    /// Adds `factor` times the age of a date: its waits on the way to the root.
     pub fn add_age(
         &self,
         terms: &mut Terms,
-        nodes: &[Node],
-        node: usize,
-        mut date: usize,
+        nodes: &Nodes,
+        node: NodeId,
+        mut date: DateId,
         factor: f64,
     ) {
-        for id in std::iter::successors(Some(node), |&id| nodes[id].parent) {
+        for id in towards_root(nodes, node) {
             let dates = &self.at[id].dates;
-            if date >= dates.outputs {
+            if !dates.is_fifo_date(date) {
                 terms.push((self.wait(id, date), factor));
                 date = dates.later[date];
             }
@@ -158,9 +173,9 @@ impl Variables {
     pub fn add_data(
         &self,
         terms: &mut Terms,
-        node: usize,
+        node: NodeId,
         classes: Range<usize>,
-        [date, until]: [usize; 2],
+        [date, until]: [DateId; 2],
         factor: f64,
     ) {
         let NodeVariables { dates, sources, .. } = &self.at[node];

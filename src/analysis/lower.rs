@@ -3,36 +3,15 @@
 //! Each queue of each port becomes one rate-latency server. LUDB-FF, the policy and the
 //! whole-network programs then apply unchanged, and know nothing of what was lowered.
 
-mod credits;
-mod priority;
-
-use crate::network::rounding::{add_up, div_up};
+use super::ports::frame_time;
+use super::ports::promise::credit_shaping;
+use crate::network::rounding::add_up;
 use crate::network::{Hop, HopTable, Network, Queue, RateLatency, Server, ServerId};
-
-pub(crate) use credits::{Credit, credit_shaping};
-pub(crate) use priority::{ClassService, class_service};
 
 /// Whether the network is one of FIFO servers of a fluid as it stands.
 pub(crate) fn is_fluid_fifo(network: &Network) -> bool {
     let is_fluid = |server: &Server| !server.has_frames() && server.propagation == 0.0;
     network.servers().iter().all(is_fluid) && !network.has_classes()
-}
-
-/// How much later than its first bit a frame of the queue is whole: L/R.
-///
-/// A physical port sends it at the line's own rate, whatever share the class is guaranteed. Of any
-/// other server only that share is known. Le Boudec and Thiran, *Network Calculus*, theorem 1.7.1.
-pub(crate) fn frame_time(
-    network: &Network,
-    server: ServerId,
-    queue: &Queue,
-    service: RateLatency,
-) -> f64 {
-    match network.server(server).sends_frames {
-        _ if service.rate == 0.0 => 0.0,
-        true => div_up(queue.largest_frame, network.port(server).rate),
-        false => div_up(queue.largest_frame, service.rate),
-    }
 }
 
 /// The FIFO server that stands for a queue, from its arrivals to those at the next ports.

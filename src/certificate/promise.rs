@@ -1,9 +1,25 @@
-//! For rules 2 and 3: the service that a port leaves to one of its queues.
+//! For rules 2 and 3: what a port promises to one of its queues. This is the checker's only place
+//! that tells the kinds of queue apart.
 
 use super::exact::{Curve, Exact, Line, Service, exact};
 use super::facts::{Facts, FifoService, fixed_latency, variation};
 use super::format::QueueEntry;
 use crate::error::{At, Result, bail};
+use crate::network::{Discipline, Flow, Scheduler, Server};
+
+/// What decides when a queue may send.
+pub(super) enum Selection {
+    Priority,
+    Credit { idle_slope: Exact },
+}
+
+/// The queue that a flow joins at a server.
+pub(super) fn class_at(server: &Server, flow: &Flow) -> u8 {
+    match server.scheduler {
+        Scheduler::Fifo => 0,
+        Scheduler::Priority => flow.priority,
+    }
+}
 
 /// The limits of a credit-based shaper's credit.
 pub(super) struct CreditLimits {
@@ -20,11 +36,31 @@ impl CreditLimits {
 }
 
 impl Facts<'_> {
-    /// The file's idle slope, but for a load that exceeds it by the inputs' rounding.
+    /// An idle slope is the file's, but for a load that exceeds it by the inputs' rounding.
+    pub fn selection(&self, queue: usize) -> Result<Selection> {
+        let server = self.queues[queue].server;
+        let class = self.queues[queue].class;
+        let mut queues = self.network.port(server).queues.iter();
+        let Some(own) = queues.find(|queue| queue.class == class) else {
+            return Ok(Selection::Priority);
+        };
+
+        Ok(match self.network.discipline(server, own) {
+            Discipline::Priority => Selection::Priority,
+            Discipline::Credit(slope) => Selection::Credit { idle_slope: exact(slope)? },
+        })
+    }
+
     fn idle_slope(&self, queue: usize) -> Result<Option<Exact>> {
-        let (server, class) = (self.queues[queue].server, self.queues[queue].class);
-        let own = self.network.port(server).queues.iter().find(|queue| queue.class == class);
-        own.and_then(|queue| self.network.idle_slope(server, queue)).map(exact).transpose()
+        Ok(match self.selection(queue)? {
+            Selection::Priority => None,
+            Selection::Credit { idle_slope } => Some(idle_slope),
+        })
+    }
+
+    /// The most that a queue's service rises in a second.
+    pub fn top_rate(&self, queue: usize) -> Result<Exact> {
+        self.idle_slope(queue)?.map_or_else(|| self.port_rate(queue), Ok)
     }
 
     /// The largest frame of a lower class, or of best effort.
@@ -130,7 +166,7 @@ impl Facts<'_> {
         for queue in 0..self.queues.len() {
             let server = self.server_at(queue);
             let is_alone = matches!(self.above_and_below(queue), ([], []))
-                && self.idle_slope(queue)?.is_none()
+                && matches!(self.selection(queue)?, Selection::Priority)
                 && server.best_effort == 0.0;
 
             let (rate, latency) = match stated.get(queue) {

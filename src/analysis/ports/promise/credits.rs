@@ -4,8 +4,11 @@
 //! falls at R − I while it sends, and drops to zero when it is positive with nothing queued. A
 //! frame may start only at a credit of zero or more.
 
+use super::{ClassService, QueueAt};
+use crate::analysis::ports::curve::Service;
+use crate::analysis::ports::traffic::Traffic;
 use crate::network::rounding::{add_up, div_up, mul_up, sub_down};
-use crate::network::{HopId, Network, RateLatency, ServerId, TokenBucket};
+use crate::network::{Discipline, HopId, Network, RateLatency, ServerId, TokenBucket};
 
 /// The limits of a shaped class's credit, in bits.
 #[derive(Debug, Clone, Copy)]
@@ -18,6 +21,11 @@ pub(crate) struct Credit {
 }
 
 impl Credit {
+    pub(super) fn of(at: QueueAt, idle_slope: f64) -> Self {
+        let unlimited = Self { idle_slope, greatest: f64::INFINITY, debt: 0.0 };
+        Self::on_top(at.network, at.server, at.level).unwrap_or(unlimited)
+    }
+
     /// Those of the queue at `level` of a port, if it is shaped.
     ///
     /// With L_i the class's largest frame, B the largest of a lower class, and j over the classes
@@ -29,9 +37,12 @@ impl Credit {
     ///
     /// Mohammadpour, Stai and Le Boudec, "Improved credit bounds for the credit-based shaper in
     /// time-sensitive networking", 2019.
-    pub fn of(network: &Network, server: ServerId, level: usize) -> Option<Self> {
+    fn on_top(network: &Network, server: ServerId, level: usize) -> Option<Self> {
         let port = network.port(server);
-        let slope_at = |level: usize| network.idle_slope(server, &port.queues[level]);
+        let slope_at = |level: usize| match network.discipline(server, &port.queues[level]) {
+            Discipline::Credit(slope) => Some(slope),
+            Discipline::Priority => None,
+        };
         let debt_at = |level: usize, slope: f64| {
             let send_slope = add_up(port.rate, -slope).max(0.0);
             div_up(mul_up(send_slope, port.queues[level].largest_frame), port.rate)
@@ -54,9 +65,25 @@ impl Credit {
 
     /// Rate I and latency T + c⁺/I: since the credit was last zero with nothing queued, the class
     /// has sent I·t less its credit.
-    pub fn service(self, latency: f64) -> RateLatency {
+    fn curve(self, latency: f64) -> RateLatency {
         let latency = add_up(latency, div_up(self.greatest, self.idle_slope));
         RateLatency { rate: self.idle_slope, latency }
+    }
+
+    pub(super) fn linear_service(self, at: QueueAt) -> ClassService {
+        if self.greatest.is_infinite() {
+            return ClassService::default();
+        }
+        ClassService {
+            curve: self.curve(at.port().latency),
+            keeps_up: at.load() <= self.idle_slope,
+        }
+    }
+
+    pub(in crate::analysis::ports) fn service(self, traffic: &Traffic) -> Service {
+        let line = traffic.rate_latency(self.curve(traffic.at.port().latency));
+        let service = Service::running_max(&line);
+        if traffic.is_fully_reserved { service.known_to_keep_up() } else { service }
     }
 
     /// The class sends at most I·t + c⁺ − c⁻ in a window t.
@@ -76,7 +103,7 @@ pub(crate) fn credit_shaping(
     let parent = first.parent?;
     let sender = network.hop(parent).server;
     let level = network.port(sender).level_of(parent);
-    let sent = Credit::of(network, sender, level)?.sending_curve();
+    let sent = Credit::on_top(network, sender, level)?.sending_curve();
     let sent = sent.after(network.port(first.server).variation);
 
     let queue = &network.port(sender).queues[level].hops;

@@ -1,0 +1,133 @@
+//! One method's recipe, followed path by path.
+//!
+//! `best` and `tight` gather several candidates: the least of valid bounds is a valid bound.
+
+use super::job::Baseline;
+use super::table::{EXTRA_NODES, Recipe};
+use super::{Job, Method, Outcome};
+use crate::analysis::ports::PortBounds;
+use crate::analysis::programs::{SubPathBounds, TreeLp};
+use crate::analysis::{Analyzer, Bound, Strategy};
+use crate::certificate::format::Proof;
+use crate::network::{Network, PathId};
+use std::time::Instant;
+
+/// The name under which the tree LP wins.
+pub(super) const TIGHT: &str = "tight";
+
+/// A tree LP is refined once for so many of its extra nodes, so `tight:B` sets all of its effort.
+const NODES_PER_REFINEMENT: usize = 16;
+
+pub(super) struct RecipeRun<'a> {
+    pub job: &'a Job<'a>,
+    pub method: &'a Method,
+    pub strategy: &'a dyn Strategy,
+    pub analyzer: Analyzer<'a>,
+    pub chains: SubPathBounds,
+    /// Those of TFA, in place of the frame analysis's.
+    pub other_ports: Option<PortBounds>,
+    /// Whether the analyzer rests on other port delays than the baselines do.
+    pub has_own_fixed_point: bool,
+}
+
+impl RecipeRun<'_> {
+    pub fn outcome(&mut self, baseline: &Baseline) -> Outcome {
+        let path = baseline.path;
+        let name = &self.job.network.flow(path).name;
+        let _span = tracing::debug_span!("flow", name, method = self.method.name()).entered();
+
+        let start = Instant::now();
+        let mut outcome = Outcome {
+            baseline: baseline.bound.value,
+            seconds: baseline.seconds,
+            ..Outcome::default()
+        };
+        self.follow_recipe(baseline, &mut outcome);
+        outcome.seconds += start.elapsed().as_secs_f64();
+
+        tracing::debug!("bound {:?}, LUDB-FF {}", outcome.bound(), outcome.baseline);
+        outcome
+    }
+
+    fn follow_recipe(&mut self, baseline: &Baseline, outcome: &mut Outcome) {
+        let path = baseline.path;
+        match self.method.recipe() {
+            Recipe::Baseline => outcome.add(None, Ok(baseline.bound.clone())),
+            Recipe::Ports(_) => {
+                outcome.add(None, Ok(self.by_ports(path)));
+                outcome.seconds = 0.0;
+            }
+            Recipe::Strategy(_) | Recipe::Custom(_) => {
+                outcome.add(None, self.analyzer.delay(path, self.strategy));
+            }
+            Recipe::Program(program) => {
+                outcome.add(None, program(&mut self.analyzer, path, baseline.bound.value));
+            }
+            Recipe::Best => {
+                self.add_best(baseline, outcome);
+                self.retry_a_miss(path, outcome);
+            }
+            Recipe::Tight => {
+                self.add_best(baseline, outcome);
+                self.add_tight(path, self.method.count, outcome);
+            }
+        }
+    }
+
+    fn by_ports(&self, path: PathId) -> Bound {
+        let ports = self.other_ports.as_ref().unwrap_or_else(|| self.analyzer.ports());
+        Bound::new(ports.bound(self.job.network, path), Proof::Ports)
+    }
+
+    /// LUDB-FF, the policy's search, and the ports' sum. Their work is counted and not timed.
+    fn add_best(&mut self, baseline: &Baseline, outcome: &mut Outcome) {
+        let path = baseline.path;
+        let plain = if self.has_own_fixed_point {
+            self.analyzer.ludb_ff(path)
+        } else {
+            baseline.bound.clone()
+        };
+        outcome.add(Some("ludb-ff"), Ok(plain));
+
+        // Only a graph too large for its encoding stops the search.
+        let searched = self.analyzer.untimed(|analyzer| analyzer.delay(path, self.strategy));
+        outcome.add(Some("deepfp-search"), searched);
+
+        outcome.add(Some(ports_method(self.job.network)), Ok(self.by_ports(path)));
+    }
+
+    /// The tree LP with so many nodes beside the path's own.
+    fn add_tight(&mut self, path: PathId, extra_nodes: usize, outcome: &mut Outcome) {
+        let Some(known) = outcome.bound().filter(|bound| bound.is_normal()) else { return };
+        let refinements = extra_nodes.div_ceil(NODES_PER_REFINEMENT).max(1);
+        let program = TreeLp { extra_nodes, strategy: Some(self.strategy), refinements };
+        outcome.add(
+            Some(TIGHT),
+            program.bound(&mut self.analyzer, &mut self.chains, path.last, known),
+        );
+    }
+
+    /// The tree LP, if a requirement is missed so far. As a part of `best` it is not timed either.
+    fn retry_a_miss(&mut self, path: PathId, outcome: &mut Outcome) {
+        let allowed = self.job.network.allowed_delay(path);
+        let is_missed =
+            allowed.zip(outcome.bound()).is_some_and(|(allowed, bound)| bound > allowed);
+        if is_missed && self.job.retries_with_tight {
+            let before = std::mem::replace(&mut self.analyzer.budget.must_finish, true);
+            self.add_tight(path, EXTRA_NODES, outcome);
+            self.analyzer.budget.must_finish = before;
+        }
+    }
+}
+
+/// The simplest method that the frame analysis equals on this network.
+fn ports_method(network: &Network) -> &'static str {
+    let mut links = network.ports.iter().flat_map(|port| &port.links);
+    if network.servers().iter().any(|server| server.has_frames()) {
+        "frames"
+    } else if links.any(|link| link.line.is_some()) {
+        "tfa-shaped"
+    } else {
+        "tfa"
+    }
+}
