@@ -43,7 +43,8 @@ impl Bench {
             Some(rest) => (setting("RELEASED").unwrap_or_default(), rest),
             None => (env!("CARGO_BIN_EXE_deepfp").into(), arguments),
         };
-        let (mut command, data) = (Command::new(binary), setting("DATA").unwrap_or_default());
+        let mut command = Command::new(binary);
+        let data = setting("DATA").unwrap_or_default();
         command.args(arguments.split(' ').map(|word| word.replace("DATA", &data))).arg("--quiet");
 
         let start = Instant::now();
@@ -67,7 +68,8 @@ impl Bench {
     /// The two sides take turns, and each counts its best time: of four, or of fewer if they are slow.
     pub fn times(&self, name: &str, commands: [String; 2], target: &str) {
         if self.wants(name, &commands.concat()) {
-            let (start, mut best) = (Instant::now(), [f64::MAX; 2]);
+            let start = Instant::now();
+            let mut best = [f64::MAX; 2];
             for _ in (0..4).take_while(|_| start.elapsed().as_secs() < 20) {
                 (0..2).for_each(|side| {
                     best[side] = best[side].min(self.run(&commands[side]).seconds)

@@ -114,10 +114,8 @@ fn afdx(bench: &Bench) {
         ("AFDX.xml", "DATA/networks/AFDX.xml"),
         ("random_ff_34.json", "DATA/heavy/random_ff_34.json"),
     ] {
-        let (name, analysis) = (
-            format!("`tight` on {name}: `verify` / `analyze`"),
-            format!("analyze {file} -m tight --certificate c.json"),
-        );
+        let name = format!("`tight` on {name}: `verify` / `analyze`");
+        let analysis = format!("analyze {file} -m tight --certificate c.json");
         if bench.wants(&name, "") {
             bench.run(&analysis);
             bench.times(&name, [format!("verify {file} c.json"), analysis], "at most 2");
@@ -149,13 +147,12 @@ fn large_networks(bench: &Bench) {
 /// Streams in eight classes, between the eight stations of each switch. The switches are a binary
 /// tree, or a ring that is taken one way round.
 fn stream_table(streams: usize, switches: usize, is_ring: bool) -> String {
-    let (mut rng, mut table) = (
-        ChaCha8Rng::seed_from_u64(1),
-        String::from("name,path,period_us,max_frame_bytes,priority\n"),
-    );
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    let mut table = String::from("name,path,period_us,max_frame_bytes,priority\n");
     for stream in 0..streams {
         let ends = rand::seq::index::sample(&mut rng, 8 * switches, 2).into_vec();
-        let (mut up, mut down) = (vec![ends[0] / 8], vec![ends[1] / 8]);
+        let mut up = vec![ends[0] / 8];
+        let mut down = vec![ends[1] / 8];
         while let (Some(&from), Some(&to), true) =
             (up.last(), down.last(), up.last() != down.last())
         {
@@ -171,11 +168,9 @@ fn stream_table(streams: usize, switches: usize, is_ring: bool) -> String {
             .chain(down.iter().rev().skip(1))
             .map(|switch| format!("SW{switch}"))
             .collect();
-        let (period, bytes, class) = (
-            (8 * streams) << rng.random_range(0..4),
-            rng.random_range(64..=1518),
-            rng.random_range(0..8),
-        );
+        let period = (8 * streams) << rng.random_range(0..4);
+        let bytes = rng.random_range(64..=1518);
+        let class = rng.random_range(0..8);
         table += &format!(
             "s{stream},ES{} {} ES{},{period},{bytes},{class}\n",
             ends[0],
@@ -203,9 +198,10 @@ fn stream_tables(bench: &Bench) {
     // Bisection finds the link rate below which some path has no bound, to a part in 100,000.
     let name = "`analyze` on a ring of 250 streams";
     if bench.wants(name, "") {
-        let (table, mut read) =
-            (stream_table(250, 12, true), deepfp::formats::ReadOptions::default());
-        let (mut too_slow, mut enough) = (1e8, 1e9);
+        let table = stream_table(250, 12, true);
+        let mut read = deepfp::formats::ReadOptions::default();
+        let mut too_slow = 1e8;
+        let mut enough = 1e9;
         while enough > 1.00001 * too_slow {
             let rate: f64 = (too_slow + enough) / 2.0;
             read.link_rate = Some(rate);

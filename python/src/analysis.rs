@@ -30,7 +30,9 @@ impl Options {
             options.policy = Policy::load(path).map_err(exception)?;
         }
         options.scope = prolongs_upstream.map(|all| if all { Scope::All } else { Scope::Top });
-        (options.time_limit, options.seed, options.jobs) = (time_limit, seed, jobs);
+        options.time_limit = time_limit;
+        options.seed = seed;
+        options.jobs = jobs;
         Ok(Self(options))
     }
 }
@@ -56,12 +58,17 @@ pub fn analyze(
     wanted: Wanted,
     options: &Options,
 ) -> PyResult<(String, Option<String>, Option<String>)> {
-    let (mut request, Network(file), Options(options)) = (Request::default(), network, options);
-    (request.flows, request.certificate) = (wanted.flows, wanted.certificate);
-    (request.explain, request.retry_with_tight) = (wanted.explain, wanted.retry_with_tight);
+    let mut request = Request::default();
+    let Network(file) = network;
+    let Options(options) = options;
+    request.flows = wanted.flows;
+    request.certificate = wanted.certificate;
+    request.explain = wanted.explain;
+    request.retry_with_tight = wanted.retry_with_tight;
     request.witness = wanted.effort.map(|effort| {
         let mut search = Search::default();
-        (search.effort, search.seed) = (effort, options.seed);
+        search.effort = effort;
+        search.seed = options.seed;
         search
     });
 
@@ -79,9 +86,12 @@ pub fn analyze(
 #[pyfunction]
 pub fn verify(py: Python<'_>, network: &Network, text: &str) -> PyResult<String> {
     let network = &network.0.network;
-    run(py, &Interrupt::default(), || match Schedules::are_in(text) {
-        true => Ok(json(&Schedules::parse(text)?.verify(network)?)),
-        false => Ok(json(&Certificate::parse(text)?.verify(network)?)),
+    run(py, &Interrupt::default(), || {
+        if Schedules::are_in(text) {
+            Ok(json(&Schedules::parse(text)?.verify(network)?))
+        } else {
+            Ok(json(&Certificate::parse(text)?.verify(network)?))
+        }
     })
 }
 
@@ -96,8 +106,11 @@ pub fn evaluate(
     options: &Options,
 ) -> PyResult<String> {
     let mut evaluation = Evaluation::default();
-    (evaluation.datasets, evaluation.limit, evaluation.results) = (datasets, limit, results);
-    (evaluation.read, evaluation.options) = (read.0.clone(), options.0.clone());
+    evaluation.datasets = datasets;
+    evaluation.limit = limit;
+    evaluation.results = results;
+    evaluation.read = read.0.clone();
+    evaluation.options = options.0.clone();
 
     run(py, &options.0.interrupt, || {
         evaluation.methods = methods.iter().map(|name| name.parse()).collect::<Result<_, _>>()?;

@@ -30,11 +30,15 @@ impl Task {
         jobs: usize,
     ) -> PyResult<Self> {
         let mut setup = Setup::default();
-        (setup.curriculum, setup.datasets, setup.read) = (curriculum, datasets, read.0.clone());
-        (setup.encoding, setup.seed, setup.jobs) =
-            (encoding.parse().map_err(exception)?, seed, jobs);
+        setup.curriculum = curriculum;
+        setup.datasets = datasets;
+        setup.read = read.0.clone();
+        setup.encoding = encoding.parse().map_err(exception)?;
+        setup.seed = seed;
+        setup.jobs = jobs;
 
-        let (interrupt, features) = (setup.interrupt.clone(), setup.encoding.input_names());
+        let interrupt = setup.interrupt.clone();
+        let features = setup.encoding.input_names();
         Ok(Self {
             task: run(py, &interrupt, || deepfp::task::Task::new(setup))?,
             interrupt,
@@ -91,7 +95,8 @@ impl Batch {
 
     /// Each array is flat.
     fn arrays<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let (graphs, arrays) = (self.batch.graphs(), PyDict::new(py));
+        let graphs = self.batch.graphs();
+        let arrays = PyDict::new(py);
         arrays.set_item("x", graphs.features.into_pyarray(py))?;
         arrays.set_item("baseline", self.batch.baselines().into_pyarray(py))?;
 

@@ -24,7 +24,8 @@ pub(crate) fn is_fluid_fifo(network: &Network) -> bool {
 /// It keeps the order on each link, so it is a part of the server before. Flows that start at the
 /// switch have no such server: their bursts grow by the variation, and the port itself takes it.
 fn queue_as_server(network: &Network, id: ServerId, queue: &Queue, service: RateLatency) -> Server {
-    let (server, port) = (network.server(id), network.port(id));
+    let server = network.server(id);
+    let port = network.port(id);
     let name = match port.queues.len() {
         1 => server.name.clone(),
         _ => format!("{}, class {}", server.name, queue.class),

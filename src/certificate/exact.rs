@@ -104,9 +104,11 @@ impl Curve {
     }
 
     pub fn min(&self, other: &Self) -> Self {
-        let (corners, mut pieces) = (self.corners(other), Vec::<Piece>::new());
+        let corners = self.corners(other);
+        let mut pieces = Vec::<Piece>::new();
         for (at, &start) in corners.iter().enumerate() {
-            let (a, b) = (self.line_at(start), other.line_at(start));
+            let a = self.line_at(start);
+            let b = other.line_at(start);
             let (low, high) =
                 if (a.at(start), &a.slope) <= (b.at(start), &b.slope) { (a, b) } else { (b, a) };
             pieces.push(Piece { start: start.clone(), line: low.clone() });
@@ -142,7 +144,8 @@ pub(super) struct Service(Vec<Rise>);
 impl Service {
     /// `left` must start at or below 0, and never jump up.
     pub fn of(left: &Curve) -> Result<Self> {
-        let (mut rises, mut top) = (Vec::new(), Exact::ZERO);
+        let mut rises = Vec::new();
+        let mut top = Exact::ZERO;
         for (piece, reached) in
             left.with_end_values().filter(|(piece, _)| piece.line.slope > Exact::ZERO)
         {

@@ -32,13 +32,14 @@ impl<'n> Facts<'n> {
         };
 
         let own_queue = |server| QueueEntry { server, ..QueueEntry::default() };
-        match certificate.queues.is_empty() {
-            true => (0..network.servers().len() as u32)
-                .try_for_each(|server| facts.add_queue(own_queue(server)))?,
-            false => certificate.queues.iter().try_for_each(|&entry| {
+        if certificate.queues.is_empty() {
+            (0..network.servers().len() as u32)
+                .try_for_each(|server| facts.add_queue(own_queue(server)))?
+        } else {
+            certificate.queues.iter().try_for_each(|&entry| {
                 let class = class_today(certificate, network, entry.class);
                 facts.add_queue(QueueEntry { class, ..entry })
-            })?,
+            })?
         }
         certificate.hops.iter().try_for_each(|&entry| facts.add_hop(entry))?;
 
@@ -69,7 +70,8 @@ impl<'n> Facts<'n> {
     }
 
     fn add_hop(&mut self, entry: HopEntry) -> Result<()> {
-        let (id, parent) = (self.hops.len(), entry.parent.map(|parent| parent as usize));
+        let id = self.hops.len();
+        let parent = entry.parent.map(|parent| parent as usize);
         let key = HopKey { flow: entry.flow as usize, parent, queue: entry.queue as usize };
 
         let is_sound = self.index.insert(key, id).is_none() && key.queue < self.queues.len();
@@ -108,7 +110,8 @@ impl<'n> Facts<'n> {
         let mut has_class = vec![!lists_no_queues; self.queues.len()];
 
         for &path in network.paths() {
-            let (flow, mut parent) = (network.flow(path), None);
+            let flow = network.flow(path);
+            let mut parent = None;
             for &server in &network.route(path).servers {
                 let class = class_at(network.server(server), flow);
                 if lists_no_queues && !std::mem::replace(&mut has_class[server.index()], true) {

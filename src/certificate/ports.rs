@@ -101,8 +101,10 @@ impl Facts<'_> {
         let hops = &self.queues[queue].hops;
         let links = self.links(hops.iter().copied(), horizon)?;
         let totals: Vec<Curve> = links.iter().map(LinkCurves::total).collect();
-        let (all, service) = (Curve::sum(&totals), self.leftover(queue, horizon)?);
-        let (port_rate, behind_all) = (self.port_rate(queue)?, service.delay(&all)?);
+        let all = Curve::sum(&totals);
+        let service = self.leftover(queue, horizon)?;
+        let port_rate = self.port_rate(queue)?;
+        let behind_all = service.delay(&all)?;
 
         // A fluid's last bit waits behind all that can arrive. So does any frame's.
         let senders =
@@ -153,10 +155,12 @@ impl Facts<'_> {
         largest_on_link: &Exact,
         waits: &mut Waits,
     ) -> Result<bool> {
-        let (flow, rate) = (self.flow_of(hop), self.port_rate(self.hops[hop].queue)?);
-        let (least, largest) = (exact(flow.least_frame())?, exact(flow.frame())?);
-        let (by_first_bit, is_limited) =
-            (self.arrives_by_first_bit(hop), waits.link.limit.is_some());
+        let flow = self.flow_of(hop);
+        let rate = self.port_rate(self.hops[hop].queue)?;
+        let least = exact(flow.least_frame())?;
+        let largest = exact(flow.frame())?;
+        let by_first_bit = self.arrives_by_first_bit(hop);
+        let is_limited = waits.link.limit.is_some();
         let own = |of_flows: &Exact, of_link: &Exact| OwnBits {
             of_flows: of_flows.clone(),
             of_link: if is_limited { of_link } else { of_flows }.clone(),

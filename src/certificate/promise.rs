@@ -80,7 +80,8 @@ impl Facts<'_> {
                 / &rate)
         };
 
-        let (mut waited_for, mut rate_left) = (self.blocking(queue)?, rate.clone());
+        let mut waited_for = self.blocking(queue)?;
+        let mut rate_left = rate.clone();
         let (above, _) = self.above_and_below(queue);
         for &higher in above {
             let Some(slope) = self.idle_slope(higher)? else {
@@ -130,7 +131,8 @@ impl Facts<'_> {
                 .negated();
         }
 
-        let (mut higher, mut unshaped) = (Vec::new(), Vec::new());
+        let mut higher = Vec::new();
+        let mut unshaped = Vec::new();
         let (above, _) = self.above_and_below(queue);
         for &id in above {
             match self.credit(id)? {
@@ -186,7 +188,8 @@ impl Facts<'_> {
 
     /// rate·(t − latency) is below a service curve if that serves rate·t within the latency.
     fn prove_service(&self, queue: usize, entry: &QueueEntry) -> Result<(Exact, Exact)> {
-        let (rate, latency) = (exact(entry.rate)?, exact(entry.latency)?);
+        let rate = exact(entry.rate)?;
+        let latency = exact(entry.latency)?;
         let steady = Line::new(Exact::ZERO, rate.clone());
         let in_queue = self.leftover(queue, &Exact::ZERO)?.delay(&steady.into())?;
         if in_queue + fixed_latency(self.server_at(queue))? > latency {

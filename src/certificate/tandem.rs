@@ -69,7 +69,8 @@ impl Facts<'_> {
 
     /// The own hops at each position, found by following parents back from the last.
     fn ancestors(&self, last: Vec<usize>, queues: &[usize]) -> Result<Vec<Vec<usize>>> {
-        let (mut own, mut next) = (Vec::new(), Some(last));
+        let mut own = Vec::new();
+        let mut next = Some(last);
         for &queue in queues.iter().rev() {
             let are_here =
                 |hops: &Vec<usize>| hops.iter().all(|&hop| self.hops[hop].queue == queue);
@@ -95,7 +96,8 @@ impl Facts<'_> {
         let arrival = node.arrival.map_or(Ok(&nothing), |id| self.arrival(id))?;
 
         for &start in &arrival.hops {
-            let (flow, mut parent) = (self.hops[start].flow, self.hops[start].parent);
+            let flow = self.hops[start].flow;
+            let mut parent = self.hops[start].parent;
             if self.hops[start].queue != queues[node.first] {
                 bail!(Rejected, "a node's arrival is not at the node's first server");
             }
@@ -118,7 +120,8 @@ impl Facts<'_> {
             }
         }
 
-        let (rate, burst) = (self.rate(&arrival.hops), arrival.burst.clone());
+        let rate = self.rate(&arrival.hops);
+        let burst = arrival.burst.clone();
         Ok(CheckedNode { interval: node.first..=node.last, rate, burst, u: exact(node.u)? })
     }
 }
@@ -126,7 +129,8 @@ impl Facts<'_> {
 /// For each node i of the chain g₁ ⊂ g₂ ⊂ … that covers a position:
 /// Σ_{j ≤ i} (R − Σ_{k < j} r_k)·u_j ≥ Σ_{j ≤ i} b_j. And all rates together are at most R.
 fn check_covering_rows(nodes: &[CheckedNode], at: usize, rate: &Exact) -> Result<()> {
-    let (mut rate_left, mut slack) = (rate.clone(), Exact::ZERO);
+    let mut rate_left = rate.clone();
+    let mut slack = Exact::ZERO;
     for node in nodes.iter().rev().filter(|node| node.interval.contains(&at)) {
         slack += &rate_left * &node.u - &node.burst;
         rate_left -= &node.rate;

@@ -65,10 +65,12 @@ impl Facts<'_> {
             return flow.segments.iter().try_fold(own.into(), least);
         };
 
-        let (period, jitter) = (exact(periodic.period)?, exact(periodic.jitter)? + &jitter);
+        let period = exact(periodic.period)?;
+        let jitter = exact(periodic.jitter)? + &jitter;
         let release = exact(flow.frame())? * Exact::from(periodic.frames);
         let mut count = Exact::from((&jitter / &period).floor()) + Exact::ONE;
-        let (mut pieces, mut start) = (Vec::new(), Exact::ZERO);
+        let mut pieces = Vec::new();
+        let mut start = Exact::ZERO;
         while start < *horizon {
             pieces.push(Piece { start, line: Line::new(&count * &release, Exact::ZERO) });
             start = &count * &period - &jitter;

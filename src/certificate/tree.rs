@@ -138,7 +138,8 @@ impl Facts<'_> {
     /// queue's hops, R·(t − T) ≤ b + r·t limits the time since the service date, and no class brings
     /// more than b + R·(the age of the node's earliest date).
     fn largest_remainder(&self, nodes: &mut CheckedNodes) -> Result<Exact> {
-        let (mut remainder, mut oldest) = (Exact::ZERO, IndexVec::<NodeId, Exact>::new());
+        let mut remainder = Exact::ZERO;
+        let mut oldest = IndexVec::<NodeId, Exact>::new();
         let positive = |coefficients: &[Exact]| {
             super::exact::sum(coefficients.iter().filter(|&coefficient| *coefficient > Exact::ZERO))
         };
@@ -146,8 +147,9 @@ impl Facts<'_> {
         for id in nodes.indices() {
             let CheckedTreeNode { queue, parent, outputs, .. } = nodes[id];
             let has_service_date = nodes[id].later.len() > outputs;
-            let (service, delay, traffic) =
-                (self.fifo(queue)?, self.queue_delay(queue)?, self.traffic(queue)?);
+            let service = self.fifo(queue)?;
+            let delay = self.queue_delay(queue)?;
+            let traffic = self.traffic(queue)?;
             let busy = match &service.rate - &traffic.slope {
                 spare if spare < Exact::ZERO || (spare.is_zero() && has_service_date) => {
                     bail!(Rejected, "node {id} of its tree has no spare rate")
@@ -163,7 +165,8 @@ impl Facts<'_> {
 
             // The data of a class is part of that of the class which it becomes at the parent.
             let (before, rest) = nodes.split_at_mut(id);
-            let (mut entering, node) = (Exact::ZERO, &mut rest.raw[0]);
+            let mut entering = Exact::ZERO;
+            let node = &mut rest.raw[0];
             for class in &mut node.classes {
                 if let Some((parent, onward)) = parent.zip(class.key.onward) {
                     class

@@ -97,12 +97,11 @@ impl Facts<'_> {
         CheckedTree { nodes, buckets, .. }: &mut CheckedTree,
     ) -> Result<()> {
         // Each bucket splits every set of hops that it holds a part of.
-        let (mut sets, mut fresh) = (HashMap::<usize, Vec<usize>>::new(), 0);
+        let mut sets = HashMap::<usize, Vec<usize>>::new();
+        let mut fresh = 0;
         for (&(queue, _), bucket) in &*buckets {
-            let (sets, mut split) = (
-                sets.entry(queue).or_insert_with(|| vec![0; self.queues[queue].hops.len()]),
-                HashMap::new(),
-            );
+            let sets = sets.entry(queue).or_insert_with(|| vec![0; self.queues[queue].hops.len()]);
+            let mut split = HashMap::new();
             for &place in &bucket.places {
                 fresh += 1;
                 sets[place] = *split.entry(sets[place]).or_insert(fresh);
@@ -112,8 +111,10 @@ impl Facts<'_> {
         let mut coefficients = 0;
         for id in nodes.indices() {
             let (before, rest) = nodes.split_at_mut(id);
-            let (node, mut numbers) = (&mut rest.raw[0], HashMap::new());
-            let (parent, sets) = (node.parent.map(|parent| &before[parent]), sets.get(&node.queue));
+            let node = &mut rest.raw[0];
+            let mut numbers = HashMap::new();
+            let parent = node.parent.map(|parent| &before[parent]);
+            let sets = sets.get(&node.queue);
             let onward = |hop: usize| {
                 let parent = parent?;
                 let place = self.hops[hop]

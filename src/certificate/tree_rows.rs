@@ -13,8 +13,10 @@ impl Facts<'_> {
         tree: &mut CheckedTree,
         &WeightedRow { node: id, date, ref row, multiplier }: &WeightedRow,
     ) -> Result<()> {
-        let (node, multiplier) = (&mut tree.nodes[id], exact(multiplier)?);
-        let (service, is_fifo_date) = (self.fifo(node.queue)?, date < node.outputs);
+        let node = &mut tree.nodes[id];
+        let multiplier = exact(multiplier)?;
+        let service = self.fifo(node.queue)?;
+        let is_fifo_date = date < node.outputs;
         let Some(&later) = node.later.get(date) else {
             bail!(Rejected, "its node has no date {date}")
         };
@@ -72,8 +74,8 @@ impl Facts<'_> {
         multiplier: &Exact,
     ) -> Result<Exact> {
         let queue = tree.nodes[id].queue;
-        let (mut covered, mut total) =
-            (vec![Exact::ZERO; tree.nodes[id].classes.len()], Line::default());
+        let mut covered = vec![Exact::ZERO; tree.nodes[id].classes.len()];
+        let mut total = Line::default();
         for run in runs {
             total = total.plus(&self.subtract_run(tree, id, date, run, multiplier)?);
             let weight = exact(run.weight)?;
@@ -100,13 +102,16 @@ impl Facts<'_> {
         run: &Run,
         multiplier: &Exact,
     ) -> Result<Line> {
-        let (bucket, weight) = (&buckets[&(nodes[first].queue, run.limit)], exact(run.weight)?);
+        let bucket = &buckets[&(nodes[first].queue, run.limit)];
+        let weight = exact(run.weight)?;
         let weighted = Line::new(&weight * &bucket.curve.offset, &weight * &bucket.curve.slope);
         if run.legs.is_empty() {
             return Ok(weighted);
         }
 
-        let (mut at, mut date, per_bit) = (first, start, multiplier * weight);
+        let mut at = first;
+        let mut date = start;
+        let per_bit = multiplier * weight;
         for &Leg { node, until } in &run.legs {
             if node != at {
                 self.check_detour(nodes, node, at, date)?;
@@ -148,7 +153,8 @@ impl Facts<'_> {
         if nodes.get(near).is_none_or(|near| near.queue != nodes[far].queue) {
             bail!(Rejected, "its detour joins two queues");
         }
-        let (short, long) = (from_root(near), from_root(far));
+        let short = from_root(near);
+        let long = from_root(far);
         for &id in short.iter().chain(&long) {
             if !variation(self.server_at(nodes[id].queue))?.is_zero() {
                 bail!(Rejected, "its detour crosses a switch whose latency varies");
@@ -197,7 +203,8 @@ impl Facts<'_> {
 
 /// The nodes of a tandem's queues, from the node `last` back.
 fn chain(nodes: &CheckedNodes, last: NodeId, queues: &[u32]) -> Result<Vec<NodeId>> {
-    let (mut chain, mut backwards) = (vec![last], queues.iter().rev().map(|&queue| queue as usize));
+    let mut chain = vec![last];
+    let mut backwards = queues.iter().rev().map(|&queue| queue as usize);
     let ends_here = backwards.next() == Some(nodes[last].queue);
     for queue in backwards {
         chain.extend(nodes[chain[chain.len() - 1]].children.get(&queue));

@@ -46,7 +46,8 @@ pub(super) struct Analyze {
 
 impl Analyze {
     pub fn run(self) -> Result<u8> {
-        let (method, options) = (self.method.parse()?, self.flags.options()?);
+        let method = self.method.parse()?;
+        let options = self.flags.options()?;
         self.check_outputs()?;
         let file = self.read.network(&self.network)?;
         if file.network.flows().is_empty() {

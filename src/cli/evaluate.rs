@@ -86,7 +86,8 @@ impl Importance {
     pub fn run(self) -> Result<()> {
         let bar = terminal::bar(Some(1000), "[{bar:20}] {percent} % of the features, {eta} left");
         let progress = |share: f64| bar.set_position((1000.0 * share) as u64);
-        let (options, read) = (self.flags.options()?, self.read.options()?);
+        let options = self.flags.options()?;
+        let read = self.read.options()?;
         let evaluation = Evaluation {
             datasets: self.datasets,
             limit: self.limit,

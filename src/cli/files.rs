@@ -71,7 +71,8 @@ impl Init {
         }
         write(&second, [Ok(CURRICULUM.into())])?;
         write(&first, [Ok(config)])?;
-        let (first, second) = (first.display(), second.display());
+        let first = first.display();
+        let second = second.display();
         tracing::info!("wrote {first} and {second}; next: deepfp train --config {first}");
         Ok(())
     }

@@ -46,7 +46,8 @@ impl Train {
         bar.set_position(trainer.step());
         bar.reset_eta();
 
-        let (mut smoothed, mut validation) = (None, "-".to_string());
+        let mut smoothed = None;
+        let mut validation = "-".to_string();
         let finish =
             runtime.block_on(trainer.run(|Progress { step, stage, reward, validation_gap }| {
                 let reward =
@@ -55,7 +56,8 @@ impl Train {
                     validation = format!("{:.2} %", 100.0 * gap);
                 }
 
-                let (stage, reward) = (printable(stage), 100.0 * reward);
+                let stage = printable(stage);
+                let reward = 100.0 * reward;
                 let message =
                     format!("stage {stage}, reward {reward:.1} %, validation gap {validation}");
                 if validation_gap.is_some() && bar.is_hidden() {
@@ -75,7 +77,8 @@ impl Train {
 
         bar.finish_and_clear();
         if finish.steps < steps {
-            let (step, directory) = (finish.steps, directory.display());
+            let step = finish.steps;
+            let directory = directory.display();
             terminal::say(&format!(
                 "stopped after step {step}, saved in {directory}; go on with --resume"
             ));

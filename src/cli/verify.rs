@@ -25,8 +25,8 @@ pub(super) struct Verify {
 
 impl Verify {
     pub fn run(self) -> Result<u8> {
-        let (network, text) =
-            (self.read.network(&self.network)?.network, read_text(&self.file, MAX_BYTES)?);
+        let network = self.read.network(&self.network)?.network;
+        let text = read_text(&self.file, MAX_BYTES)?;
 
         let (report, holds) = if Schedules::are_in(&text) {
             let replayed =

@@ -65,7 +65,9 @@ impl Evaluation {
         let (mut store, earlier) = store.transpose()?.unzip();
         self.note_shard(&mut store, false)?;
 
-        let (mut summaries, mut flows, mut fallbacks) = (self.empty_summaries(), 0, 0);
+        let mut summaries = self.empty_summaries();
+        let mut flows = 0;
+        let mut fallbacks = 0;
         let take = |batch: Result<Computed>| {
             // An interrupted batch has bounds that were cut short, so it is not stored.
             self.options.interrupt.check()?;

@@ -51,7 +51,8 @@ impl Evaluation {
     /// # Errors
     /// A data set cannot be read, or has no flow with a finite bound.
     pub fn importance(&self, mut progress: impl FnMut(f64)) -> Result<Vec<Importance>> {
-        let (options, mut networks) = (&self.options, Vec::new());
+        let options = &self.options;
+        let mut networks = Vec::new();
         pool::map(
             options.jobs,
             work::networks(&self.datasets, self.limit, &self.read)?,
@@ -72,8 +73,8 @@ impl Evaluation {
                 pool::collect(options.jobs, networks, |network| sum_of_gaps(network, options))?;
             Ok(100.0 * sums.iter().sum::<f64>() / flows as f64)
         };
-        let (gap_percent, features) =
-            (mean_gap(&networks)?, options.policy.model.encoding.features());
+        let gap_percent = mean_gap(&networks)?;
+        let features = options.policy.model.encoding.features();
 
         let mut rows = Vec::new();
         for &feature in &features {
@@ -117,8 +118,8 @@ fn graphs(networks: &mut [EncodedNetwork]) -> impl Iterator<Item = &mut Graph> {
 }
 
 fn encode(Work { network, paths, .. }: Work, options: &Options) -> EncodedNetwork {
-    let (mut analyzer, encoding) =
-        (Analyzer::new(&network).with_solver(options.solver), options.policy.model.encoding);
+    let mut analyzer = Analyzer::new(&network).with_solver(options.solver);
+    let encoding = options.policy.model.encoding;
     let encode = |path: PathId| {
         let baseline = Some(analyzer.ludb_ff(path).value).filter(|bound| bound.is_finite())?;
         let tandem = analyzer.begin(path, encoding.granularity(), network.flow(path).burst).ok()?;
@@ -133,8 +134,8 @@ fn encode(Work { network, paths, .. }: Work, options: &Options) -> EncodedNetwor
 }
 
 fn sum_of_gaps(EncodedNetwork { network, paths }: &EncodedNetwork, options: &Options) -> f64 {
-    let (mut analyzer, policy) =
-        (Analyzer::new(network).with_solver(options.solver), &options.policy);
+    let mut analyzer = Analyzer::new(network).with_solver(options.solver);
+    let policy = &options.policy;
     let gap = |EncodedPath { path, baseline, graph }: &EncodedPath| {
         let graph = graph.as_ref()?;
         let tandem = analyzer

@@ -47,9 +47,11 @@ pub(crate) fn read_rows(path: &Path, mut visit: impl FnMut(Row) -> Result<()>) -
     let is_torn = ends_mid_line(path, path.metadata().in_file(path)?.len())?;
 
     let mut reader = csv::ReaderBuilder::new().has_headers(false).flexible(true).from_reader(file);
-    let (mut record, mut whole) = (csv::ByteRecord::new(), 0);
+    let mut record = csv::ByteRecord::new();
+    let mut whole = 0;
     while reader.read_byte_record(&mut record).in_file(path)? {
-        let (end, line) = (reader.position().byte(), record.position().map_or(0, |at| at.line()));
+        let end = reader.position().byte();
+        let line = record.position().map_or(0, |at| at.line());
         let is_cut = end == length && (is_torn || record.len() < COLUMNS);
 
         if whole == 0 {

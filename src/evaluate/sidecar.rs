@@ -49,7 +49,9 @@ fn beside(results: &Path) -> PathBuf {
 
 /// The notes of a results file, if it has any, and the length of their whole lines.
 pub(crate) fn read_notes(results: &Path) -> Result<(Vec<Note>, u64)> {
-    let (path, mut notes, mut whole) = (beside(results), Vec::new(), 0);
+    let path = beside(results);
+    let mut notes = Vec::new();
+    let mut whole = 0;
     let bytes = if path.exists() { read_bytes(&path, 1 << 32).in_file(&path)? } else { Vec::new() };
     for line in whole_lines(&bytes) {
         let place = format_args!("line {} is damaged; delete this file", notes.len() + 1);

@@ -30,8 +30,8 @@ pub(super) struct Store {
 impl Store {
     pub fn open(path: &Path, methods: &[Method], options: &Options) -> Result<(Self, Earlier)> {
         let (results, rows) = results::open(path)?;
-        let (mut earlier, file) =
-            (Earlier { path: path.into(), ..Earlier::default() }, path.display());
+        let mut earlier = Earlier { path: path.into(), ..Earlier::default() };
+        let file = path.display();
         if !path.is_file() || path.starts_with("/dev") {
             return Ok((Self { results, sidecar: None }, earlier));
         }
@@ -45,7 +45,8 @@ impl Store {
         }
 
         for method in methods {
-            let (name, now) = (method.name(), method.settings(options));
+            let name = method.name();
+            let now = method.settings(options);
             let before = notes.iter().rev().find_map(|note| match note {
                 Note::Method { name: other, settings } if other == name => Some(settings),
                 _ => None,
@@ -83,8 +84,9 @@ impl Store {
 impl Earlier {
     /// Refuses a network that is not the one behind the stored rows. A new one gets a note.
     pub fn recognise(&self, Work { dataset, network, .. }: &Work) -> Result<Option<Note>> {
-        let (dataset, name, digest) =
-            (dataset.to_string(), network.name().to_string(), network.digest());
+        let dataset = dataset.to_string();
+        let name = network.name().to_string();
+        let digest = network.digest();
         let why = match self.digests.get(&[dataset.clone(), name.clone()]) {
             None => {
                 return Ok(Some(Note::Network {

@@ -36,8 +36,8 @@ pub(crate) fn networks(
     options: &ReadOptions,
 ) -> Result<impl Iterator<Item = Result<Work>> + Send + use<>> {
     let files: Vec<Vec<PathBuf>> = inputs.iter().map(Dataset::files).collect::<Result<_>>()?;
-    let (all, mut seen) =
-        (files.iter().flatten().collect::<Vec<_>>(), std::collections::HashSet::new());
+    let all = files.iter().flatten().collect::<Vec<_>>();
+    let mut seen = std::collections::HashSet::new();
     for file in &all {
         if !file.exists() {
             let cause = std::io::Error::new(
@@ -54,7 +54,8 @@ pub(crate) fn networks(
     let named = |files: &Vec<PathBuf>| {
         files.iter().map(|file| (file.clone(), name_among(file, &all).into())).collect::<Vec<_>>()
     };
-    let (files, options): (Vec<_>, _) = (files.iter().map(named).collect(), options.clone());
+    let files: Vec<_> = files.iter().map(named).collect();
+    let options = options.clone();
     Ok(files.into_iter().enumerate().flat_map(move |(input, files)| {
         let options = options.clone();
         let networks =

@@ -5,9 +5,10 @@ use std::borrow::Cow;
 
 pub(crate) fn escape(name: &str) -> Cow<'_, str> {
     let is_formula = name.trim_start().starts_with(['=', '+', '-', '@']);
-    match is_formula || name.starts_with(['\'', '\t', '\r']) {
-        true => format!("'{name}").into(),
-        false => name.into(),
+    if is_formula || name.starts_with(['\'', '\t', '\r']) {
+        format!("'{name}").into()
+    } else {
+        name.into()
     }
 }
 

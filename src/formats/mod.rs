@@ -124,7 +124,8 @@ pub fn read_network(path: impl AsRef<Path>) -> Result<NetworkFile> {
 /// # Errors
 /// Also: the options describe links, and the file has its own.
 pub fn read_network_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<NetworkFile> {
-    let (path, file) = (path.as_ref(), path.as_ref().display());
+    let path = path.as_ref();
+    let file = path.display();
     let mut networks = Dataset::open_with(path, options)?;
 
     let Some(first) = networks.next().transpose()? else {

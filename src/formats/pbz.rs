@@ -123,7 +123,9 @@ fn read_fields<'a>(
 }
 
 fn network(schema: &Schema, payload: &[u8]) -> Result<Network> {
-    let (mut id, mut servers, mut flows) = (0, Vec::new(), Vec::new());
+    let mut id = 0;
+    let mut servers = Vec::new();
+    let mut flows = Vec::new();
     read_fields(payload, &schema.network, |field, value| {
         match (field, value) {
             (Field::Id, Value::Integer(number)) => id = number,
@@ -149,7 +151,9 @@ fn network(schema: &Schema, payload: &[u8]) -> Result<Network> {
 }
 
 fn server(schema: &Schema, bytes: &[u8]) -> Result<(i32, Server)> {
-    let (mut id, mut rate, mut latency) = (0, 0.0, 0.0);
+    let mut id = 0;
+    let mut rate = 0.0;
+    let mut latency = 0.0;
     read_fields(bytes, &schema.server, |field, value| {
         match (field, value) {
             (Field::Id, Value::Integer(number)) => id = number,
@@ -163,7 +167,11 @@ fn server(schema: &Schema, bytes: &[u8]) -> Result<(i32, Server)> {
 }
 
 fn flow(schema: &Schema, bytes: &[u8], ids: &FxHashMap<i32, ServerId>) -> Result<Flow> {
-    let (mut id, mut rate, mut burst, mut path, mut published) = (0, 0.0, 0.0, Vec::new(), None);
+    let mut id = 0;
+    let mut rate = 0.0;
+    let mut burst = 0.0;
+    let mut path = Vec::new();
+    let mut published = None;
     read_fields(bytes, &schema.flow, |field, value| {
         match (field, value) {
             (Field::Id, Value::Integer(number)) => id = number,

@@ -71,7 +71,8 @@ pub(super) fn refuse_uncovered(what: &str, word: &str) -> Result<()> {
 
 /// Whether `key` could be a slip for `known`. Short words are near too many others to tell.
 pub(super) fn is_near_miss(key: &str, known: &str) -> bool {
-    let (key, known) = (folded(key), folded(known));
+    let key = folded(key);
+    let known = folded(known);
     let allowed = match known.len() {
         ..4 => 0,
         4..9 => 1,

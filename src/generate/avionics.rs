@@ -16,7 +16,8 @@ const SWITCH_LATENCY: f64 = 16e-6;
 pub(super) fn sample(name: String, flow_count: usize, rng: &mut ChaCha8Rng) -> Result<Network> {
     let systems = EDGE_SWITCHES * SYSTEMS_PER_SWITCH;
 
-    let (mut servers, mut ids) = (Vec::new(), FxHashMap::default());
+    let mut servers = Vec::new();
+    let mut ids = FxHashMap::default();
     let mut flows = Vec::new();
     for number in 0..flow_count {
         let frame = 8.0 * super::log_uniform(rng, [64.0, 1518.0]).round();

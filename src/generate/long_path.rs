@@ -15,13 +15,10 @@ const UTILISATION: [f64; 2] = [0.1, 0.7];
 /// of mixed flows those numbers and the latency vary.
 pub(super) fn sample(ranges: &Ranges, name: String, rng: &mut ChaCha8Rng) -> Result<Network> {
     let length = log_uniform_count(rng, ranges.long_servers) as u32;
-    let (starting, longest, latency) = match rng.random_bool(ranges.mixed_flows) {
-        true => (
-            rng.random_range(1..=3),
-            rng.random_range(3..=9),
-            LATENCY * log_uniform(rng, [0.1, 100.0]),
-        ),
-        false => (2, 6, LATENCY),
+    let (starting, longest, latency) = if rng.random_bool(ranges.mixed_flows) {
+        (rng.random_range(1..=3), rng.random_range(3..=9), LATENCY * log_uniform(rng, [0.1, 100.0]))
+    } else {
+        (2, 6, LATENCY)
     };
 
     let mut routes = vec![(0..length).map(ServerId).collect::<Vec<_>>()];

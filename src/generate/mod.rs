@@ -134,9 +134,12 @@ fn servers(ranges: &Ranges, count: usize, flows: &[Flow], rng: &mut ChaCha8Rng) 
     let heaviest = loads.iter().copied().fold(0.0, f64::max);
     let zero_latency = rng.random_bool(ranges.zero_latency);
     let heavy_load = rng.random_bool(ranges.heavy_load);
-    let headroom = |rng: &mut ChaCha8Rng| match heavy_load {
-        true => 1.0 / uniform(rng, ranges.utilisation),
-        false => uniform(rng, ranges.headroom),
+    let headroom = |rng: &mut ChaCha8Rng| {
+        if heavy_load {
+            1.0 / uniform(rng, ranges.utilisation)
+        } else {
+            uniform(rng, ranges.headroom)
+        }
     };
 
     let common_rate = rng.random_bool(ranges.equal_rates).then(|| heaviest * headroom(rng));

@@ -64,7 +64,8 @@ impl Covering {
 
     /// Adds a row for each prefix of `chain`.
     pub fn add_chain(&mut self, chain: impl Iterator<Item = ChainLink>) {
-        let (start, mut demand) = (self.entries.len() as u32, 0.0);
+        let start = self.entries.len() as u32;
+        let mut demand = 0.0;
         for link in chain {
             self.entries.push((link.variable, link.coefficient));
             demand += link.demand;
@@ -141,7 +142,8 @@ impl Covering {
         // The answer counts only if the dual solution proves it optimal.
         work.tableau.primal().for_each(|(variable, value)| work.u[variable] += value * scale);
         self.make_feasible(&mut work.u);
-        let (primal, dual) = (work.u.iter().sum::<f64>(), floor + self.dual_value(work));
+        let primal = work.u.iter().sum::<f64>();
+        let dual = floor + self.dual_value(work);
         if primal - dual <= AGREEMENT * primal { Attempt::Solved } else { Attempt::Deferred }
     }
 
@@ -193,8 +195,10 @@ fn scaled(entries: &[(u32, f64)]) -> impl Iterator<Item = (usize, f64)> {
 pub(crate) fn solve_with_highs<'a>(
     programs: impl Iterator<Item = &'a Covering>,
 ) -> (Vec<Vec<f64>>, bool) {
-    let (mut variables, mut objective) = (ProblemVariables::new(), Expression::default());
-    let (mut rows, mut blocks) = (Vec::new(), Vec::new());
+    let mut variables = ProblemVariables::new();
+    let mut objective = Expression::default();
+    let mut rows = Vec::new();
+    let mut blocks = Vec::new();
     for program in programs {
         let mut work = Workspace::default();
         let scale = program.presolve(&mut work);
@@ -260,34 +264,37 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig {
-            rng_seed: proptest::test_runner::RngSeed::Fixed(2),
-            ..ProptestConfig::default()
-        })]
+            #![proptest_config(ProptestConfig {
+                rng_seed: proptest::test_runner::RngSeed::Fixed(2),
+                ..ProptestConfig::default()
+            })]
 
-        #[test]
-        fn the_simplex_agrees_with_highs_and_any_u_can_be_repaired(
-            chains in prop::collection::vec(prop::collection::vec((1..4u32, 0.0..1.0f64, 0.0..1.0f64), 1..6), 1..10),
-            power in -9..12i32,
-            mut guess in prop::collection::vec(-1.0..1.0f64, 16),
-        ) {
-            let mut program = Covering::default();
-            program.reset(16);
-            for chain in chains {
-                let (mut variable, mut rate) = (0, 10f64.powi(power));
-                program.add_chain(chain.into_iter().map(|(step, share, burst)| {
-                    (variable, rate) = (variable + step, rate * (0.05 + 0.95 * share));
-                    link((variable, rate, burst))
-                }));
+            #[test]
+            fn the_simplex_agrees_with_highs_and_any_u_can_be_repaired(
+                chains in prop::collection::vec(prop::collection::vec((1..4u32, 0.0..1.0f64, 0.0..1.0f64), 1..6), 1..10),
+                power in -9..12i32,
+                mut guess in prop::collection::vec(-1.0..1.0f64, 16),
+            ) {
+                let mut program = Covering::default();
+                program.reset(16);
+                for chain in chains {
+    let mut variable = 0;
+    let mut rate = 10f64.powi(power);
+                    program.add_chain(chain.into_iter().map(|(step, share, burst)| {
+    variable = variable + step;
+    rate = rate * (0.05 + 0.95 * share);
+                        link((variable, rate, burst))
+                    }));
+                }
+                let mut work = Workspace::default();
+                prop_assert_eq!(program.attempt(Solver::Auto, f64::INFINITY, &mut work), Attempt::Solved);
+                let (reference, optimal) = solve_with_highs([&program, &program].into_iter());
+                prop_assert!(optimal && holds_exactly(&program, &work.u) && holds_exactly(&program, &reference[1]));
+    let ours = work.u.iter().sum::<f64>();
+    let theirs = reference[1].iter().sum::<f64>();
+                prop_assert!((ours - theirs).abs() <= 1e-8 * theirs, "{ours} and {theirs}");
+                program.make_feasible(&mut guess);
+                prop_assert!(holds_exactly(&program, &guess));
             }
-            let mut work = Workspace::default();
-            prop_assert_eq!(program.attempt(Solver::Auto, f64::INFINITY, &mut work), Attempt::Solved);
-            let (reference, optimal) = solve_with_highs([&program, &program].into_iter());
-            prop_assert!(optimal && holds_exactly(&program, &work.u) && holds_exactly(&program, &reference[1]));
-            let (ours, theirs) = (work.u.iter().sum::<f64>(), reference[1].iter().sum::<f64>());
-            prop_assert!((ours - theirs).abs() <= 1e-8 * theirs, "{ours} and {theirs}");
-            program.make_feasible(&mut guess);
-            prop_assert!(holds_exactly(&program, &guess));
         }
-    }
 }

@@ -132,8 +132,8 @@ impl DualSimplex {
                     terms.iter().map(|&(variable, a)| a * self.x[variable]).sum::<f64>() - limit;
                 self.work += terms.len() / 2;
                 if violation > TOLERANCE && violation > distance * norm {
-                    (worst, distance) =
-                        (Some((Constraint::Row(index), violation)), violation / norm);
+                    worst = Some((Constraint::Row(index), violation));
+                    distance = violation / norm;
                 }
                 violation > TOLERANCE
             });
@@ -151,13 +151,17 @@ impl DualSimplex {
 
     /// Only a free variable can be outside its bounds.
     fn worst_bound(&self) -> Option<(Constraint, f64)> {
-        let (mut worst, mut most) = (None, TOLERANCE);
+        let mut worst = None;
+        let mut most = TOLERANCE;
         for &Free { variable, .. } in &self.free {
-            let (below, above) = (-self.x[variable], self.x[variable] - self.ranges[variable]);
+            let below = -self.x[variable];
+            let above = self.x[variable] - self.ranges[variable];
             if below > most {
-                (worst, most) = (Some(Constraint::Lower(variable)), below);
+                worst = Some(Constraint::Lower(variable));
+                most = below;
             } else if above > most {
-                (worst, most) = (Some(Constraint::Upper(variable)), above);
+                worst = Some(Constraint::Upper(variable));
+                most = above;
             }
         }
         worst.map(|constraint| (constraint, most))

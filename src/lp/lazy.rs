@@ -96,9 +96,10 @@ fn with_dual_simplex<P: LazyProgram>(
     program: &P,
     may_go_on: &mut impl FnMut(usize) -> bool,
 ) -> Result<DualBound<P::Name>, DualBound<P::Name>> {
-    let (mut simplex, mut rows) =
-        (DualSimplex::new(program.objective(), program.ranges()), Vec::new());
-    let (mut is_optimal, mut is_stuck) = (false, false);
+    let mut simplex = DualSimplex::new(program.objective(), program.ranges());
+    let mut rows = Vec::new();
+    let mut is_optimal = false;
+    let mut is_stuck = false;
 
     while !is_optimal && !is_stuck {
         let first_new = rows.len();
@@ -114,7 +115,8 @@ fn with_dual_simplex<P: LazyProgram>(
 
     let claimed: f64 = program.objective().iter().zip(simplex.solution()).map(|(c, x)| c * x).sum();
     let guesses = simplex.multipliers(program.objective(), rows.len());
-    let (count, bound) = (rows.len(), DualBound::prove(program, rows, guesses.into(), is_optimal));
+    let count = rows.len();
+    let bound = DualBound::prove(program, rows, guesses.into(), is_optimal);
     tracing::trace!(
         "{} variables, {count} rows, {} pivots, stuck: {is_stuck}; claimed {claimed}, proved {}",
         program.ranges().len(),

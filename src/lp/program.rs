@@ -182,8 +182,10 @@ pub(super) fn weak_duality<'a>(
     rows: impl Iterator<Item = (&'a Terms, f64, f64)>,
 ) -> f64 {
     // Each column's c − Aᵀy, and the size of its terms, which bounds that sum's rounding.
-    let (mut residuals, mut sizes) = (costs.to_vec(), costs.to_vec());
-    let (mut bound, mut size) = (0.0, 0.0);
+    let mut residuals = costs.to_vec();
+    let mut sizes = costs.to_vec();
+    let mut bound = 0.0;
+    let mut size = 0.0;
     for (terms, limit, multiplier) in rows.filter(|&(.., multiplier)| multiplier != 0.0) {
         bound += multiplier * limit;
         size += multiplier * limit.abs();
@@ -211,7 +213,8 @@ mod tests {
     fn wrong_duals_loosen_the_proof_and_never_lower_it() {
         // x ≤ 2y and x + y ≤ 3 give x = 2, with duals 1/3 and 2/3.
         let mut program = Program::default();
-        let (x, y) = (program.variable(3.0), program.variable(3.0));
+        let x = program.variable(3.0);
+        let y = program.variable(3.0);
         program.at_most([(x, 1.0), (y, -2.0)], 0.0);
         program.at_most([(x, 1.0), (y, 1.0)], 3.0);
         let proved = program.maximise(x, Duration::from_secs(60)).unwrap().proved;

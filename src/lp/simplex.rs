@@ -38,7 +38,8 @@ enum Label {
 
 impl Tableau {
     pub fn reset(&mut self, variables: usize, rows: usize) {
-        (self.lines, self.columns) = (variables, rows);
+        self.lines = variables;
+        self.columns = rows;
         self.cells.clear();
         self.cells.resize((variables + 1) * (rows + 1), 0.0);
         (0..variables).for_each(|line| self.cells[line * (rows + 1) + rows] = 1.0);
@@ -60,7 +61,8 @@ impl Tableau {
     }
 
     pub fn solve(&mut self, ceiling: f64) -> SimplexEnd {
-        let (columns, width) = (self.columns, self.columns + 1);
+        let columns = self.columns;
+        let width = self.columns + 1;
 
         // More pivots than this mean that it cycles, and HiGHS takes over.
         for _ in 0..8 * (self.lines + columns) {
@@ -70,10 +72,12 @@ impl Tableau {
             }
 
             // Dantzig's rule: the column that raises the value fastest enters.
-            let (mut entering, mut steepest) = (0, 0.0);
+            let mut entering = 0;
+            let mut steepest = 0.0;
             for (column, &cost) in objective[..columns].iter().enumerate() {
                 if cost < steepest {
-                    (entering, steepest) = (column, cost);
+                    entering = column;
+                    steepest = cost;
                 }
             }
             if steepest > -TOLERANCE {
@@ -81,14 +85,20 @@ impl Tableau {
             }
 
             // The ratio test picks the line that leaves.
-            let (mut leaving, mut room, mut size) = (None, 1.0, 0.0);
+            let mut leaving = None;
+            let mut room = 1.0;
+            let mut size = 0.0;
             for (line, cells) in body.chunks_exact(width).enumerate() {
-                let (entry, rest) = (cells[entering], cells[columns].max(0.0));
+                let entry = cells[entering];
+                let rest = cells[columns].max(0.0);
                 // The least rest/entry, compared crosswise to save a division; among equals, the
                 // largest pivot.
-                let (here, there) = (rest * size, room * entry);
+                let here = rest * size;
+                let there = room * entry;
                 if entry > LEAST_PIVOT && (here < there || (here == there && entry > size)) {
-                    (leaving, room, size) = (Some(line), rest, entry);
+                    leaving = Some(line);
+                    room = rest;
+                    size = entry;
                 }
             }
             match leaving {

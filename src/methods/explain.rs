@@ -100,7 +100,8 @@ pub(super) fn port_waits(network: &Network, ports: &PortBounds, path: PathId) ->
 }
 
 fn port_wait(network: &Network, ports: &PortBounds, hop: HopId, next: Option<HopId>) -> PortWait {
-    let (server, delay) = (network.hop(hop).server, ports.hop(hop));
+    let server = network.hop(hop).server;
+    let delay = ports.hop(hop);
     let port = network.port(server);
     let onward = ports.time_to(network, hop, next);
 

@@ -86,7 +86,8 @@ impl<'a> Job<'a> {
 
     /// One path of each likeness, and each path's place among those.
     fn distinct(&self, paths: &[PathId]) -> (Vec<PathId>, Vec<usize>) {
-        let (mut distinct, mut seen) = (Vec::new(), FxHashMap::default());
+        let mut distinct = Vec::new();
+        let mut seen = FxHashMap::default();
         let place = |&path: &PathId| {
             *seen.entry(self.key_of(path)).or_insert_with(|| {
                 distinct.push(path);
@@ -112,7 +113,9 @@ impl<'a> Job<'a> {
     }
 
     fn run_method(&self, method: &Method, analyzer: Analyzer, baselines: &[Baseline]) -> Outcomes {
-        let (network, options, recipe) = (self.network, self.options, method.recipe());
+        let network = self.network;
+        let options = self.options;
+        let recipe = method.recipe();
         let made: Box<dyn Strategy> = match recipe {
             Recipe::Strategy(make) => make(options, method.count),
             Recipe::Best | Recipe::Tight => Box::new(GuidedSearch(&options.policy)),

@@ -185,7 +185,8 @@ impl Bounder<'_> {
             (paths.iter().zip(outcomes).map(bound).collect::<Vec<_>>(), recorder)
         };
 
-        let (mut bounds, mut recorder) = (Vec::new(), Recorder::new(network));
+        let mut bounds = Vec::new();
+        let mut recorder = Recorder::new(network);
         pool::map(options.jobs, batches.into_iter().map(Ok), work, |(mut batch, steps)| {
             if let Some(steps) = steps.filter(|_| request.certificate) {
                 recorder.absorb(steps, batch.iter_mut().map(|(_, proof)| proof).collect());
@@ -226,8 +227,8 @@ impl Bounder<'_> {
 
     /// On a network with cycles, the fixed point.
     fn assumptions(&self, recorder: &mut Recorder) -> Vec<Assumption> {
-        let (hops, own) =
-            (&self.ports.assumed_hops, self.groundwork.own_fixed_point(self.network, self.method));
+        let hops = &self.ports.assumed_hops;
+        let own = self.groundwork.own_fixed_point(self.network, self.method);
         let mut proofs = own.map_or(vec![Proof::Ports; hops.len()], |own| own.proofs.clone());
         if let Some(own) = own {
             recorder.absorb(own.recorder.clone(), proofs.iter_mut().collect());
@@ -258,7 +259,8 @@ impl Bounder<'_> {
         steps: Option<&Recorder>,
     ) -> (PathBound, Proof) {
         let Self { request, network, method, ports, .. } = *self;
-        let (status, bound) = (outcome.status(), outcome.bound().unwrap_or(f64::INFINITY));
+        let status = outcome.status();
+        let bound = outcome.bound().unwrap_or(f64::INFINITY);
         let proof = outcome
             .winner()
             .filter(|_| bound.is_finite())

@@ -72,7 +72,8 @@ mod tests {
         let network =
             Network::new("n", vec![Server::ethernet("p", 1e6, 0.0)], vec![flow("a"), flow("b")])
                 .unwrap();
-        let (options, simulator) = (Options::default(), Simulator::new(&network).unwrap());
+        let options = Options::default();
+        let simulator = Simulator::new(&network).unwrap();
         let mut analysis = analyze(&network, &"best".parse().unwrap(), &options).unwrap();
 
         // Two frames take 2 ms.

@@ -146,7 +146,8 @@ impl Network {
             let flows = || hops.clone().map(|hop| self.flow_of(hop));
             let load = flows().map(|flow| self.rates.count(flow.rate)).sum();
             let largest_frame = flows().map(Flow::frame).fold(0.0, f64::max);
-            let (from, rate) = (self.sender_of(hops.start), self.rates.value(load));
+            let from = self.sender_of(hops.start);
+            let rate = self.rates.value(load);
             port.links.push(Link {
                 from,
                 hops,
@@ -267,7 +268,8 @@ fn reconcile_traffic(flow: &mut Flow) {
 impl HopTable {
     /// Flow by flow. Routes that begin alike share those hops.
     fn of(flows: &[Flow]) -> Self {
-        let (mut hops, mut paths) = (Vec::new(), Vec::new());
+        let mut hops = Vec::new();
+        let mut paths = Vec::new();
         for (id, flow) in (0..).map(FlowId).zip(flows) {
             let mut known = FxHashMap::default();
             for (place, route) in (0..).zip(&flow.routes) {

@@ -63,7 +63,8 @@ impl Network {
         let mut is_found = vec![false; self.servers.len()];
         is_found[server.index()] = true;
 
-        let (mut found, mut open) = (Vec::new(), vec![server]);
+        let mut found = Vec::new();
+        let mut open = vec![server];
         while let Some(next) = open.pop() {
             for from in self.port(next).links.iter().filter_map(|link| link.from) {
                 if !std::mem::replace(&mut is_found[from.index()], true) {

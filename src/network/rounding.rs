@@ -86,22 +86,23 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(ProptestConfig {
-            rng_seed: proptest::test_runner::RngSeed::Fixed(1),
-            ..ProptestConfig::default()
-        })]
+            #![proptest_config(ProptestConfig {
+                rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+                ..ProptestConfig::default()
+            })]
 
-        #[test]
-        fn each_operation_gives_the_next_float_up(x in -9.0..12.0f64, y in -9.0..12.0f64) {
-            let (a, b) = (10f64.powf(x), 10f64.powf(y));
-            prop_assert!(is_least_above(add_up(a, b), exact(a) + exact(b)));
-            prop_assert!(is_least_above(-sub_down(a, b), exact(b) - exact(a)));
-            prop_assert!(is_least_above(mul_up(a, b), exact(a) * exact(b)));
-            prop_assert!(is_least_above(div_up(a, b), exact(a) / exact(b)));
-            prop_assert!(is_least_above(-div_down(a, b), -exact(a) / exact(b)));
-            let scale = Scale::up_to(a + b);
-            let sum = scale.value(scale.count(a) + scale.count(b));
-            prop_assert!(is_least_above(sum, exact(a) + exact(b)));
+            #[test]
+            fn each_operation_gives_the_next_float_up(x in -9.0..12.0f64, y in -9.0..12.0f64) {
+    let a = 10f64.powf(x);
+    let b = 10f64.powf(y);
+                prop_assert!(is_least_above(add_up(a, b), exact(a) + exact(b)));
+                prop_assert!(is_least_above(-sub_down(a, b), exact(b) - exact(a)));
+                prop_assert!(is_least_above(mul_up(a, b), exact(a) * exact(b)));
+                prop_assert!(is_least_above(div_up(a, b), exact(a) / exact(b)));
+                prop_assert!(is_least_above(-div_down(a, b), -exact(a) / exact(b)));
+                let scale = Scale::up_to(a + b);
+                let sum = scale.value(scale.count(a) + scale.count(b));
+                prop_assert!(is_least_above(sum, exact(a) + exact(b)));
+            }
         }
-    }
 }

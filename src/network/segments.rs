@@ -36,7 +36,8 @@ fn take_service(server: &mut Server, cost: impl Fn(&RateLatency) -> f64) {
         .iter()
         .min_by(|a, b| cost(a).total_cmp(&cost(b)).then(a.latency.total_cmp(&b.latency)));
     if let Some(&RateLatency { rate, latency }) = cheapest {
-        (server.rate, server.latency) = (rate, latency);
+        server.rate = rate;
+        server.latency = latency;
     }
 }
 
@@ -46,7 +47,8 @@ fn take_arrival(flow: &mut Flow, cost: impl Fn(&TokenBucket) -> f64) {
         .iter()
         .min_by(|a, b| cost(a).total_cmp(&cost(b)).then(a.burst.total_cmp(&b.burst)));
     if let Some(&TokenBucket { rate, burst }) = cheapest {
-        (flow.rate, flow.burst) = (rate, burst);
+        flow.rate = rate;
+        flow.burst = burst;
     }
 }
 
@@ -59,7 +61,8 @@ struct SegmentUse {
 }
 
 fn improve(network: Network) -> Result<Network> {
-    let (mut servers, mut flows) = (network.servers.clone(), network.flows.clone());
+    let mut servers = network.servers.clone();
+    let mut flows = network.flows.clone();
     let mut waited = vec![0.0; network.hops.len()];
     let mut delay = vec![0.0; servers.len()];
     let mut spare = vec![0.0; servers.len()];
@@ -67,7 +70,8 @@ fn improve(network: Network) -> Result<Network> {
 
     // Each server takes the segment with the least T + b/R for the bursts that reach it.
     for &id in &network.order {
-        let (port, server) = (network.port(id), &mut servers[id.index()]);
+        let port = network.port(id);
+        let server = &mut servers[id.index()];
         let mut burst = 0.0;
         for hop in port.hops.clone() {
             let before =
@@ -80,9 +84,12 @@ fn improve(network: Network) -> Result<Network> {
         }
 
         let load = network.rates.value(port.load);
-        let cost = |&RateLatency { rate, latency }: &RateLatency| match rate > 0.0 && rate >= load {
-            true => (latency + burst / rate).min(HUGE),
-            false => HUGE * HUGE / (1.0 + rate),
+        let cost = |&RateLatency { rate, latency }: &RateLatency| {
+            if rate > 0.0 && rate >= load {
+                (latency + burst / rate).min(HUGE)
+            } else {
+                HUGE * HUGE / (1.0 + rate)
+            }
         };
         take_service(server, cost);
         delay[id.index()] =

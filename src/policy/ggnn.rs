@@ -70,10 +70,12 @@ impl Ggnn {
         let mut features = Vec::new();
         let mut rounds = Vec::new();
         let mut scales = Vec::new();
-        let (mut senders, mut receivers) = (Vec::new(), Vec::new());
+        let mut senders = Vec::new();
+        let mut receivers = Vec::new();
         let choices = graphs.iter().flat_map(|graph| &graph.choices);
         let longest = choices.map(|choice| choice.options.len()).max().unwrap_or(1);
-        let (mut places, mut padding) = (Vec::new(), Vec::new());
+        let mut places = Vec::new();
+        let mut padding = Vec::new();
 
         // The batch is one graph with many components.
         for graph in graphs {
@@ -156,14 +158,16 @@ impl Ggnn {
                 + part(self.layer(Layer::GruStateBias), gate)
         };
 
-        let (reset, update) = (sigmoid(input(0) + recurrent(0)), sigmoid(input(1) + recurrent(1)));
+        let reset = sigmoid(input(0) + recurrent(0));
+        let update = sigmoid(input(1) + recurrent(1));
         let new = tanh(input(2) + reset * recurrent(2));
         (state.clone() - new.clone()) * update + new
     }
 
     /// The gradient of a scalar, in the weights' order.
     pub fn gradient(&self, scalar: Tensor<1>) -> Result<Vec<f32>> {
-        let (gradients, mut flat) = (scalar.backward(), Vec::new());
+        let gradients = scalar.backward();
+        let mut flat = Vec::new();
         for layer in &self.layers {
             match layer.grad(&gradients) {
                 Some(gradient) => flat.extend(values(gradient)?),
@@ -211,10 +215,13 @@ mod tests {
     #[test]
     fn a_batch_in_burn_equals_each_graph_alone_in_the_kernel() {
         for model in MODELS {
-            let (graphs, (weights, ggnn)) = (graphs(model.encoding), seeded(model, 1));
+            let graphs = graphs(model.encoding);
+            let (weights, ggnn) = seeded(model, 1);
             let batch = ggnn.log_probabilities(&graphs.iter().collect::<Vec<_>>());
-            let (longest, batch) = (batch.dims()[1], values(batch).unwrap());
-            let (policy, mut rows) = (Policy::new(model, weights), batch.chunks(longest));
+            let longest = batch.dims()[1];
+            let batch = values(batch).unwrap();
+            let policy = Policy::new(model, weights);
+            let mut rows = batch.chunks(longest);
             for graph in &graphs {
                 let alone = policy.log_probabilities(graph);
                 for (choice, row) in graph.choices.iter().zip(&mut rows) {
@@ -230,7 +237,8 @@ mod tests {
     #[test]
     fn the_gradient_matches_finite_differences_in_every_layer() {
         for model in MODELS {
-            let (graphs, (weights, ggnn)) = (graphs(model.encoding), seeded(model, 2));
+            let graphs = graphs(model.encoding);
+            let (weights, ggnn) = seeded(model, 2);
             let batch = ggnn.log_probabilities(&graphs.iter().collect::<Vec<_>>());
             let gradient = ggnn.gradient(batch.narrow(1, 0, 1).sum()).unwrap();
             // log π(all stay), by the other implementation.

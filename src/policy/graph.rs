@@ -70,7 +70,8 @@ pub(crate) struct Graph {
 impl Graph {
     pub(super) fn new(encoding: Encoding, nodes: usize) -> Self {
         let inputs = encoding.inputs();
-        let (features, edges) = (Vec::with_capacity(nodes * inputs), Vec::with_capacity(4 * nodes));
+        let features = Vec::with_capacity(nodes * inputs);
+        let edges = Vec::with_capacity(4 * nodes);
         Self { encoding, inputs, features, edges, choices: Vec::new() }
     }
 
@@ -81,7 +82,8 @@ impl Graph {
         features: &[f64],
         neighbours: impl IntoIterator<Item = usize>,
     ) -> usize {
-        let (node, start) = (self.nodes(), self.features.len());
+        let node = self.nodes();
+        let start = self.features.len();
         self.features.resize(start + self.inputs, 0.0);
         self.features[start + kind as usize] = 1.0;
 
@@ -148,7 +150,8 @@ impl Graph {
     pub fn diameter(&self) -> usize {
         // Each node's set of the nodes within so many edges grows until no set changes.
         let alone = |node| fixedbitset::FixedBitSet::from_iter([node]);
-        let (mut reached, mut steps): (Vec<_>, _) = ((0..self.nodes()).map(alone).collect(), 0);
+        let mut reached: Vec<_> = (0..self.nodes()).map(alone).collect();
+        let mut steps = 0;
         reached.iter_mut().for_each(|set| set.grow(self.nodes()));
         loop {
             let mut further = reached.clone();
@@ -159,7 +162,8 @@ impl Graph {
             if further == reached {
                 return steps;
             }
-            (reached, steps) = (further, steps + 1);
+            reached = further;
+            steps = steps + 1;
         }
     }
 }

@@ -35,7 +35,8 @@ impl Policy {
 }
 
 pub(super) fn fold(model: &Model, weights: &[f32]) -> Vec<f32> {
-    let (mut folded, zeros) = (Vec::new(), vec![0.0; 3 * model.width]);
+    let mut folded = Vec::new();
+    let zeros = vec![0.0; 3 * model.width];
     let layer = |layer| &weights[model.range(layer)];
     affine(layer(Layer::Message), layer(Layer::GruInput), &zeros, &mut folded);
     folded
@@ -44,11 +45,13 @@ pub(super) fn fold(model: &Model, weights: &[f32]) -> Vec<f32> {
 #[multiversion::multiversion(targets("x86_64+avx512f+avx512vl+avx2+fma", "x86_64+avx2+fma"))]
 fn forward(policy: &Policy, graph: &Graph, buffers: &mut Buffers) -> Vec<f32> {
     let Buffers { state, from, to, attention, gathered, input, recurrent } = buffers;
-    let (model, width) = (&policy.model, policy.model.width);
+    let model = &policy.model;
+    let width = policy.model.width;
     let layer = |layer| &policy.weights[model.range(layer)];
-    let (rounds, first_option) =
-        (model.rounds_on(graph), (graph.nodes() - graph.options()) * width);
-    let (edge_out, edge_bias) = (layer(Layer::EdgeOut), layer(Layer::EdgeOutBias)[0]);
+    let rounds = model.rounds_on(graph);
+    let first_option = (graph.nodes() - graph.options()) * width;
+    let edge_out = layer(Layer::EdgeOut);
+    let edge_bias = layer(Layer::EdgeOutBias)[0];
     let zeros = &[0.0; 512][..width];
     let scales = model.message_scales(graph);
 
@@ -95,7 +98,8 @@ fn forward(policy: &Policy, graph: &Graph, buffers: &mut Buffers) -> Vec<f32> {
 
     // FFNN_out.
     affine(&state[first_option..], layer(Layer::Hidden), layer(Layer::HiddenBias), from);
-    let (out, bias) = (layer(Layer::Out), layer(Layer::OutBias)[0]);
+    let out = layer(Layer::Out);
+    let bias = layer(Layer::OutBias)[0];
     let mut logits = Vec::with_capacity(graph.options());
     for hidden in from.chunks_exact(width) {
         logits.push(score(hidden, zeros, out) + bias);
@@ -106,8 +110,10 @@ fn forward(policy: &Policy, graph: &Graph, buffers: &mut Buffers) -> Vec<f32> {
 /// output = input·matrix + bias.
 #[multiversion::multiversion(targets("x86_64+avx512f+avx512vl+avx2+fma", "x86_64+avx2+fma"))]
 fn affine(input: &[f32], matrix: &[f32], bias: &[f32], output: &mut Vec<f32>) {
-    let (inner, blocks) = (matrix.len() / bias.len(), bias.len() / LANES);
-    let (rows, matrix) = (input.len() / inner, matrix.as_chunks::<LANES>().0);
+    let inner = matrix.len() / bias.len();
+    let blocks = bias.len() / LANES;
+    let rows = input.len() / inner;
+    let matrix = matrix.as_chunks::<LANES>().0;
     output.resize(rows * bias.len(), 0.0);
     let output = output.as_chunks_mut::<LANES>().0;
     for first in (0..rows).step_by(ROWS) {
@@ -162,7 +168,8 @@ fn score(a: &[f32], b: &[f32], weights: &[f32]) -> f32 {
 
 #[inline(always)]
 fn gru(state: &mut [f32], input: &[f32], recurrent: &[f32]) {
-    let (input, recurrent) = (input.as_chunks::<LANES>().0, recurrent.as_chunks::<LANES>().0);
+    let input = input.as_chunks::<LANES>().0;
+    let recurrent = recurrent.as_chunks::<LANES>().0;
     let blocks = state.len() / LANES;
     for (block, state) in state.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
         let gates =

@@ -71,8 +71,13 @@ impl Model {
     /// The rows and columns of each [`Layer`].
     pub fn shapes(&self) -> [[usize; 2]; 16] {
         let d = self.width;
-        let (square, bias, gates, gate_bias) = ([d, d], [1, d], [d, 3 * d], [1, 3 * d]);
-        let (init, column, one) = ([self.encoding.inputs(), d], [d, 1], [1, 1]);
+        let square = [d, d];
+        let bias = [1, d];
+        let gates = [d, 3 * d];
+        let gate_bias = [1, 3 * d];
+        let init = [self.encoding.inputs(), d];
+        let column = [d, 1];
+        let one = [1, 1];
         [
             init, bias, square, square, square, bias, column, one, gates, gate_bias, gates,
             gate_bias, square, bias, column, one,
@@ -109,7 +114,8 @@ impl Model {
 
     /// Uniform weights within 1/√inputs, but for the first layer: few of its inputs are not 0.
     pub fn initial_weights(&self, seed: u64) -> Vec<f32> {
-        let (mut rng, mut weights) = (Stream::Weights.rng(seed, (0, 0)), Vec::new());
+        let mut rng = Stream::Weights.rng(seed, (0, 0));
+        let mut weights = Vec::new();
         for (layer, [rows, columns]) in self.shapes().into_iter().enumerate() {
             let inputs = if layer == Layer::Init as usize { 2 } else { self.width };
             let limit = 1.0 / (inputs as f32).sqrt();

@@ -84,7 +84,8 @@ pub(super) fn compare(
     let named = |method| entries.iter().find(|entry| inputs.columns[entry.column].method == method);
     let reference = named("milpa").or(named("lpa"));
     let row = |entry: &Entry| {
-        let (gaps, last) = (sorted(&entry.gaps), flows.len() - 1);
+        let gaps = sorted(&entry.gaps);
+        let last = flows.len() - 1;
         let tighter =
             100.0 * gaps.iter().filter(|&&gap| gap > 1e-6).count() as f64 / flows.len() as f64;
         let excess = reference.map(|truth| {
@@ -109,7 +110,8 @@ pub(super) fn compare(
     };
 
     let sizes: Vec<usize> = flows.iter().map(|flow| size(flow)).collect();
-    let (gap, below) = ("mean gap (%)", "flows at or below (%)");
+    let gap = "mean gap (%)";
+    let below = "flows at or below (%)";
     Ok(context! {
         title,
         flows => flows.len(),

@@ -16,7 +16,8 @@ fn indented(table: String) -> String {
 
 impl Findings<'_> {
     pub(super) fn explanation(&self, place: usize) -> Option<String> {
-        let (row, witness) = (&self.rows.flows[place], &self.analysis.paths[place].witness);
+        let row = &self.rows.flows[place];
+        let witness = &self.analysis.paths[place].witness;
         let why = row.explanation?;
         let tried: Vec<_> = why
             .tried
@@ -62,12 +63,11 @@ impl Findings<'_> {
             ">sending",
             ">at most",
         ];
-        match why.ports.is_empty() {
-            true => String::new(),
-            false => {
-                line("  port by port:".into())
-                    + &indented(table::text(header, why.ports.iter().map(row)))
-            }
+        if why.ports.is_empty() {
+            String::new()
+        } else {
+            line("  port by port:".into())
+                + &indented(table::text(header, why.ports.iter().map(row)))
         }
     }
 
@@ -84,10 +84,12 @@ impl Findings<'_> {
                 .map(|frame| witness.schedule.releases[frame.frame].flow.as_str())
                 .collect();
             let waited = lane.watched.starts - lane.watched.queued;
-            let what = match names.is_empty() {
-                true if waited < 1e-9 * witness.schedule.delay => "it does not wait".into(),
-                true => format!("it waits {} for its class's credit", self.unit.nearest(waited)),
-                false => format!("it waits {} for {}", self.unit.nearest(waited), names.join(", ")),
+            let what = if !names.is_empty() {
+                format!("it waits {} for {}", self.unit.nearest(waited), names.join(", "))
+            } else if waited < 1e-9 * witness.schedule.delay {
+                "it does not wait".into()
+            } else {
+                format!("it waits {} for its class's credit", self.unit.nearest(waited))
             };
             text += &line(format!("    at {} {what}", network.server(lane.watched.server).name));
         }

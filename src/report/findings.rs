@@ -83,7 +83,9 @@ impl<'a> Findings<'a> {
 
     /// Under [`PATH_HEADER`].
     pub(super) fn path_cells(&self, place: usize) -> [String; 16] {
-        let (row, path, unit) = (&self.rows.flows[place], &self.analysis.paths[place], self.unit);
+        let row = &self.rows.flows[place];
+        let path = &self.analysis.paths[place];
+        let unit = self.unit;
         let gain =
             row.baseline.zip(row.bound).map(|(baseline, bound)| 100.0 * gap(baseline, bound));
         let down = |time: Option<f64>| time.map_or("-".into(), |time| unit.down(time));

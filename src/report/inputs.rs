@@ -78,8 +78,8 @@ impl Inputs {
                 inputs.runs.push(read_run(path, paths)?);
                 continue;
             }
-            let (file, mut head) =
-                (std::fs::File::open(path).at("cannot open").in_file(path)?, Vec::new());
+            let file = std::fs::File::open(path).at("cannot open").in_file(path)?;
+            let mut head = Vec::new();
             file.take(8).read_to_end(&mut head).in_file(path)?;
             match &head[..] {
                 [] => bail!(
@@ -96,7 +96,8 @@ impl Inputs {
         for same in inputs.columns.chunk_by_mut(|a, b| a.method == b.method) {
             let is_alone = same.len() == 1;
             for column in same {
-                let (method, file) = (&column.method, stem(&column.file));
+                let method = &column.method;
+                let file = stem(&column.file);
                 column.name = if is_alone { method.clone() } else { format!("{method} ({file})") };
             }
         }
@@ -131,7 +132,8 @@ impl Inputs {
     }
 
     fn read_results(&mut self, path: &Path) -> Result<()> {
-        let (mut settings, mut times) = (HashMap::new(), HashMap::<String, Time>::new());
+        let mut settings = HashMap::new();
+        let mut times = HashMap::<String, Time>::new();
         for note in read_notes(path)?.0 {
             match note {
                 Note::Method { name, settings: text } => _ = settings.insert(name, text),
@@ -165,7 +167,9 @@ impl Inputs {
         let found =
             self.columns.iter().position(|column| column.method == method && agrees(column));
         let place = found.unwrap_or_else(|| {
-            let (method, settings, file) = (method.into(), settings.cloned(), file.into());
+            let method = method.into();
+            let settings = settings.cloned();
+            let file = file.into();
             self.columns.push(Column { method, settings, file, ..Column::default() });
             self.columns.len() - 1
         });
@@ -175,11 +179,10 @@ impl Inputs {
 
 impl Column {
     fn add(&mut self, row: Row) -> Result<()> {
-        let (bound, gap) = (row.bound.unwrap_or(f64::INFINITY), row.gap());
-        let (cell, key) = (
-            Cell { status: row.status, bound, gap, seconds: row.seconds },
-            [row.dataset, row.network, row.flow, row.sink],
-        );
+        let bound = row.bound.unwrap_or(f64::INFINITY);
+        let gap = row.gap();
+        let cell = Cell { status: row.status, bound, gap, seconds: row.seconds };
+        let key = [row.dataset, row.network, row.flow, row.sink];
         match self.cells.get(&key) {
             Some(known)
                 if known.gap.is_some()

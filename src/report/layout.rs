@@ -72,7 +72,8 @@ fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
     }
 
     // A depth-first order keeps linked switches near each other.
-    let (mut switches, mut stack) = (Vec::new(), (0..nodes.len()).rev().collect::<Vec<_>>());
+    let mut switches = Vec::new();
+    let mut stack = (0..nodes.len()).rev().collect::<Vec<_>>();
     while let Some(node) = stack.pop() {
         if nodes[node].is_switch && !switches.contains(&node) {
             switches.push(node);
@@ -82,20 +83,24 @@ fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
 
     // Each station takes a slot on the ring, and its switch stands amid its stations.
     let home = |node: usize| neighbours[node].iter().copied().find(|&other| nodes[other].is_switch);
-    let (mut slots, mut used) = (vec![0.0; nodes.len()], 0.0);
+    let mut slots = vec![0.0; nodes.len()];
+    let mut used = 0.0;
     for switch in switches.iter().copied().map(Some).chain([None]) {
         let start = used;
         for station in (0..nodes.len()).filter(|&n| !nodes[n].is_switch && home(n) == switch) {
-            (slots[station], used) = (used + 0.5, used + 1.0);
+            slots[station] = used + 0.5;
+            used = used + 1.0;
         }
         if let Some(switch) = switch {
             used = f64::max(used, start + nodes.len() as f64 / switches.len() as f64 / 2.0);
-            (slots[switch], used) = ((start + used) / 2.0, used + 0.5);
+            slots[switch] = (start + used) / 2.0;
+            used = used + 0.5;
         }
     }
 
     let outer = (used * 16.0 / TAU).max(170.0).round();
-    let (inner, centre) = (if switches.len() > 1 { 0.58 * outer } else { 0.0 }, outer + 90.0);
+    let inner = if switches.len() > 1 { 0.58 * outer } else { 0.0 };
+    let centre = outer + 90.0;
     let point = |node: usize, radius: f64| {
         let (sin, cos) = (TAU * slots[node] / used).sin_cos();
         rounded((centre - radius * cos, centre - radius * sin))
@@ -103,7 +108,8 @@ fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
     let place = |node: usize| point(node, if nodes[node].is_switch { inner } else { outer });
 
     let node = |at: usize| {
-        let (name, degrees) = (short(&nodes[at].name), (360.0 * slots[at] / used).round());
+        let name = short(&nodes[at].name);
+        let degrees = (360.0 * slots[at] / used).round();
         let plain = MapNode {
             name,
             at: place(at),
@@ -118,14 +124,16 @@ fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
         } else {
             ("end", degrees)
         };
-        match nodes[at].is_switch {
-            true => plain,
-            false => MapNode { radius: 4.5, label: point(at, outer + 9.0), anchor, turn, ..plain },
+        if nodes[at].is_switch {
+            plain
+        } else {
+            MapNode { radius: 4.5, label: point(at, outer + 9.0), anchor, turn, ..plain }
         }
     };
 
     let line = |&WiredPort { from, to, server }: &WiredPort| {
-        let (from, to) = (place(from), place(to));
+        let from = place(from);
+        let to = place(to);
         let length = (to.0 - from.0).hypot(to.1 - from.1).max(1.0);
         let right = |(x, y): Point| {
             rounded((x - 2.0 * (to.1 - from.1) / length, y + 2.0 * (to.0 - from.0) / length))
@@ -154,8 +162,8 @@ fn columns(network: &Network, port: impl Fn(ServerId) -> Option<Value>) -> Map {
     }
 
     let feeders = |id: ServerId| network.port(id).links.iter().filter_map(|link| link.from);
-    let (mut depths, mut columns) =
-        (HashMap::<ServerId, usize>::new(), Vec::<Vec<ServerId>>::new());
+    let mut depths = HashMap::<ServerId, usize>::new();
+    let mut columns = Vec::<Vec<ServerId>>::new();
     for &id in network.order.iter().filter(|id| shown.contains(id)) {
         let depth =
             feeders(id).filter_map(|from| depths.get(&from)).max().map_or(0, |depth| depth + 1);
@@ -166,7 +174,8 @@ fn columns(network: &Network, port: impl Fn(ServerId) -> Option<Value>) -> Map {
 
     // Within a column, a server stands at the mean height of its feeders.
     let height = 44.0 * (columns.iter().map(Vec::len).max().unwrap_or(1) + 1) as f64;
-    let (mut places, mut map) = (HashMap::<ServerId, Point>::new(), Map::default());
+    let mut places = HashMap::<ServerId, Point>::new();
+    let mut map = Map::default();
     for (depth, column) in columns.iter_mut().enumerate() {
         let level = |id: &ServerId| {
             let levels: Vec<f64> =
@@ -181,7 +190,8 @@ fn columns(network: &Network, port: impl Fn(ServerId) -> Option<Value>) -> Map {
             let at = rounded((70.0 + 140.0 * depth as f64, y));
             let lines = feeders(id).filter_map(|from| places.get(&from));
             map.lines.extend(lines.map(|&from| MapLine { from, to: at, port: None }));
-            let (name, label) = (short(&network.server(id).name), (at.0, at.1 + 19.0));
+            let name = short(&network.server(id).name);
+            let label = (at.0, at.1 + 19.0);
             map.nodes.push(MapNode {
                 name,
                 at,

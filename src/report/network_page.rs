@@ -120,11 +120,11 @@ fn ports_on_the_map(findings: &Findings) -> HashMap<ServerId, Value> {
     }
 
     let port = |place: usize| {
-        let (id, [name, flows, load, backlog, _]) =
-            (analysis.ports[place].server, findings.port_cells(place));
+        let id = analysis.ports[place].server;
+        let [name, flows, load, backlog, _] = findings.port_cells(place);
         let title = format!("{name}: {flows} flows, load {load}, backlog at most {backlog}");
-        let (load, slack) =
-            (colour(&LOAD, rows.ports[place].load), colour(&SLACK, least_slack[id.index()]));
+        let load = colour(&LOAD, rows.ports[place].load);
+        let slack = colour(&SLACK, least_slack[id.index()]);
         (id, context! { id => id.0, load, slack, title })
     };
     (0..rows.ports.len()).map(port).collect()

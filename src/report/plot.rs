@@ -62,7 +62,8 @@ fn draw(
     series: &[Series],
 ) -> Result<(), Box<dyn std::error::Error>> {
     let points = || series.iter().flat_map(|series| &series.points);
-    let (mut across, up) = (span(points().map(|p| p.0)), span(points().map(|p| p.1)));
+    let mut across = span(points().map(|p| p.0));
+    let up = span(points().map(|p| p.1));
     let (title, labels, show): (_, _, fn(&f64) -> String) = match x {
         Axis::Linear(title) => (title, 7, tick),
         Axis::Time => {

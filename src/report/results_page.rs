@@ -69,8 +69,9 @@ fn tally(column: &Column, status: Status) -> usize {
 }
 
 fn coverage((at, column): (usize, &Column)) -> Value {
-    let (finished, flows, Time { gnn, all: seconds }) =
-        (tally(column, Status::Ok), column.cells.len(), column.time);
+    let finished = tally(column, Status::Ok);
+    let flows = column.cells.len();
+    let Time { gnn, all: seconds } = column.time;
     let share = finished as f64 / flows as f64;
     let others =
         [Status::Unbounded, Status::Timeout, Status::TooLarge, Status::Failed, Status::Unsupported]
@@ -82,7 +83,8 @@ fn coverage((at, column): (usize, &Column)) -> Value {
 fn importance((name, rows): &(String, Vec<Importance>)) -> Value {
     let most = rows.iter().map(|row| row.importance).fold(1e-9, f64::max);
     let row = |row: &Importance| {
-        let (points, share) = (format!("{:.2}", row.importance), (row.importance / most).max(0.0));
+        let points = format!("{:.2}", row.importance);
+        let share = (row.importance / most).max(0.0);
         context! { feature => row.feature, points, share }
     };
     context! { name, rows => rows.iter().map(row).collect::<Vec<_>>() }

@@ -41,10 +41,8 @@ impl Findings<'_> {
             parts.push(format!("{} with NO BOUND", paths - bounds.len() - best_effort));
         }
         if !bounds.is_empty() {
-            let (mean, most) = (
-                bounds.iter().sum::<f64>() / bounds.len() as f64,
-                bounds.iter().copied().fold(0.0, f64::max),
-            );
+            let mean = bounds.iter().sum::<f64>() / bounds.len() as f64;
+            let most = bounds.iter().copied().fold(0.0, f64::max);
             let of = if bounds.len() < paths { " of the others" } else { "" };
             parts.push(format!(
                 "mean bound{of} {}, largest {}",
@@ -62,10 +60,8 @@ impl Findings<'_> {
     }
 
     fn deadlines(&self) -> String {
-        let (due, missed) = (
-            self.tally(|path| path.meets_deadline.is_some()),
-            self.tally(|path| path.meets_deadline == Some(false)),
-        );
+        let due = self.tally(|path| path.meets_deadline.is_some());
+        let missed = self.tally(|path| path.meets_deadline == Some(false));
         let verdicts = [DeadlineVerdict::Met, DeadlineVerdict::Missed, DeadlineVerdict::Undecided];
         let [met, shown, undecided] =
             verdicts.map(|verdict| self.tally(|path| path.verdict == Some(verdict)));

@@ -41,9 +41,10 @@ pub(super) fn json(value: &impl Serialize) -> String {
     let text = serde_json::to_string_pretty(value).expect("results have only text keys");
     let mut safe = String::with_capacity(text.len() + 1);
     for c in text.chars() {
-        match c > '~' && printable(c.encode_utf8(&mut [0; 4])).starts_with('\\') {
-            true => safe += &format!("\\u{:04x}", u32::from(c)),
-            false => safe.push(c),
+        if c > '~' && printable(c.encode_utf8(&mut [0; 4])).starts_with('\\') {
+            safe += &format!("\\u{:04x}", u32::from(c));
+        } else {
+            safe.push(c);
         }
     }
     safe + "\n"

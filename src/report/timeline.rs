@@ -44,15 +44,18 @@ pub(super) fn waited_for<'a>(lane: &Lane<'a>) -> impl Iterator<Item = &'a Transm
 
 /// The values of `templates/timeline.html`. Time 0 is the watched frame's release.
 pub(super) fn draw(network: &Network, witness: &Witness) -> Value {
-    let (schedule, lanes) = (&witness.schedule, lanes(witness));
-    let (release, unit) = (schedule.releases[schedule.frame].time, TimeUnit::of(schedule.delay));
+    let schedule = &witness.schedule;
+    let lanes = lanes(witness);
+    let release = schedule.releases[schedule.frame].time;
+    let unit = TimeUnit::of(schedule.delay);
     let x = |date: f64| {
         let share = ((date - release) / schedule.delay + LEAD) / (1.0 + LEAD);
         (10.0 * (LABELS + share.clamp(0.0, 1.0) * (WIDTH - LABELS - RIGHT_MARGIN))).round() / 10.0
     };
 
     let bar = |frame: &&Transmission| {
-        let (flow, width) = (&schedule.releases[frame.frame], x(frame.ends) - x(frame.starts));
+        let flow = &schedule.releases[frame.frame];
+        let width = x(frame.ends) - x(frame.starts);
         let [starts, ends] = [frame.starts, frame.ends].map(|date| unit.nearest(date - release));
         let title = format!(
             "{}: {} bit of class {}, sent from {starts} to {ends}",

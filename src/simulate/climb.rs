@@ -15,11 +15,14 @@ const MOVES_PER_PRUNING: u64 = 300;
 impl Attacker<'_> {
     /// Climbs until `work` visits are simulated, or `patience` moves in a row gain nothing.
     pub fn climb(&mut self, mut best: Draft, work: u64, patience: u64) -> Draft {
-        let (until, most_frames) = (self.engine.work + work, best.frames.len() + MAX_ADDED);
+        let until = self.engine.work + work;
+        let most_frames = best.frames.len() + MAX_ADDED;
         if self.run(&mut best).is_err() {
             return best;
         }
-        let (mut visits, mut record, mut stale) = (self.engine.visits.clone(), best.delay, 0);
+        let mut visits = self.engine.visits.clone();
+        let mut record = best.delay;
+        let mut stale = 0;
 
         while self.engine.work < until && stale < patience {
             stale += 1;
@@ -73,7 +76,8 @@ impl Attacker<'_> {
 
     fn change(&mut self, draft: &mut Draft, visits: &[Visit<f64>]) {
         let place = self.rng.random_range(0..draft.frames.len());
-        let (Frame { flow, time, .. }, meeting) = (draft.frames[place], draft.meetings[place]);
+        let Frame { flow, time, .. } = draft.frames[place];
+        let meeting = draft.meetings[place];
         let source_of = |flow: usize| self.simulator.stops[self.simulator.sources[flow][0]].port;
         let sign = if self.rng.random() { 1.0 } else { -1.0 };
         let shift = sign * draft.delay * 10f64.powf(self.rng.random_range(-3.5..0.0));
@@ -111,7 +115,8 @@ impl Attacker<'_> {
     fn resize(&mut self, draft: &mut Draft, place: usize) {
         let frame = &mut draft.frames[place];
         let flow = &self.simulator.flows[frame.flow];
-        let (least, largest) = (least_frame(flow), largest_frame(flow));
+        let least = least_frame(flow);
+        let largest = largest_frame(flow);
         frame.bits = match self.rng.random_range(0..4) {
             0 => least,
             1 => self.rng.random_range(least..=largest).round().clamp(least, largest),
@@ -135,7 +140,8 @@ impl Attacker<'_> {
         let first = self.rng.random_range(0..self.target.stops.len());
         let positions = first..if self.rng.random() { first + 1 } else { self.target.stops.len() };
 
-        let (planned, mut later) = (draft.arrivals.clone(), draft.clone());
+        let planned = draft.arrivals.clone();
+        let mut later = draft.clone();
         later.retain(|_, meeting| meeting >= positions.end);
         draft.retain(|_, meeting| meeting < first);
         for position in positions.clone() {
@@ -155,7 +161,8 @@ impl Attacker<'_> {
     /// Sends a frame so that it reaches a port just before another does, or just before that starts.
     /// It is a further frame of its flow, or takes the place of those that the flow has.
     fn meet(&mut self, draft: &mut Draft, visits: &[Visit<f64>]) {
-        let (stops, flows) = (&self.simulator.stops, &self.simulator.flows);
+        let stops = &self.simulator.stops;
+        let flows = &self.simulator.flows;
         let watched: Vec<&Visit<f64>> = visits.iter().filter(|visit| visit.frame == 0).collect();
         let visit = if self.rng.random() {
             watched.choose(&mut self.rng).copied()
@@ -166,7 +173,8 @@ impl Attacker<'_> {
 
         let port = stops[visit.stop].port;
         let Some(&stop) = self.simulator.stops_at[port].choose(&mut self.rng) else { return };
-        let (flow, spec) = (stops[stop].flow, &flows[stops[stop].flow]);
+        let flow = stops[stop].flow;
+        let spec = &flows[stops[stop].flow];
         let bits = if self.rng.random_bool(0.85) { largest_frame(spec) } else { least_frame(spec) };
 
         let latency = self.simulator.server(port).latency;

@@ -73,7 +73,8 @@ impl Attacker<'_> {
 
     /// Adds the trains and the blocking frame of one position. The draft's arrivals must be known.
     pub fn build_at(&mut self, draft: &mut Draft, position: usize, style: Style) {
-        let (mut built, mut reserved) = (draft.clone(), Reservations::default());
+        let mut built = draft.clone();
+        let mut reserved = Reservations::default();
         for train in self.trains(draft, position, style).into_values() {
             self.place_train(&mut built, position, &train, style, &mut reserved);
         }
@@ -124,7 +125,8 @@ impl Attacker<'_> {
         position: usize,
         style: Style,
     ) -> BTreeMap<Option<usize>, Vec<Wagon>> {
-        let (stops, flows) = (&self.simulator.stops, &self.simulator.flows);
+        let stops = &self.simulator.stops;
+        let flows = &self.simulator.flows;
         let own = &stops[self.target.stops[position]];
         let link_of = |stop: usize| stops[stop].before.map(|before| stops[before].port);
         let mut used: rustc_hash::FxHashSet<usize> =
@@ -262,7 +264,8 @@ impl Attacker<'_> {
             }
             resources().for_each(|(resource, _)| _ = reserved.insert((port, resource), start));
 
-            (stop, due) = (before, start - server.latency);
+            stop = before;
+            due = start - server.latency;
         }
         due
     }
@@ -270,7 +273,8 @@ impl Attacker<'_> {
     /// Tries the largest unused lower-class frame of each link just before the watched frame, and
     /// just before the first that it waits for. Keeps the worst.
     fn add_blocking(&mut self, draft: &mut Draft, position: usize) {
-        let (stops, flows) = (&self.simulator.stops, &self.simulator.flows);
+        let stops = &self.simulator.stops;
+        let flows = &self.simulator.flows;
         let own = &stops[self.target.stops[position]];
         let size = |stop: usize| largest_frame(&flows[stops[stop].flow]);
 

@@ -82,7 +82,8 @@ fn first_without_tokens<N: Number>(
     places: &[usize],
     slack: f64,
 ) -> Option<usize> {
-    let (mut spent, mut before) = (N::default(), N::of(frames[*places.first()?].time));
+    let mut spent = N::default();
+    let mut before = N::of(frames[*places.first()?].time);
     places.iter().copied().find(|&place| {
         let time = N::of(frames[place].time);
         let gap = (time.clone() - std::mem::replace(&mut before, time) - N::of(slack))

@@ -181,7 +181,8 @@ impl<'a, N: Number> Engine<'a, N> {
     fn reset(&mut self, watched_frame: usize) {
         for port in std::mem::take(&mut self.used_ports) {
             let state = self.port(port);
-            (state.sending, state.is_used) = (None, false);
+            state.sending = None;
+            state.is_used = false;
             state.classes.iter_mut().for_each(QueueState::reset);
         }
 
@@ -253,10 +254,8 @@ impl<'a, N: Number> Engine<'a, N> {
     /// Returns the visit's port.
     fn enqueue(&mut self, visit: usize, now: &N) -> Result<usize, Fault> {
         let stop = &self.simulator.stops[self.visits[visit].stop];
-        let (tie, tolerance) = (
-            Fault::Tie { frame: self.visits[visit].frame, port: stop.port },
-            self.tolerance.clone(),
-        );
+        let tie = Fault::Tie { frame: self.visits[visit].frame, port: stop.port };
+        let tolerance = self.tolerance.clone();
         let is_now = |date: &N| now.clone() - date.clone() <= tolerance;
 
         let is_held_back = self.visits[visit].is_held_back;
@@ -371,7 +370,8 @@ mod tests {
     #[test]
     fn a_wait_for_credit_too_short_for_its_date_ends_the_run() {
         let mut server = Server::ethernet("p", 1e9, 0.0);
-        (server.scheduler, server.idle_slopes[7]) = (Scheduler::Priority, Some(3e8));
+        server.scheduler = Scheduler::Priority;
+        server.idle_slopes[7] = Some(3e8);
         let flow = Flow {
             priority: 7,
             max_frame: Some(1e3),

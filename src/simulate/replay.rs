@@ -57,7 +57,8 @@ impl Schedules {
     /// # Errors
     /// There is none, the network is a fluid, or [`Simulator::replay`] rejects one.
     pub fn verify(&self, network: &Network) -> Result<Replayed> {
-        let (simulator, mut replayed) = (Simulator::new(network)?, Replayed::default());
+        let simulator = Simulator::new(network)?;
+        let mut replayed = Replayed::default();
         if self.schedules.is_empty() {
             bail!(Rejected, "it holds no schedule; write some with `deepfp analyze --witness`");
         }
@@ -111,7 +112,8 @@ impl Simulator<'_> {
                 bail!(Rejected, "its frame never arrives, as a port has rate 0")
             }
             Err(Fault::Tie { frame, port }) => {
-                let (flow, port) = (&schedule.releases[frame].flow, &self.server(port).name);
+                let flow = &schedule.releases[frame].flow;
+                let port = &self.server(port).name;
                 bail!(
                     Rejected,
                     "it relies on a tie: release {frame}, of \"{flow}\", reaches port \"{port}\" at the very instant of another event; move it a little"

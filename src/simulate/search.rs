@@ -178,7 +178,8 @@ impl Attacker<'_> {
 
     /// Drops each release that adds nothing: first in blocks, as most may be such, then one by one.
     pub fn prune(&mut self, mut draft: Draft) -> Draft {
-        let (until, enough) = (self.engine.work + PRUNING_WORK, draft.delay - 20.0 * self.nudge);
+        let until = self.engine.work + PRUNING_WORK;
+        let enough = draft.delay - 20.0 * self.nudge;
         let mut block = (draft.frames.len() / 16).max(1);
 
         loop {

@@ -111,7 +111,8 @@ impl<'n> Simulator<'n> {
     }
 
     fn add_route(&mut self, path: PathId) {
-        let (flow, route) = (self.network.flow(path), self.network.route(path));
+        let flow = self.network.flow(path);
+        let route = self.network.route(path);
         let id = self.flow_ids[flow.name.as_str()];
 
         let mut stops = Vec::<usize>::new();

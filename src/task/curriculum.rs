@@ -24,7 +24,8 @@ pub(crate) struct Stage {
 
 impl Default for Stage {
     fn default() -> Self {
-        let (name, generator) = ("all".into(), Ranges::default());
+        let name = "all".into();
+        let generator = Ranges::default();
         Self { name, steps: 0, patience: 0, difficulty: [1, MAX_DIFFICULTY], generator }
     }
 }

@@ -149,7 +149,8 @@ impl Task {
             )
         };
 
-        let (mut episodes, mut missing) = (Vec::<Episode>::new(), instances);
+        let mut episodes = Vec::<Episode>::new();
+        let mut missing = instances;
         while missing > 0 {
             let slots = episodes.len()..episodes.len() + missing.div_ceil(FLOWS);
             for episode in pool::collect(self.setup.jobs, slots, draw)? {
@@ -175,8 +176,8 @@ impl Task {
         };
 
         let episode = |Work { network, paths, .. }: &Work| {
-            let (mut analyzer, mut instances) =
-                (rules.analyzer(network, Memo::default()), Vec::new());
+            let mut analyzer = rules.analyzer(network, Memo::default());
+            let mut instances = Vec::new();
             for &path in paths {
                 self.setup.interrupt.check()?;
                 instances.extend(rules.instance(&mut analyzer, path, |_| true).at(network.name())?);

@@ -44,7 +44,8 @@ impl Sampler<'_> {
             }
         }
 
-        let ([least, most], name) = (self.stage.difficulty, &self.stage.name);
+        let [least, most] = self.stage.difficulty;
+        let name = &self.stage.name;
         bail!(
             Usage,
             "stage \"{name}\": none of {DRAWS} networks has a flow with something to prolong and a \
@@ -87,7 +88,8 @@ impl Sampler<'_> {
         let [least, most] = self.stage.difficulty;
         let suits = |tandem: &Tandem| (least.max(1)..=most).contains(&difficulty(tandem));
 
-        let (mut analyzer, mut instances) = (rules.analyzer(&network, Memo::default()), Vec::new());
+        let mut analyzer = rules.analyzer(&network, Memo::default());
+        let mut instances = Vec::new();
         for path in paths {
             instances.extend(rules.instance(&mut analyzer, path, suits).at("a network's graph")?);
             if instances.len() == self.flows || (self.edges > 0 && edges(&instances) >= self.edges)

@@ -25,8 +25,8 @@ pub(super) struct Directory {
 impl Directory {
     pub fn open(path: &Path, resume: bool) -> Result<Self> {
         let lock = fs::create_dir_all(path).and_then(|()| File::create(path.join(".lock")));
-        let (lock, name) =
-            (lock.at("cannot write; give another --out").in_file(path)?, path.display());
+        let lock = lock.at("cannot write; give another --out").in_file(path)?;
+        let name = path.display();
         match lock.try_lock() {
             Err(TryLockError::WouldBlock) => {
                 bail!(
@@ -101,7 +101,8 @@ impl Directory {
     }
 
     fn replace(&self, name: &str, bytes: &[u8], keep_old_as: Option<&str>) -> Result<()> {
-        let (path, older) = (self.path.join(name), keep_old_as.map(|older| self.path.join(older)));
+        let path = self.path.join(name);
+        let older = keep_old_as.map(|older| self.path.join(older));
         let write = || {
             let draft = Replacement::new(&path, ".draft")?;
             draft.file().write_all(bytes)?;

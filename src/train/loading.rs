@@ -133,8 +133,8 @@ mod tests {
     #[test]
     fn the_starter_config_explains_every_key() {
         let text = include_str!("../../configs/rl.toml");
-        let (starter, defaults) =
-            (text.parse().unwrap(), Table::try_from(Settings::default()).unwrap());
+        let starter = text.parse().unwrap();
+        let defaults = Table::try_from(Settings::default()).unwrap();
         let keys = |table| {
             leaves(table).into_iter().map(|leaf| leaf.0).filter(|key| !key.starts_with("stage."))
         };

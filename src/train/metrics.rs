@@ -54,7 +54,8 @@ impl Metrics {
         let bytes =
             if step > 0 { read_bytes(&path, MAX_BYTES).in_file(&path)? } else { Vec::new() };
 
-        let (mut length, mut last) = (0, 0);
+        let mut length = 0;
+        let mut last = 0;
         for line in whole_lines(&bytes) {
             match String::from_utf8_lossy(line).split(',').next().map(str::parse::<u64>) {
                 Some(Ok(number)) if number <= step => last = number,

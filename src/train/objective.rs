@@ -43,7 +43,8 @@ pub(super) fn act(policy: &[&[f32]], epsilon: f64, rng: &mut ChaCha8Rng) -> Draw
     let log_policy: f64 =
         policy.iter().zip(&action).map(|(options, &taken)| f64::from(options[taken])).sum();
     let log_uniform: f64 = policy.iter().map(|options| -(options.len() as f64).ln()).sum();
-    let (own, other) = ((1.0 - epsilon).ln() + log_policy, epsilon.ln() + log_uniform);
+    let own = (1.0 - epsilon).ln() + log_policy;
+    let other = epsilon.ln() + log_uniform;
     Draw { action, log_policy, log_mixture: own.max(other) + (-(own - other).abs()).exp().ln_1p() }
 }
 
@@ -70,11 +71,13 @@ pub(super) fn advantages(draws: &[Draw], rewards: &[f64], damping: f64) -> Advan
 /// w = softmax(A/τ − log μ) is large where a draw did better than its probability says, so UREX
 /// explores the actions that the policy underrates. Without it, this is REINFORCE.
 pub(super) fn urex(draws: &[Draw], advantages: &Advantages, objective: &Objective) -> Vec<f64> {
-    let (v, a) = (&advantages.importance, &advantages.values);
+    let v = &advantages.importance;
+    let a = &advantages.values;
     let tau = if objective.kind == ObjectiveKind::Urex { objective.tau } else { 0.0 };
-    let w = match tau > 0.0 {
-        true => softmax(draws.iter().zip(a).map(|(draw, a)| a / tau - draw.log_mixture)),
-        false => v.clone(),
+    let w = if tau > 0.0 {
+        softmax(draws.iter().zip(a).map(|(draw, a)| a / tau - draw.log_mixture))
+    } else {
+        v.clone()
     };
     (0..draws.len()).map(|k| v[k] * a[k] + tau * (w[k] - v[k])).collect()
 }
@@ -87,7 +90,8 @@ mod tests {
     #[test]
     fn a_worked_pair_of_draws() {
         // π = (0.9, 0.1) and ε = 0.5 give μ = (0.7, 0.3) and v = (27/34, 7/34).
-        let (ends, mut rng) = ([0.9f32.ln(), 0.1f32.ln()], Stream::Exploration.rng(0, (0, 0)));
+        let ends = [0.9f32.ln(), 0.1f32.ln()];
+        let mut rng = Stream::Exploration.rng(0, (0, 0));
         let many: Vec<Draw> = (0..4000).map(|_| act(&[&ends], 0.5, &mut rng)).collect();
         let (first, second): (Vec<_>, Vec<_>) =
             many.into_iter().partition(|draw| draw.action == [0]);
@@ -96,7 +100,8 @@ mod tests {
         let objective =
             Objective { tau: 1.0, damping: 1.0 - 189f64.sqrt() / 34.0, ..Objective::default() };
         let advantages = advantages(&pair, &[0.0, 1.0], objective.damping);
-        let (mean, weights) = (advantages.mean_reward, urex(&pair, &advantages, &objective));
+        let mean = advantages.mean_reward;
+        let weights = urex(&pair, &advantages, &objective);
         // The deviation is √189/34, so A = (−7/34, 27/34), and w is in the ratio 1/0.7 : e/0.3.
         let w = (1f64.exp() / 0.3) / (1.0 / 0.7 + 1f64.exp() / 0.3);
         let second = 7.0 / 34.0 * 27.0 / 34.0 + w - 7.0 / 34.0;

@@ -67,6 +67,7 @@ pub(super) fn update(state: &mut State, settings: &Settings, batch: &Gradient) -
         );
     };
     state.moments = [values(momentum.moment_1)?, values(momentum.moment_2)?];
-    (state.weights, state.counters.updates) = (weights, momentum.time);
+    state.weights = weights;
+    state.counters.updates = momentum.time;
     Ok(norm)
 }

@@ -27,10 +27,12 @@ pub(super) struct Variations {
 impl Variations {
     /// Takes choices in random order, until they come to `count` further actions.
     pub fn draw(policy: &[&[f32]], count: usize, rng: &mut ChaCha8Rng) -> Self {
-        let (drawn, mut choices) = (act(policy, 0.0, rng).action, Vec::from_iter(0..policy.len()));
+        let drawn = act(policy, 0.0, rng).action;
+        let mut choices = Vec::from_iter(0..policy.len());
         choices.shuffle(rng);
 
-        let (mut tried, mut further) = (Vec::new(), 0);
+        let mut tried = Vec::new();
+        let mut further = 0;
         for choice in choices {
             let is_tried = |&option: &usize| {
                 option == drawn[choice]
@@ -95,7 +97,8 @@ mod tests {
         assert_eq!(variations.actions(), [[0, 0], [0, 1], [0, 1], [1, 1]]);
 
         // Choice 1 has the mean 0.25·0.4 + 0.75·0.2 = 0.25. Choice 0 changes nothing.
-        let (even, skewed) = ([0.5f32.ln(); 2], [0.25f32.ln(), 0.75f32.ln()]);
+        let even = [0.5f32.ln(); 2];
+        let skewed = [0.25f32.ln(), 0.75f32.ln()];
         let mut weights = Weights::new(4, 2);
         variations.add_weights(&[&even, &skewed], &[0.4, 0.2, 0.2, 0.2], 0.1, &mut weights);
         assert!(

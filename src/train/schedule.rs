@@ -18,7 +18,8 @@ impl StageProgress {
         self.steps += 1;
         match gap {
             Some(gap) if self.best_gap.is_none_or(|best| gap > best) => {
-                (self.best_gap, self.stale) = (Some(gap), 0);
+                self.best_gap = Some(gap);
+                self.stale = 0;
             }
             Some(_) => self.stale += 1,
             None => {}
@@ -37,8 +38,8 @@ mod tests {
     #[test]
     fn a_stage_ends_by_its_steps_or_when_validation_stops_improving() {
         let stage = |steps, patience| Stage { steps, patience, ..Stage::default() };
-        let (stages, mut place) =
-            ([stage(2, 0), stage(0, 2), stage(0, 0)], StageProgress::default());
+        let stages = [stage(2, 0), stage(0, 2), stage(0, 0)];
+        let mut place = StageProgress::default();
         let gaps = [None, None, Some(5.0), Some(4.0), Some(6.0), Some(6.0), None, Some(1.0), None];
         let visited = gaps.map(|gap| {
             place.advance(&stages, gap);

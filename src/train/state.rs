@@ -54,7 +54,8 @@ impl Counters {
         self.failed += 1;
         self.failure_score += FAILURE_WEIGHT;
 
-        let (step, all_episodes) = (self.step + 1, settings.steps * settings.batch.networks as u64);
+        let step = self.step + 1;
+        let all_episodes = settings.steps * settings.batch.networks as u64;
         if self.failure_score > MAX_FAILURE_SCORE || 2 * self.failed > all_episodes {
             bail!(Failed, "step {step}: {} episodes have failed: {cause}", self.failed);
         }
@@ -152,7 +153,8 @@ impl State {
             data: Some(digests.clone()),
         };
         let training = serde_json::to_value(training).at("the config")?;
-        let (weights, moments) = (self.weights.clone(), self.moments.clone());
+        let weights = self.weights.clone();
+        let moments = self.moments.clone();
         Ok(Checkpoint { model: settings.model, training, weights, moments }.to_bytes())
     }
 }

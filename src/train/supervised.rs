@@ -14,7 +14,8 @@ pub(super) fn label(
     objective: &Objective,
 ) -> Result<Option<Action>, Stop> {
     let space = if objective.labels == Labels::Micro { Space::Micro } else { Space::All };
-    let (tandem, mut best) = (trial.tandem(), None);
+    let tandem = trial.tandem();
+    let mut best = None;
 
     let search = Exhaustive { space, limit: objective.label_limit }.for_each(tandem, |ends| {
         let before = trial.best();

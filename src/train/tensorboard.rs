@@ -69,9 +69,11 @@ impl Events {
         let mut events = Self(Log::open(&path, CANNOT_WRITE)?);
         let bytes = std::fs::read(&path).in_file(&path)?;
 
-        let (mut rest, mut last) = (&bytes[..], 0);
+        let mut rest = &bytes[..];
+        let mut last = 0;
         while let Some((event, after)) = next_record(rest).filter(|(event, _)| event.step <= step) {
-            (rest, last) = (after, event.step);
+            rest = after;
+            last = event.step;
         }
         events.0.keep((bytes.len() - rest.len()) as u64)?;
 

@@ -64,8 +64,10 @@ impl Trainer {
     /// The directory is in use, cannot be written, or holds a run that is not to be resumed or has
     /// other settings; or a data set cannot be read.
     pub fn open(config: Config, directory: impl AsRef<Path>, resume: bool) -> Result<Self> {
-        let (path, Config(mut settings)) = (directory.as_ref(), config);
-        let (device, data) = (settings.device.open()?, Networks::read(&settings)?);
+        let path = directory.as_ref();
+        let Config(mut settings) = config;
+        let device = settings.device.open()?;
+        let data = Networks::read(&settings)?;
         let mut directory = Directory::open(path, resume)?;
 
         let mut state = match directory.newest()? {
@@ -108,8 +110,8 @@ impl Trainer {
     /// # Errors
     /// Many episodes failed, the loss is not a number, or the directory cannot be written.
     pub async fn run(self, mut observe: impl FnMut(Progress) -> ControlFlow<()>) -> Result<Finish> {
-        let (steps, checkpoint_every) =
-            (self.learner.settings.steps, self.learner.settings.checkpoint_every);
+        let steps = self.learner.settings.steps;
+        let checkpoint_every = self.learner.settings.checkpoint_every;
         let (mut this, ()) = self.off_the_runtime(Self::start).await?;
 
         while this.step() < steps {
@@ -171,7 +173,8 @@ impl Trainer {
         self.metrics.append(&row)?;
 
         let Learner { settings, state, sampled, .. } = &mut self.learner;
-        let (place, before) = (&mut state.counters.curriculum, row.stage - 1);
+        let place = &mut state.counters.curriculum;
+        let before = row.stage - 1;
         place.advance(&settings.stage, row.validation_gap);
         if place.stage != before {
             tracing::info!(
@@ -223,8 +226,8 @@ impl Trainer {
         if self.step() == settings.steps {
             let fresh = FixedSet::new(data.fixed(settings, Stream::HeldOut)?)?;
             let gap = fresh.mean_gap(&Policy::load(&self.directory.path)?, settings.workers)?;
-            (finish.held_out_gap_percent, finish.held_out_flows) =
-                (Some(100.0 * gap), fresh.flows());
+            finish.held_out_gap_percent = Some(100.0 * gap);
+            finish.held_out_flows = fresh.flows();
         }
         Ok(finish)
     }

@@ -144,7 +144,8 @@ impl<'n> Analyzer<'n> {
     /// As [`Analyzer::delay`].
     pub fn output(&mut self, path: PathId, strategy: &dyn Strategy) -> Result<Bound, Stop> {
         let tandem = self.begin(path, strategy.granularity(), 0.0)?;
-        let (flow, latency) = (self.network.flow(path), self.bound_tandem(&tandem, strategy)?);
+        let flow = self.network.flow(path);
+        let latency = self.bound_tandem(&tandem, strategy)?;
 
         let value = add_up(flow.burst, mul_up(flow.rate, latency.value));
         Ok(Bound { value, proof: Proof::NotCovered, ..latency })

@@ -64,9 +64,10 @@ impl Analyzer<'_> {
         self.budget.spend(24 + 2 * set.len())?;
         let was_exhaustive = std::mem::replace(&mut self.budget.is_exhaustive, true);
 
-        let Derivation { burst, rule } = match self.budget.runs_out() {
-            true => self.by_ports(set),
-            false => stacker::maybe_grow(STACK_LEFT, STACK_GROWTH, || self.by_links(set))?,
+        let Derivation { burst, rule } = if self.budget.runs_out() {
+            self.by_ports(set)
+        } else {
+            stacker::maybe_grow(STACK_LEFT, STACK_GROWTH, || self.by_links(set))?
         };
         let step = match (&mut self.recorder, rule) {
             (Some(recorder), Some(rule)) => {
@@ -86,9 +87,10 @@ impl Analyzer<'_> {
     fn by_links(&mut self, set: &mut [HopId]) -> Result<Derivation, Stop> {
         if let Some(from) = self.hops.common_sender(set).filter(|_| self.hops.has_rate(set)) {
             // On a cycle the recursion stops where it would come round, and takes the fixed point.
-            return match self.network.is_back_link(from, self.hops.get(set[0]).server) {
-                true => Ok(self.by_ports(set)),
-                false => self.by_output(set),
+            return if self.network.is_back_link(from, self.hops.get(set[0]).server) {
+                Ok(self.by_ports(set))
+            } else {
+                self.by_output(set)
             };
         }
 
@@ -97,7 +99,9 @@ impl Analyzer<'_> {
         let lengths: SmallVec<[usize; 16]> =
             set.chunk_by(|a, b| link(a) == link(b)).map(<[_]>::len).collect();
 
-        let (mut at_source, mut parts, mut rest) = (0, SmallVec::<[ArrivalBound; 16]>::new(), set);
+        let mut at_source = 0;
+        let mut parts = SmallVec::<[ArrivalBound; 16]>::new();
+        let mut rest = set;
         for length in lengths {
             let part;
             (part, rest) = rest.split_at_mut(length);
@@ -130,7 +134,8 @@ impl Analyzer<'_> {
 
     /// Hops of one link: their burst where they came together, plus rate·V of the tandem since.
     fn by_output(&mut self, set: &[HopId]) -> Result<Derivation, Stop> {
-        let (mut own, mut entering) = (self.scratch.take_set(), self.scratch.take_set());
+        let mut own = self.scratch.take_set();
+        let mut entering = self.scratch.take_set();
         own.extend(set.iter().map(|&hop| self.hops.ancestor(hop, 1)));
         entering.extend(&own);
 
@@ -166,13 +171,17 @@ impl Analyzer<'_> {
     /// V = T + b/R, with b the burst of all other hops. Their key is known without listing them.
     fn one_server(&mut self, own: &[HopId]) -> Result<Solution, Stop> {
         let server = self.hops.get(own[0]).server;
-        let (port, keyed) = (self.network.port(server), self.hops.servers[server.index()]);
+        let port = self.network.port(server);
+        let keyed = self.hops.servers[server.index()];
 
-        let (mut key, mut others, mut ghost_rate) = (keyed.key, port.hops.len(), 0);
+        let mut key = keyed.key;
+        let mut others = port.hops.len();
+        let mut ghost_rate = 0;
         for &hop in own {
-            match self.hops.is_real(hop) {
-                true => (key, others) = (key - self.hops.get(hop).key, others - 1),
-                false => ghost_rate += self.hops.get(hop).rate,
+            if self.hops.is_real(hop) {
+                (key, others) = (key - self.hops.get(hop).key, others - 1)
+            } else {
+                ghost_rate += self.hops.get(hop).rate
             }
         }
         if keyed.spare.is_none_or(|spare| spare < ghost_rate) {
@@ -216,8 +225,8 @@ impl Analyzer<'_> {
     fn by_ports(&self, set: &[HopId]) -> Derivation {
         let ports = self.ports();
         let grown_burst = |&(mut hop): &HopId| {
-            let (flow, mut as_ghost) =
-                (&self.network.flows()[self.hops.get(hop).flow.index()], 0.0);
+            let flow = &self.network.flows()[self.hops.get(hop).flow.index()];
+            let mut as_ghost = 0.0;
             while !self.hops.is_real(hop) {
                 hop = self.hops.ancestor(hop, 1);
                 as_ghost = add_up(as_ghost, ports.queue(self.hops.get(hop).server).delay);

@@ -43,9 +43,10 @@ pub(super) fn cut_sets(bundles: &[Bundle], length: usize, limit: Option<usize>) 
 
     let mut sets = Vec::new();
     extend(&windows, 0, &mut Cuts::new(), &mut sets, limit);
-    match sets.len() <= limit {
-        true => CutSets { sets, are_all: true },
-        false => CutSets { sets: most_promising(bundles, length, &windows, limit), are_all: false },
+    if sets.len() <= limit {
+        CutSets { sets, are_all: true }
+    } else {
+        CutSets { sets: most_promising(bundles, length, &windows, limit), are_all: false }
     }
 }
 

@@ -78,7 +78,8 @@ impl KeyedHops {
     pub fn new(network: &Network) -> Self {
         // Servers draw the even seeds, and flows the odd ones.
         let keyed = |id: ServerId| {
-            let (factor, port) = (scatter(2 * u64::from(id.0)), network.port(id));
+            let factor = scatter(2 * u64::from(id.0));
+            let port = network.port(id);
             let spare =
                 network.rates.room(port.rate).checked_sub(port.load).filter(|_| port.rate > 0.0);
             KeyedServer { factor, inverse: invert(factor), key: Key::default(), spare }

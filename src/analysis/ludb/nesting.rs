@@ -57,7 +57,8 @@ pub(super) fn nodes(tandem: &Tandem, bundles: &[Bundle], pieces: &[Piece]) -> No
     nodes.push(empty(tandem.whole(), 0, 0));
 
     for (index, piece) in pieces.iter().enumerate() {
-        let (interval, mut around) = (piece.interval(), nodes.len() - 1);
+        let interval = piece.interval();
+        let mut around = nodes.len() - 1;
         if nodes[around].interval != interval {
             while nodes[around].interval.last < interval.first {
                 around = nodes[around].parent;
@@ -66,7 +67,8 @@ pub(super) fn nodes(tandem: &Tandem, bundles: &[Bundle], pieces: &[Piece]) -> No
             nodes.push(empty(interval, index, around));
         }
 
-        let (newest, bundle) = (nodes.len() - 1, &bundles[piece.bundle()]);
+        let newest = nodes.len() - 1;
+        let bundle = &bundles[piece.bundle()];
         nodes[newest].rate += bundle.rate;
         nodes[newest].key += bundle.key;
         nodes[newest].pieces.end = index + 1;

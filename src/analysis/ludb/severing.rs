@@ -123,11 +123,13 @@ fn sever_crossings(
     cut_for: impl Fn(Interval, Interval) -> Option<usize>,
 ) -> bool {
     loop {
-        let (count, mut is_any_left) = (pieces.len(), false);
+        let count = pieces.len();
+        let mut is_any_left = false;
         for earlier in 0..count {
             // A piece of one server crosses nothing.
             for later in 0..if pieces[earlier].first < pieces[earlier].last { count } else { 0 } {
-                let (left, right) = (pieces[earlier].interval(), pieces[later].interval());
+                let left = pieces[earlier].interval();
+                let right = pieces[later].interval();
                 match left.crosses(right).then(|| cut_for(left, right)) {
                     Some(Some(cut)) => {
                         [earlier, later].into_iter().for_each(|at| sever(pieces, at, cut))

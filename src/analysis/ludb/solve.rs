@@ -149,7 +149,8 @@ impl TandemSolver<'_, '_> {
             if arrival.burst.is_infinite() {
                 return Ok(());
             }
-            (node.burst, node.step) = (arrival.burst, Some(arrival.step));
+            node.burst = arrival.burst;
+            node.step = Some(arrival.step);
         }
         nodes[0].burst = add_up(nodes[0].burst, tandem.own_burst);
 
@@ -203,8 +204,11 @@ impl TandemSolver<'_, '_> {
 
     /// Lists a node's hops at its first server, ghosts too, and bounds their arrival.
     fn derive_arrival(&mut self, nested: Nested, node: &NestingNode) -> Result<ArrivalBound, Stop> {
-        let (tandem, analyzer, first) = (self.tandem, &mut *self.analyzer, node.interval.first);
-        let (mut set, height) = (analyzer.scratch.take_set(), analyzer.hops.height());
+        let tandem = self.tandem;
+        let analyzer = &mut *self.analyzer;
+        let first = node.interval.first;
+        let mut set = analyzer.scratch.take_set();
+        let height = analyzer.hops.height();
 
         let pieces = &nested.pieces[node.pieces.clone()];
         let is_in_node = |interval| {

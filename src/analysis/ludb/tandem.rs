@@ -99,7 +99,8 @@ impl<'n> Tandem<'n> {
         let spare = (0..length).map(|at| keyed(at).spare?.checked_sub(ghost_rates[at]));
         let spare = spare.collect::<Option<_>>().unwrap_or_default();
 
-        let (mut factors, mut inverses) = (Positions::<Key>::new(), Positions::<Key>::new());
+        let mut factors = Positions::<Key>::new();
+        let mut inverses = Positions::<Key>::new();
         for at in 0..length {
             factors.push(factors.last().unwrap_or(&Wrapping(1)) * keyed(at).factor);
             inverses.push(inverses.last().unwrap_or(&Wrapping(1)) * keyed(at).inverse);
@@ -121,10 +122,11 @@ impl<'n> Tandem<'n> {
         let is_one_group = |a: &Segment, b: &Segment| {
             granularity == Granularity::Groups && a.interval() == b.interval()
         };
-        let (mut groups, mut start) = (Vec::with_capacity(2 * length), 0);
+        let mut groups = Vec::with_capacity(2 * length);
+        let mut start = 0;
         for same in segments.chunk_by(is_one_group) {
-            let (Interval { first, last }, members) =
-                (same[0].interval(), start..start + same.len());
+            let Interval { first, last } = same[0].interval();
+            let members = start..start + same.len();
             let set = &tails[members.clone()];
             start = members.end;
             groups.push(Group {
@@ -136,7 +138,8 @@ impl<'n> Tandem<'n> {
             });
         }
 
-        let (own_rate, own_flow) = (hops.rate(own), hops.get(own[0]).flow);
+        let own_rate = hops.rate(own);
+        let own_flow = hops.get(own[0]).flow;
         Self {
             network,
             servers,

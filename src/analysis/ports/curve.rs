@@ -40,7 +40,8 @@ impl Curve {
     pub fn staircase(mut steps: Vec<Step>) -> Self {
         steps.sort_unstable_by(|a, b| a.date.total_cmp(&b.date));
 
-        let (mut pieces, mut last) = (Vec::new(), Piece { start: 0.0, value: 0.0, slope: 0.0 });
+        let mut pieces = Vec::new();
+        let mut last = Piece { start: 0.0, value: 0.0, slope: 0.0 };
         for Step { date, height } in steps {
             if date > last.start {
                 pieces.push(last);
@@ -112,12 +113,15 @@ impl Curve {
 
     /// The stretches on which both curves are straight: their two lines, and where it ends.
     fn beside<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = (Piece, Piece, f64)> + 'a {
-        let (mut left, mut right, mut date) = (0, 0, 0.0f64);
+        let mut left = 0;
+        let mut right = 0;
+        let mut date = 0.0f64;
         std::iter::from_fn(move || {
             if date.is_infinite() {
                 return None;
             }
-            let (a, b) = (self.0[left].from(date), other.0[right].from(date));
+            let a = self.0[left].from(date);
+            let b = other.0[right].from(date);
 
             date = self.end_of(left).min(other.end_of(right));
             left += usize::from(self.end_of(left) <= date);
@@ -156,7 +160,8 @@ pub(super) struct Deviation {
 impl Service {
     /// The most that `left` has reached by each date, or 0.
     pub fn running_max(left: &Curve) -> Self {
-        let (mut rises, mut top) = (Vec::new(), 0.0);
+        let mut rises = Vec::new();
+        let mut top = 0.0;
         for (place, piece) in left.0.iter().enumerate().filter(|(_, piece)| piece.slope > 0.0) {
             let reached = piece.at(left.end_of(place));
             if reached > top {

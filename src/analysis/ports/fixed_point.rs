@@ -76,12 +76,14 @@ pub(crate) fn strict_fixed_point<E>(
         }
         for ((assumed, derived), part) in x.iter_mut().zip(derived).zip(&mut parts) {
             let raised = derived * (1.0 + slack) + TINY;
-            *assumed = match round < rounds {
-                _ if assumed.is_infinite() => f64::INFINITY,
-                true => part.advance(*assumed, raised),
-                false if holds(*assumed, derived) => *assumed,
-                false => raised,
-            };
+            if assumed.is_infinite() {
+                continue;
+            }
+            if round < rounds {
+                *assumed = part.advance(*assumed, raised);
+            } else if !holds(*assumed, derived) {
+                *assumed = raised;
+            }
         }
     }
 

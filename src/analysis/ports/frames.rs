@@ -63,13 +63,15 @@ pub(super) fn delays(
     promise: &Promise,
     gets_frames: bool,
 ) -> Option<Vec<Delay>> {
-    let (network, port) = (traffic.at.network, traffic.at.network.port(traffic.at.server));
+    let network = traffic.at.network;
+    let port = traffic.at.network.port(traffic.at.server);
     let queue = &port.queues[traffic.at.level];
     let links = port.links_of(queue);
 
     let inputs: Vec<LinkTraffic> = links.iter().map(|link| traffic.over(&[link])).collect();
     let totals: Vec<Curve> = inputs.iter().map(LinkTraffic::total).collect();
-    let (all, service) = (Curve::sum(&totals), promise.service(traffic));
+    let all = Curve::sum(&totals);
+    let service = promise.service(traffic);
 
     let curves = QueueCurves {
         traffic,
@@ -104,8 +106,10 @@ impl QueueCurves<'_> {
     /// With higher classes the worst size can lie between ℓ and L, so each way covers all sizes.
     fn passages(&self, hop: HopId, link: &Link, input: &LinkTraffic) -> [Passage; 3] {
         let network = self.traffic.at.network;
-        let (flow, server) = (network.flow_of(hop), network.server(self.traffic.at.server));
-        let (least, largest) = (flow.least_frame(), flow.frame());
+        let flow = network.flow_of(hop);
+        let server = network.server(self.traffic.at.server);
+        let least = flow.least_frame();
+        let largest = flow.frame();
         let by_first_bit =
             link.from.is_some_and(|from| network.server(from).cuts_through_to(server));
 
@@ -174,7 +178,8 @@ impl QueueCurves<'_> {
         let Traffic { at: QueueAt { network, server, level, .. }, margin, .. } = *self.traffic;
         let port = network.port(server);
 
-        let (mut wait, mut worst) = (f64::INFINITY, self.behind_all.worst);
+        let mut wait = f64::INFINITY;
+        let mut worst = self.behind_all.worst;
         for known in waits.iter().chain([&self.behind_all]) {
             let fewer = (passage.deduction.of_flows - known.deduction.of_flows)
                 .min(passage.deduction.of_link - known.deduction.of_link);
@@ -183,7 +188,8 @@ impl QueueCurves<'_> {
             if fewer >= -f64::EPSILON * passage.deduction.of_link.max(passage.deduction.of_flows)
                 && sooner < wait
             {
-                (wait, worst) = (sooner, known.worst);
+                wait = sooner;
+                worst = known.worst;
             }
         }
 

@@ -150,9 +150,10 @@ impl PortBounds {
                     let is_assumed = network
                         .sender_of(hop)
                         .is_some_and(|from| network.is_back_link(from, server));
-                    let longest = match is_assumed {
-                        true => *assumed.next().expect("each hop over a back link has a time"),
-                        false => self.reached(network, hop),
+                    let longest = if is_assumed {
+                        *assumed.next().expect("each hop over a back link has a time")
+                    } else {
+                        self.reached(network, hop)
                     };
                     has_changed |=
                         std::mem::replace(&mut self.elapsed[hop as usize].longest, longest)
@@ -167,7 +168,9 @@ impl PortBounds {
 
     fn bound_queue(&mut self, network: &Network, server: ServerId, level: usize) {
         let analysis = QueueAnalysis::new(network, self, server, level);
-        let (service, horizon, delays) = (analysis.service, analysis.horizon(), analysis.delays());
+        let service = analysis.service;
+        let horizon = analysis.horizon();
+        let delays = analysis.delays();
 
         let longest = delays.iter().map(|delay| delay.through).fold(0.0, f64::max);
         let port = network.port(server);

@@ -135,9 +135,10 @@ impl<'a> QueueAnalysis<'a> {
     /// The delay of each of its hops.
     pub fn delays(&self) -> Vec<Delay> {
         let RateLatency { rate, latency } = self.service.curve;
-        let through = match self.service.keeps_up {
-            true => tfa::delay(self.service.curve, &self.inputs),
-            false => f64::INFINITY,
+        let through = if self.service.keeps_up {
+            tfa::delay(self.service.curve, &self.inputs)
+        } else {
+            f64::INFINITY
         };
 
         // For the explanation: what the higher classes add to the latency and take from the rate.

@@ -43,7 +43,8 @@ fn excess(rate: f64, inputs: &[Input], shift: f64) -> f64 {
         return f64::INFINITY;
     }
 
-    let (mut excess, mut knees) = (0.0, Vec::new());
+    let mut excess = 0.0;
+    let mut knees = Vec::new();
     for input in inputs {
         let flows = input.flows.after(shift);
         match input.line.map(|line| line.after(shift)) {

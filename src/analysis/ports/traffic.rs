@@ -73,11 +73,14 @@ impl Traffic<'_> {
     /// token bucket:  n_i(t) = b_i + r_i·(t + J_i), the least over its segments
     /// ```
     fn flows(&self, hops: impl Iterator<Item = HopId>, jitter_of: impl Fn(HopId) -> f64) -> Curve {
-        let (mut counted, mut plain) = (TokenBucket::default(), TokenBucket::default());
-        let (mut steps, mut curves) = (Vec::new(), Vec::new());
+        let mut counted = TokenBucket::default();
+        let mut plain = TokenBucket::default();
+        let mut steps = Vec::new();
+        let mut curves = Vec::new();
 
         for hop in hops {
-            let (flow, jitter) = (self.at.network.flow_of(hop), jitter_of(hop));
+            let flow = self.at.network.flow_of(hop);
+            let jitter = jitter_of(hop);
             let is_counted = |periodic: &Periodic| {
                 self.horizon > 0.0 && periodic.jitter + jitter < MAX_PERIODS_LATE * periodic.period
             };

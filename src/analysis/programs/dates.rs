@@ -72,7 +72,8 @@ impl Dates {
     /// of their output dates, and share their binary.
     pub fn binary(&mut self, program: &mut Program, mut high: Date, mut low: Date) -> Var {
         while self.origins[high].1 == self.origins[low].1 {
-            (high, low) = (self.origins[high].0, self.origins[low].0);
+            high = self.origins[high].0;
+            low = self.origins[low].0;
         }
         *self.binaries.entry((high, low)).or_insert_with(|| program.binary())
     }

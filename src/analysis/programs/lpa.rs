@@ -135,17 +135,16 @@ impl<'n> Lpa<'n> {
             return Err(Stop::TooLarge);
         }
 
-        let (server_dates, dates) = (
-            vec![ServerDates::default(); outputs.len()],
-            Dates::new(trajectory.end, dates as usize),
-        );
+        let server_dates = vec![ServerDates::default(); outputs.len()];
+        let dates = Dates::new(trajectory.end, dates as usize);
         Ok(Self { network, servers, server_dates, sources, dates, trajectory })
     }
 
     /// Each output date t of a server gives it two input dates, SC(t) ≤ FIFO(t) ≤ t. These are the
     /// output dates of the servers that feed it. *Order*: t ≤ t′ carries over to both kinds.
     fn add_dates(&mut self) {
-        let (network, tfa) = (self.network, PortBounds::new(self.network, Rule::Tfa));
+        let network = self.network;
+        let tfa = PortBounds::new(self.network, Rule::Tfa);
         self.server_dates[self.servers[0].index()].outputs.push(0);
         for &server in &self.servers {
             let outputs = self.server_dates[server.index()].outputs.clone();
@@ -155,7 +154,8 @@ impl<'n> Lpa<'n> {
                 .iter()
                 .map(|link| tfa.input(network, link).flows.burst)
                 .fold(0.0, add_up);
-            let (mut fifo, mut service) = (Vec::new(), Vec::new());
+            let mut fifo = Vec::new();
+            let mut service = Vec::new();
             for &output in &outputs {
                 let output = self.dates.ages[output];
                 let arrived = self.trajectory.fifo_date(output, tfa.queue(server).delay);

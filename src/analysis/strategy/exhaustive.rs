@@ -25,7 +25,8 @@ impl Exhaustive {
         }
 
         // Count up a number that has one digit for each group.
-        let (mut digits, mut ends) = (vec![0; choices.len()], tandem.unprolonged());
+        let mut digits = vec![0; choices.len()];
+        let mut ends = tandem.unprolonged();
         loop {
             visit(&ends)?;
             let Some(next) = (0..digits.len()).find(|&at| digits[at] + 1 < choices[at].len())

@@ -226,7 +226,8 @@ impl Reader {
             })
         };
 
-        let (rates, others) = (list("rates", Rate)?, list(key, quantity)?);
+        let rates = list("rates", Rate)?;
+        let others = list(key, quantity)?;
         if rates.is_empty() || rates.len() != others.len() {
             bail!(
                 Syntax,
@@ -241,7 +242,8 @@ impl Reader {
     fn add_server(&mut self, value: &Json, header: &Object, place: &str) -> Result<()> {
         let object =
             self.object(value, &[&UNIT_KEYS, &SERVER_KEYS, &LABEL_KEYS], Some(header), place)?;
-        let (name, technology) = (object.required("name", Json::text)?, self.technology(&object)?);
+        let name = object.required("name", Json::text)?;
+        let technology = self.technology(&object)?;
 
         let segment = |rate, latency| RateLatency { rate, latency };
         let read = |curve, units| self.curve(curve, units, ("latencies", Time), place, segment);
@@ -267,7 +269,8 @@ impl Reader {
         if let Some(cuts_through) =
             object.optional("switching", |value| super::parse_switching(&value.text()?))?
         {
-            (server.sends_frames, server.whole_frames) = (true, !cuts_through);
+            server.sends_frames = true;
+            server.whole_frames = !cuts_through;
         }
 
         let id = ServerId(self.servers.len() as u32);
@@ -359,10 +362,8 @@ impl Reader {
         let periodic = object.with_units("periodic", |value, units| {
             let releases = self.object(value, &[&["period", "jitter", "frames"]], None, place)?;
             let time = |value: &Json| value.quantity(Time, units);
-            let (jitter, frames) = (
-                releases.optional("jitter", time)?,
-                releases.optional("frames", Json::whole_number)?,
-            );
+            let jitter = releases.optional("jitter", time)?;
+            let frames = releases.optional("frames", Json::whole_number)?;
             Ok(Periodic {
                 period: releases.required("period", time)?,
                 jitter: jitter.unwrap_or(0.0),
@@ -380,7 +381,8 @@ impl Reader {
         }
 
         // The flow's own key wins over the network's default.
-        let (has_period, has_curve) = (object.states("periodic"), object.states("arrival_curve"));
+        let has_period = object.states("periodic");
+        let has_curve = object.states("arrival_curve");
         match periodic {
             Some(_) if curve.is_some() && has_period == has_curve => {
                 bail!(InvalidNetwork, "it has both \"periodic\" and \"arrival_curve\"; keep one")

@@ -159,10 +159,12 @@ impl<'a> Object<'a> {
     ) -> Result<Self> {
         let mut seen = Vec::new();
         for (key, _) in value.fields()? {
-            match known.iter().any(|keys| keys.contains(&key.as_str())) {
-                true if seen.contains(&key) => bail!(Syntax, "\"{key}\" is given twice; keep one"),
-                true => seen.push(key),
-                false => judge(key)?,
+            if !known.iter().any(|keys| keys.contains(&key.as_str())) {
+                judge(key)?;
+            } else if seen.contains(&key) {
+                bail!(Syntax, "\"{key}\" is given twice; keep one");
+            } else {
+                seen.push(key);
             }
         }
 

@@ -42,7 +42,8 @@ impl<'a, 'x> Reader<'a, 'x> {
             };
         self.warnings.check_frame(&flow.name, flow.max_frame.unwrap_or(0.0));
 
-        let (source, mut reached_from) = (self.node(node, "source")?, FxHashMap::default());
+        let source = self.node(node, "source")?;
+        let mut reached_from = FxHashMap::default();
         let route = |target| {
             self.route(source, target, &mut reached_from).at(format_args!("flow \"{}\"", flow.name))
         };
@@ -134,7 +135,8 @@ impl<'a, 'x> Reader<'a, 'x> {
 
         flow.deadline = time("deadline")?;
         if flow.deadline.is_none() && self.dialect == Dialect::Wopanets {
-            (flow.deadline, flow.inherits_deadline) = (Some(period), true);
+            flow.deadline = Some(period);
+            flow.inherits_deadline = true;
         }
         Ok(flow)
     }
@@ -147,7 +149,8 @@ impl<'a, 'x> Reader<'a, 'x> {
 
         let mut flow = Flow::new(own(scope.element(), "name")?, rate, burst, Vec::new());
         let (least, largest) = self.frame_sizes(scope, None)?;
-        (flow.min_frame, flow.max_frame) = (largest.map_or(least.min(burst), |_| least), largest);
+        flow.min_frame = largest.map_or(least.min(burst), |_| least);
+        flow.max_frame = largest;
         flow.deadline = scope.number("deadline", Time, None)?;
         Ok(flow)
     }
@@ -158,7 +161,9 @@ impl<'a, 'x> Reader<'a, 'x> {
         target: Node<'a, 'x>,
         reached_from: &mut FxHashMap<Approach, Option<usize>>,
     ) -> Result<Route> {
-        let (mut before, mut at, mut servers) = (None, source, Vec::new());
+        let mut before = None;
+        let mut at = source;
+        let mut servers = Vec::new();
         for (next, step) in self.steps(source, target)? {
             let ends = Ends { from: at, to: next };
             let server = self.server(ends, step)?;
@@ -176,7 +181,8 @@ impl<'a, 'x> Reader<'a, 'x> {
                 ));
             }
             servers.extend(server);
-            (before, at) = (Some(at), next);
+            before = Some(at);
+            at = next;
 
             // The network refuses such a route, and says so.
             if servers.len() > MAX_ROUTE {
@@ -215,7 +221,8 @@ impl<'a, 'x> Reader<'a, 'x> {
         if let Some((&(last, _), &sink)) =
             steps.last().zip(named).filter(|((last, _), sink)| last != *sink)
         {
-            let (last, sink) = (self.name(last), self.name(sink));
+            let last = self.name(last);
+            let sink = self.name(sink);
             return Err(fault(
                 target,
                 InvalidNetwork,

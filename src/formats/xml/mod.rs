@@ -172,7 +172,8 @@ impl<'a, 'x> Reader<'a, 'x> {
 
     /// A link is full duplex. Its reverse direction yields to a link that is written that way.
     fn add_link(&mut self, link: Node<'a, 'x>) -> Result<()> {
-        let (from, to) = (self.node(link, "from")?, self.node(link, "to")?);
+        let from = self.node(link, "from")?;
+        let to = self.node(link, "to")?;
         for (ends, is_written) in [(Ends { from, to }, true), (Ends { from: to, to: from }, false)]
         {
             let direction = Direction { link, is_written, twin: None };

@@ -19,7 +19,8 @@ const NO_QUEUEING: f64 = 1e15;
 impl<'a, 'x> Reader<'a, 'x> {
     /// The server of the port from one node to the next, or none if that port does not delay.
     pub(super) fn server(&mut self, ends: Ends, step: Node) -> Result<Option<ServerId>> {
-        let (from, to) = (self.name(ends.from), self.name(ends.to));
+        let from = self.name(ends.from);
+        let to = self.name(ends.to);
         let Some(&direction) = self.directions.get(&ends) else {
             return Err(fault(
                 step,
@@ -119,7 +120,8 @@ impl<'a, 'x> Reader<'a, 'x> {
             }
         }
         let cuts_through = read_switching(&scope, &receiver, direction.link)?;
-        let (sending, receiving) = (self.technology(&scope)?, self.technology(&receiver)?);
+        let sending = self.technology(&scope)?;
+        let receiving = self.technology(&receiver)?;
 
         let capacity = scope.number("transmission-capacity", Rate, Some(Unit::BASE))?;
         let latency = scope.number("tech-latency", Time, Some(Unit::MICROSECOND))?.unwrap_or(0.0)
@@ -211,7 +213,8 @@ impl<'a, 'x> Reader<'a, 'x> {
         has_capacity: bool,
         latency: f64,
     ) -> Result<()> {
-        let (sender, to) = (self.nodes[ends.from], self.name(ends.to));
+        let sender = self.nodes[ends.from];
+        let to = self.name(ends.to);
         if has_capacity && self.has_wopanets_flows {
             let cause = format_args!(
                 "the file mixes two dialects: flows as in WoPANets, with xTFA's technology or arrival-curve. To xTFA the port to \"{to}\", which has no service-rate, would not delay; give it one, or keep to WoPANets' attributes"
@@ -235,7 +238,8 @@ fn read_switching(sender: &Scope, receiver: &Scope, link: Node) -> Result<Option
     let read = |scope: &Scope| {
         scope.find(key).map(|(node, text)| located(node, parse_switching(text).at(key))).transpose()
     };
-    let (at_sender, at_receiver) = (read(sender)?, read(receiver)?);
+    let at_sender = read(sender)?;
+    let at_receiver = read(receiver)?;
 
     let is_on_link = sender.find(key).is_some_and(|(node, _)| node == link);
     if is_on_link && at_sender != at_receiver.or(Some(false)) {

@@ -50,7 +50,8 @@ fn line_at(text: &str, offset: usize) -> usize {
 
 /// The parser recurses on nesting and is quadratic in attributes, so both are limited before it runs.
 fn check_shape(text: &str) -> Result<()> {
-    let (mut depth, mut at) = (0usize, 0);
+    let mut depth = 0usize;
+    let mut at = 0;
     while let Some(found) = text[at..].find('<') {
         at += found + 1;
         let rest = &text[at..];
@@ -63,7 +64,8 @@ fn check_shape(text: &str) -> Result<()> {
         }
 
         // A tag ends at the first `>` outside quotes.
-        let (mut quote, mut attributes) = (None, 0);
+        let mut quote = None;
+        let mut attributes = 0;
         let end = rest.bytes().position(|byte| {
             match (quote, byte) {
                 (None, b'"' | b'\'') => (quote, attributes) = (Some(byte), attributes + 1),

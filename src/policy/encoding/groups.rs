@@ -53,7 +53,8 @@ pub(super) const FEATURES: [&[&str]; 3] = [
 
 pub(super) fn encode(trial: &mut Trial) -> Result<Option<Graph>, Stop> {
     let tandem = trial.tandem();
-    let (length, groups) = (tandem.servers.len(), &tandem.groups);
+    let length = tandem.servers.len();
+    let groups = &tandem.groups;
     if groups.len() > MAX_GROUPS {
         return Ok(None);
     }
@@ -110,8 +111,8 @@ fn add_aggregates(graph: &mut Graph, traffic: &TandemTraffic) {
 }
 
 fn add_ends(graph: &mut Graph, traffic: &TandemTraffic, index: usize, furthest: usize) {
-    let (group, length): (&Aggregate, usize) =
-        (&traffic.aggregates[index], traffic.positions.len());
+    let group: &Aggregate = &traffic.aggregates[index];
+    let length: usize = traffic.positions.len();
     for met in traffic.prolongations(group, furthest) {
         let end = met.end;
         let features = [

@@ -79,7 +79,8 @@ fn nearness(hops: usize) -> f64 {
 
 pub(super) fn encode(trial: &mut Trial) -> Result<Option<Graph>, Stop> {
     let tandem = trial.tandem();
-    let (length, groups) = (tandem.servers.len(), &tandem.groups);
+    let length = tandem.servers.len();
+    let groups = &tandem.groups;
     let has_choice = !tandem.spare.is_empty()
         && groups.len() <= MAX_GROUPS
         && (tandem.can_prolong() || tandem.has_crossing());
@@ -108,7 +109,8 @@ pub(super) fn encode(trial: &mut Trial) -> Result<Option<Graph>, Stop> {
 /// The positions before which a cut can resolve a crossing: from the first group that can be the
 /// later of a crossing pair. The other boundaries are left unmarked.
 fn useful_cuts(tandem: &Tandem) -> Range<usize> {
-    let (length, mut groups) = (tandem.servers.len(), tandem.groups.iter());
+    let length = tandem.servers.len();
+    let mut groups = tandem.groups.iter();
     let earlier = groups.find(|group| group.last + 1 < length);
     let later = earlier.and_then(|earlier| {
         groups.find(|group| earlier.first < group.first && group.first + 1 < length)
@@ -117,7 +119,8 @@ fn useful_cuts(tandem: &Tandem) -> Range<usize> {
 }
 
 fn add_servers(graph: &mut Graph, traffic: &TandemTraffic) {
-    let (own, last) = (traffic.flow_of_interest(), traffic.positions.len() - 1);
+    let own = traffic.flow_of_interest();
+    let last = traffic.positions.len() - 1;
     for (at, server) in traffic.positions.iter().enumerate() {
         let features = [
             own.least_rate / server.rate,
@@ -158,9 +161,11 @@ fn add_groups(graph: &mut Graph, traffic: &TandemTraffic) {
 }
 
 fn add_ends(graph: &mut Graph, traffic: &TandemTraffic, index: usize, furthest: usize) {
-    let (group, length) = (&traffic.aggregates[index], traffic.positions.len());
+    let group = &traffic.aggregates[index];
+    let length = traffic.positions.len();
     for met in traffic.prolongations(group, furthest) {
-        let (end, server) = (met.end, &traffic.positions[met.end]);
+        let end = met.end;
+        let server = &traffic.positions[met.end];
         let features = [
             flag(end == group.interval.last),
             flag(end + 1 == length),
@@ -186,8 +191,11 @@ fn add_ends(graph: &mut Graph, traffic: &TandemTraffic, index: usize, furthest: 
 
 /// The two options of the boundary before position `cut`: no mark, and a mark.
 fn add_boundary(graph: &mut Graph, traffic: &TandemTraffic, cut: usize) {
-    let (mut over, mut starting, mut ending, mut paid_twice, mut growth) =
-        (0.0, 0.0, 0.0, 0.0, 0.0);
+    let mut over = 0.0;
+    let mut starting = 0.0;
+    let mut ending = 0.0;
+    let mut paid_twice = 0.0;
+    let mut growth = 0.0;
     let least_rate = |positions: Range<usize>| {
         traffic.positions[positions].iter().map(|at| at.rate).fold(f64::MAX, f64::min)
     };
@@ -202,8 +210,8 @@ fn add_boundary(graph: &mut Graph, traffic: &TandemTraffic, cut: usize) {
 
         // Severed, a group pays its burst on both sides, and on the later side that has grown.
         if group.interval.runs_over(cut) {
-            let (before, after) =
-                (group.interval.first..cut, least_rate(cut..group.interval.last + 1));
+            let before = group.interval.first..cut;
+            let after = least_rate(cut..group.interval.last + 1);
             let time: f64 = traffic.positions[before.clone()]
                 .iter()
                 .map(|at| at.latency + (at.bursts - group.burst) / at.rate)

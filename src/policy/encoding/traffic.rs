@@ -126,11 +126,13 @@ impl TandemTraffic {
         group: &Aggregate,
         furthest: usize,
     ) -> impl Iterator<Item = Prolongation> {
-        let (mut least_rate, mut least_spare_rate) = (group.least_rate, f64::INFINITY);
+        let mut least_rate = group.least_rate;
+        let mut least_spare_rate = f64::INFINITY;
         let Interval { first, last } = group.interval;
 
         (last..=furthest).map(move |end| {
-            let (interval, is_longer) = (Interval::new(first, end), end > last);
+            let interval = Interval::new(first, end);
+            let is_longer = end > last;
             if is_longer {
                 least_rate = least_rate.min(self.positions[end].rate);
                 least_spare_rate = least_spare_rate.min(self.positions[end].spare_rate);
@@ -157,7 +159,8 @@ impl TandemTraffic {
 
 fn positions(tandem: &Tandem) -> Vec<Position> {
     let position = |(&server, &spare)| {
-        let (port, spare_rate) = (tandem.network.port(server), tandem.network.rates.value(spare));
+        let port = tandem.network.port(server);
+        let spare_rate = tandem.network.rates.value(spare);
         Position { rate: port.rate, latency: port.latency, spare_rate, bursts: 0.0, leaving: 0.0 }
     };
     tandem.servers.iter().zip(&tandem.spare).map(position).collect()

@@ -49,16 +49,18 @@ impl Credit {
         };
         let idle_slope = slope_at(level)?;
 
-        let (mut waited_for, mut rate_left) = (port.blocking(level), port.rate);
+        let mut waited_for = port.blocking(level);
+        let mut rate_left = port.rate;
         for higher in 0..level {
             let slope = slope_at(higher)?;
             waited_for = add_up(waited_for, debt_at(higher, slope));
             rate_left = sub_down(rate_left, slope);
         }
 
-        let greatest = match rate_left > 0.0 {
-            true => div_up(mul_up(idle_slope, waited_for), rate_left),
-            false => f64::INFINITY,
+        let greatest = if rate_left > 0.0 {
+            div_up(mul_up(idle_slope, waited_for), rate_left)
+        } else {
+            f64::INFINITY
         };
         Some(Self { idle_slope, greatest, debt: debt_at(level, idle_slope) })
     }

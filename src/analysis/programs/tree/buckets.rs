@@ -41,7 +41,8 @@ pub(super) struct Limits {
 }
 
 pub(super) fn limits(analyzer: &mut Analyzer, node: &Node) -> Result<Limits, Stop> {
-    let (mut limits, mut start) = (Limits::default(), 0);
+    let mut limits = Limits::default();
+    let mut start = 0;
     for same_link in node.classes.chunk_by(|a, b| a.likeness.link == b.likeness.link) {
         let all = start..start + same_link.len();
         start = all.end;
@@ -141,10 +142,9 @@ impl Limits {
         if let Some(known) = self.buckets.position(|bucket| bucket.classes == classes) {
             return Ok(known);
         }
-        let (network, mut hops): (_, Vec<HopId>) = (
-            analyzer.network,
-            node.classes[classes.clone()].iter().flat_map(|class| &class.hops).copied().collect(),
-        );
+        let network = analyzer.network;
+        let mut hops: Vec<HopId> =
+            node.classes[classes.clone()].iter().flat_map(|class| &class.hops).copied().collect();
         analyzer.budget.spend(4 * hops.len())?;
 
         let rate = network

@@ -68,7 +68,8 @@ impl Tightened {
     /// With F(x), for the x that `ports` assume.
     fn assuming(network: &Network, ports: PortBounds, program: TreeLp) -> (Self, Vec<f64>) {
         let prepared = Prepared::with(network, ports);
-        let (mut analyzer, ports) = (Analyzer::on(network, &prepared), prepared.ports(network));
+        let mut analyzer = Analyzer::on(network, &prepared);
+        let ports = prepared.ports(network);
         analyzer.budget.share_among(MAX_ROUNDS / 4);
         analyzer.recorder = Some(Recorder::new(network));
 

@@ -105,8 +105,8 @@ impl TreeLp<'_> {
     ) -> Result<Bound, Stop> {
         analyzer.start_path();
         analyzer.budget.earn(NODE_ALLOWANCE * self.extra_nodes as u64);
-        let (network, trunk): (_, Vec<HopId>) =
-            (analyzer.network, analyzer.network.back_from(last).collect());
+        let network = analyzer.network;
+        let trunk: Vec<HopId> = analyzer.network.back_from(last).collect();
         if analyzer.budget.runs_out() {
             return analyzer.budget.spend(0).map(|()| Bound {
                 exhaustive: false,
@@ -158,7 +158,8 @@ impl TreeLp<'_> {
             program.variables = variables;
             dual = solve(analyzer, &program)?;
 
-            let (before, refined) = (best.value, bound_of(analyzer, &program, &dual));
+            let before = best.value;
+            let refined = bound_of(analyzer, &program, &dual);
             best = if refined.value < before { refined } else { best };
             if best.value > (1.0 - LEAST_GAIN) * before {
                 break;
@@ -169,7 +170,9 @@ impl TreeLp<'_> {
 }
 
 fn solve(analyzer: &mut Analyzer, program: &TreeProgram) -> Result<DualBound<Name>, Stop> {
-    let (solver, budget, mut stop) = (analyzer.solver(), &mut analyzer.budget, Ok(()));
+    let solver = analyzer.solver();
+    let budget = &mut analyzer.budget;
+    let mut stop = Ok(());
     let dual = maximise_lazily(program, solver, |work| {
         stop = stop.and(budget.spend(work));
         stop.is_ok() && !budget.runs_out()

@@ -39,7 +39,8 @@ pub(super) fn add_service_dates(
 }
 
 fn stakes(program: &TreeProgram, dual: &DualBound<Name>) -> BTreeMap<FifoDate, f64> {
-    let (variables, mut stakes) = (&program.variables, BTreeMap::new());
+    let variables = &program.variables;
+    let mut stakes = BTreeMap::new();
     let mut add = |node, date, stake: f64| {
         if stake > 0.0 {
             *stakes.entry(FifoDate { node, date }).or_default() += stake;

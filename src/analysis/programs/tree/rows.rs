@@ -75,7 +75,8 @@ impl LazyProgram for TreeProgram<'_> {
     }
 
     fn violated(&self, x: &[f64], rows: &mut Vec<Row<Name>>) -> usize {
-        let (Separation { violated, work, .. }, first) = (Separation::new(self, x), rows.len());
+        let Separation { violated, work, .. } = Separation::new(self, x);
+        let first = rows.len();
         rows.extend(violated.into_iter().map(|name| self.row(name)));
         work + rows[first..].iter().map(|row| 16 * row.terms.len()).sum::<usize>()
     }
@@ -92,7 +93,8 @@ impl TreeProgram<'_> {
 
     /// A row in units of time: one of bits is divided by its node's rate.
     fn row(&self, name: Name) -> Row<Name> {
-        let (variables, mut terms) = (&self.variables, Terms::new());
+        let variables = &self.variables;
+        let mut terms = Terms::new();
 
         let seconds = match name {
             Name::Order { node, date } => {
@@ -106,8 +108,8 @@ impl TreeProgram<'_> {
                 0.0
             }
             Name::Service { node, date } => {
-                let (classes, fifo) =
-                    (0..self.nodes[node].classes.len(), self.dates(node).later[date]);
+                let classes = 0..self.nodes[node].classes.len();
+                let fifo = self.dates(node).later[date];
                 terms
                     .extend([(variables.wait(node, date), 1.0), (variables.wait(node, fifo), 1.0)]);
                 variables.add_data(
@@ -141,8 +143,8 @@ impl TreeProgram<'_> {
 
     /// Adds weight·(data − r·length)/R, and returns weight·b/R.
     fn add_run(&self, terms: &mut Terms, node: NodeId, date: DateId, run: &Run) -> f64 {
-        let (curve, weight) =
-            (self.limits[node].buckets[run.bucket].curve, run.weight / self.port(node).rate);
+        let curve = self.limits[node].buckets[run.bucket].curve;
+        let weight = run.weight / self.port(node).rate;
         let mut start = date;
         for &Leg { node, bucket, until } in &run.legs {
             let classes = self.limits[node].buckets[bucket].classes.clone();

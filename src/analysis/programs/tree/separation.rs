@@ -41,8 +41,8 @@ pub(super) struct Separation<'a> {
 
 impl<'a> Separation<'a> {
     pub fn new(program: &'a TreeProgram<'a>, x: &'a [f64]) -> Self {
-        let (ages, excesses) =
-            (program.variables.ages(program.nodes, x), index_vec![Vec::new(); program.nodes.len()]);
+        let ages = program.variables.ages(program.nodes, x);
+        let excesses = index_vec![Vec::new(); program.nodes.len()];
         let mut this = Self { program, x, ages, excesses, violated: Vec::new(), work: 0 };
         this.check_dates();
 
@@ -70,7 +70,9 @@ impl<'a> Separation<'a> {
 
     /// The order, detour and sub-path rows.
     fn check_dates(&mut self) {
-        let (program, ages, mut violated) = (self.program, &self.ages, Vec::new());
+        let program = self.program;
+        let ages = &self.ages;
+        let mut violated = Vec::new();
         for (node, ages) in ages.iter_enumerated() {
             let dates = program.dates(node);
             let is_overtaken = |&date: &DateId| ages[dates.later[date]] > ages[date] + TOLERANCE;
@@ -121,8 +123,9 @@ impl<'a> Separation<'a> {
     }
 
     fn check_service(&mut self, node: NodeId, data: &StretchData) {
-        let (port, dates, unit) =
-            (self.program.port(node), self.program.dates(node), self.program.variables.unit);
+        let port = self.program.port(node);
+        let dates = self.program.dates(node);
+        let unit = self.program.variables.unit;
         for date in dates.service_dates() {
             let seconds = unit * (self.wait(node, date) + self.wait(node, dates.later[date]));
             if port.rate * (seconds - port.latency)
@@ -135,7 +138,8 @@ impl<'a> Separation<'a> {
 
     /// Kadane's algorithm finds each bucket's worst run from each date on.
     fn check_buckets(&mut self, node: NodeId, data: &StretchData) {
-        let (program, dates) = (self.program, self.program.dates(node));
+        let program = self.program;
+        let dates = self.program.dates(node);
         self.excesses[node].reserve(program.limits[node].buckets.len() * dates.count());
 
         for (id, bucket) in program.limits[node].buckets.iter_enumerated() {
@@ -199,7 +203,8 @@ impl<'a> Separation<'a> {
 
     /// The run behind an excess.
     fn run(&self, mut node: NodeId, first: BucketId, mut date: DateId, weight: f64) -> Run {
-        let (mut bucket, mut legs) = (first, Vec::<Leg>::new());
+        let mut bucket = first;
+        let mut legs = Vec::<Leg>::new();
         loop {
             match self.excess(node, bucket, date).next {
                 Next::Nowhere => return Run { bucket: first, weight, legs },
@@ -217,7 +222,8 @@ impl<'a> Separation<'a> {
     }
 
     fn check_waits(&mut self, node: NodeId) {
-        let (port, buckets) = (self.program.port(node), &self.program.limits[node].buckets);
+        let port = self.program.port(node);
+        let buckets = &self.program.limits[node].buckets;
         for date in self.program.dates(node).fifo_dates() {
             let backlog =
                 port.rate * (self.wait(node, date) * self.program.variables.unit - port.latency);

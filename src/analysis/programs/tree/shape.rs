@@ -38,13 +38,15 @@ struct Offer {
 
 /// The trunk, and up to `extra` more nodes: each time the link whose burst has grown most, by its weight.
 pub(super) fn grow(analyzer: &mut Analyzer, trunk: &[HopId], extra: usize) -> Result<Nodes, Stop> {
-    let (network, mut nodes) = (analyzer.network, Nodes::new());
+    let network = analyzer.network;
+    let mut nodes = Nodes::new();
     for (depth, &hop) in trunk.iter().enumerate() {
         let parent = depth.checked_sub(1).map(NodeId::new);
         add_node(network, &mut nodes, network.hop(hop).server, parent, 1.0);
     }
 
-    let (mut offers, mut seen) = (Vec::new(), 0);
+    let mut offers = Vec::new();
+    let mut seen = 0;
     for _ in 0..extra {
         for (id, node) in nodes.iter_enumerated().skip(seen) {
             let links = network.port(node.server).links.iter().zip(&node.children);
@@ -74,7 +76,8 @@ fn add_node(
     parent: Option<NodeId>,
     weight: f64,
 ) {
-    let (id, depth) = (nodes.next_idx(), parent.map_or(0, |parent| nodes[parent].depth + 1));
+    let id = nodes.next_idx();
+    let depth = parent.map_or(0, |parent| nodes[parent].depth + 1);
     if let Some(parent) = parent.map(|parent| &mut nodes[parent]) {
         let links = network.port(parent.server).links.iter().zip(&mut parent.children);
         links
@@ -93,7 +96,8 @@ fn offer(
     node: &Node,
     link: &Link,
 ) -> Result<Option<Offer>, Stop> {
-    let (network, mut hops) = (analyzer.network, link.hops.clone().collect::<Vec<HopId>>());
+    let network = analyzer.network;
+    let mut hops = link.hops.clone().collect::<Vec<HopId>>();
     let Some(server) = link.from.filter(|&from| analyzer.ports().queue(from).delay.is_finite())
     else {
         return Ok(None);
@@ -102,7 +106,8 @@ fn offer(
     let at_sources = network
         .bursts
         .value(hops.iter().map(|&hop| network.bursts.count(network.flow_of(hop).burst)).sum());
-    let (rate, feeder) = (network.port(node.server).rate, network.port(server));
+    let rate = network.port(node.server).rate;
+    let feeder = network.port(server);
     let gain = node.weight * (analyzer.arrival(&mut hops)?.burst - at_sources).max(0.0) / rate;
 
     let rank = (

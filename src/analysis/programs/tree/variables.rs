@@ -61,13 +61,15 @@ impl Variables {
         trunk: usize,
         unit: f64,
     ) -> Option<Self> {
-        let (network, ports) = (analyzer.network, analyzer.ports());
+        let network = analyzer.network;
+        let ports = analyzer.ports();
         let mut ranges = Vec::new();
         let mut at = IndexVec::new();
         let mut oldest = IndexVec::<NodeId, f64>::new();
 
         for (node, dates) in nodes.iter().zip(dates) {
-            let (port, delay) = (network.port(node.server), ports.queue(node.server).delay / unit);
+            let port = network.port(node.server);
+            let delay = ports.queue(node.server).delay / unit;
             let burst =
                 port.hops.clone().map(|hop| ports.arrival(network, hop).burst).fold(0.0, add_up);
 
@@ -86,7 +88,8 @@ impl Variables {
             oldest.push(age);
 
             // No class brings more than b + R·age. The checker may split a class, down to single hops.
-            let (bits, mut sources) = (port.rate * unit, vec![Vec::new(); node.classes.len()]);
+            let bits = port.rate * unit;
+            let mut sources = vec![Vec::new(); node.classes.len()];
             for (class, sources) in
                 node.classes.iter().zip(&mut sources).filter(|(class, _)| class.enters)
             {
