@@ -56,6 +56,9 @@ fn check_steps(certificate: &Certificate, network: &Network) -> Result<Verdict> 
             .discharge(assumption)
             .at(format_args!("the time assumed for hop {}", assumption.hop))?;
     }
+    for step in &certificate.shortcuts {
+        facts.prove_shortcut(step).at(format_args!("the shorter time to hop {}", step.hop))?;
+    }
     facts.judge(&certificate.bounds)
 }
 
@@ -86,6 +89,10 @@ impl Facts<'_> {
     /// F(x) < x: with all assumptions granted, the hop is reached strictly sooner than assumed. So
     /// there is no first instant at which one of them fails.
     fn discharge(&self, assumption: &Assumption) -> Result<()> {
+        if let Proof::Path(_) = assumption.proof {
+            bail!(Rejected, "a path program discharges no assumption");
+        }
+
         let hop = assumption.hop as usize;
         let derived = self.hops[hop]
             .parent
@@ -108,6 +115,7 @@ impl Facts<'_> {
             Proof::NotCovered => Ok(None),
             Proof::Ports => self.elapsed_after(last, next).map(Some),
             Proof::Tree(tree) => self.prove_tree(tree, last).map(Some),
+            Proof::Path(path) => self.prove_path(path, last, next).map(Some),
             Proof::Tandem(tandem) => {
                 let crossing = self.prove_tandem(tandem, vec![last], &self.hops[last].burst)?;
                 if self.hops[crossing.entering[0]].parent.is_some() {

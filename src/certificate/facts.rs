@@ -161,18 +161,29 @@ impl<'n> Facts<'n> {
         }
     }
 
-    /// The longest time from the release to the arrival at `next`, a child of `hop`, or else at the
-    /// sink. The hop takes its wait alone if `next` cuts through.
-    pub fn elapsed_after(&self, hop: usize, next: Option<usize>) -> Result<Exact> {
-        let CheckedHop { elapsed, delay, .. } = &self.hops[hop];
-        let (Some(before), Some(delay)) = (&elapsed.longest, delay) else {
-            bail!(Rejected, "it rests on the delay of hop {hop}, which is not proved");
-        };
+    pub fn delay_of(&self, hop: usize) -> Result<&HopDelay> {
+        match &self.hops[hop].delay {
+            Some(delay) => Ok(delay),
+            None => bail!(Rejected, "it rests on the delay of hop {hop}, which is not proved"),
+        }
+    }
 
+    /// The longest time from the arrival at `hop` until the switch of `next`, a child of it, is
+    /// reached, or else the sink. The hop takes its wait alone if `next` cuts through.
+    pub fn time_on(&self, hop: usize, next: Option<usize>) -> Result<Exact> {
+        let delay = self.delay_of(hop)?;
         let cuts_through = next.is_some_and(|next| self.arrives_by_first_bit(next));
         let time = if cuts_through { &delay.wait } else { &delay.through };
+        Ok(time + exact(self.server_of(hop).propagation)?)
+    }
+
+    /// The longest time from the release to the arrival at `next`, or else at the sink.
+    pub fn elapsed_after(&self, hop: usize, next: Option<usize>) -> Result<Exact> {
+        let Some(before) = &self.hops[hop].elapsed.longest else {
+            bail!(Rejected, "it rests on the delay of hop {hop}, which is not proved");
+        };
         let in_switch = next.map_or(Ok(Exact::ZERO), |next| variation(self.server_of(next)))?;
-        Ok(before + time + exact(self.server_of(hop).propagation)? + in_switch)
+        Ok(before + self.time_on(hop, next)? + in_switch)
     }
 
     /// By how much the times from the release to a hop can differ. A ghost leaves a queue with the

@@ -1,8 +1,10 @@
 //! The stored form of a derivation. Flows and servers are places in the network's lists.
 //!
 //! Format 2 adds `queues`, `ports`, `assumed` and tree proofs to format 1, and no longer writes `tfa`.
-//! Format 3 has a digest that covers a switch's least latency, best effort and limits on jitter.
+//! Format 3 adds `shortcuts` and path proofs, and has a digest that covers
+//! a switch's least latency, best effort and limits on jitter.
 
+pub(crate) use super::path_format::{BusyPeriod, PathProof, PathRow, Shortcut, Span};
 pub(crate) use super::tree_format::{
     DateId, Leg, Limit, NodeId, Run, TreeNode, TreeProof, TreeRow, WeightedRow,
 };
@@ -36,6 +38,9 @@ pub struct Certificate {
     pub(crate) ports: Vec<QueueDelays>,
     /// Each rests only on earlier ones.
     pub(crate) arrivals: Vec<ArrivalStep>,
+    /// Each rests on all the above, and on earlier ones.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) shortcuts: Vec<Shortcut>,
     pub(crate) bounds: Vec<Claim>,
 }
 
@@ -177,6 +182,7 @@ pub(crate) struct Claim {
 pub(crate) enum Proof {
     Tandem(TandemProof),
     Tree(TreeProof),
+    Path(PathProof),
     /// The sum of its hops' delays.
     #[serde(rename = "tfa")]
     Ports,

@@ -64,7 +64,7 @@ impl Facts<'_> {
     }
 
     /// The largest frame of a lower class, or of best effort.
-    fn blocking(&self, queue: usize) -> Result<Exact> {
+    pub fn blocking(&self, queue: usize) -> Result<Exact> {
         let (_, below) = self.above_and_below(queue);
         let hops: Vec<usize> = below.iter().flat_map(|&id| self.queues[id].hops.clone()).collect();
         Ok(self.largest_frame(&hops)?.max(exact(self.server_at(queue).best_effort)?))

@@ -9,8 +9,8 @@ mod summary;
 pub(crate) mod work;
 
 pub use crate::methods::{
-    Analysis, CrossFlow, DeadlineVerdict, Explanation, Method, Options, PathBound, PortBacklog,
-    PortWait, Progress, QueueBacklog, Request, Scope, Status, Tried, Wait, analyze,
+    Analysis, CrossFlow, DeadlineVerdict, Explanation, Method, Options, Overtaking, PathBound,
+    PortBacklog, PortWait, Progress, QueueBacklog, Request, Scope, Status, Tried, Wait, analyze,
 };
 pub use evaluation::Evaluation;
 pub use importance::Importance;

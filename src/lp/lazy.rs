@@ -49,6 +49,8 @@ pub(crate) struct DualBound<Name> {
     pub multipliers: Vec<(Row<Name>, f64)>,
     /// False if the solver stopped early.
     pub is_optimal: bool,
+    /// Where the solver ended. It proves nothing.
+    pub solution: Vec<f64>,
 }
 
 impl<Name> DualBound<Name> {
@@ -69,7 +71,7 @@ impl<Name> DualBound<Name> {
         let (value, multipliers) = least.unwrap_or((f64::INFINITY, Vec::new()));
         let multipliers =
             rows.into_iter().zip(multipliers).filter(|&(_, weight)| weight > 0.0).collect();
-        Self { value, multipliers, is_optimal }
+        Self { value, multipliers, is_optimal, solution: Vec::new() }
     }
 }
 
@@ -116,7 +118,9 @@ fn with_dual_simplex<P: LazyProgram>(
     let claimed: f64 = program.objective().iter().zip(simplex.solution()).map(|(c, x)| c * x).sum();
     let guesses = simplex.multipliers(program.objective(), rows.len());
     let count = rows.len();
-    let bound = DualBound::prove(program, rows, guesses.into(), is_optimal);
+    let solution = simplex.solution().into();
+    let bound =
+        DualBound { solution, ..DualBound::prove(program, rows, guesses.into(), is_optimal) };
     tracing::trace!(
         "{} variables, {count} rows, {} pivots, stuck: {is_stuck}; claimed {claimed}, proved {}",
         program.ranges().len(),
@@ -137,8 +141,13 @@ fn with_highs<P: LazyProgram>(
 ) -> DualBound<P::Name> {
     let mut rows = Vec::new();
     let mut multipliers = Vec::new();
-    let is_optimal = add_rows_to_highs(program, may_go_on, &mut rows, &mut multipliers);
-    DualBound::prove(program, rows, vec![multipliers], is_optimal.unwrap_or(false))
+    let mut solution = Vec::new();
+    let is_optimal =
+        add_rows_to_highs(program, may_go_on, &mut rows, &mut multipliers, &mut solution);
+    DualBound {
+        solution,
+        ..DualBound::prove(program, rows, vec![multipliers], is_optimal.unwrap_or(false))
+    }
 }
 
 /// Returns whether the optimum was reached. None where HiGHS fails, which leaves the multipliers of
@@ -148,11 +157,11 @@ fn add_rows_to_highs<P: LazyProgram>(
     may_go_on: &mut impl FnMut(usize) -> bool,
     rows: &mut Vec<Row<P::Name>>,
     multipliers: &mut Vec<f64>,
+    x: &mut Vec<f64>,
 ) -> Option<bool> {
     // With no row, each variable is at the bound that its cost pulls it to.
     let costs = program.objective().iter().zip(program.ranges());
-    let mut x: Vec<f64> =
-        costs.clone().map(|(&cost, &range)| if cost > 0.0 { range } else { 0.0 }).collect();
+    *x = costs.clone().map(|(&cost, &range)| if cost > 0.0 { range } else { 0.0 }).collect();
 
     let mut problem = RowProblem::new();
     let columns: Vec<_> =
@@ -164,7 +173,7 @@ fn add_rows_to_highs<P: LazyProgram>(
     let mut iterations = 0;
     loop {
         let first_new = rows.len();
-        let work = program.violated(&x, rows);
+        let work = program.violated(x, rows);
         if rows.len() == first_new {
             return Some(true);
         }
@@ -181,7 +190,7 @@ fn add_rows_to_highs<P: LazyProgram>(
             model.try_solve().ok().filter(|solved| solved.status() == HighsModelStatus::Optimal)?;
 
         let solution = solved.get_solution();
-        x = solution.columns().into();
+        *x = solution.columns().into();
         *multipliers = solution.dual_rows().iter().map(|dual| dual.abs()).collect();
 
         // With no pivot, the new rows were violated only within HiGHS's tolerance.

@@ -3,7 +3,7 @@
 use super::{Explanation, Status, Wait};
 use crate::certificate::Certificate;
 use crate::network::{Network, PathId, ServerId};
-use crate::simulate::{Schedules, Witness};
+use crate::simulate::{Plan, Schedules, Witness};
 use serde::Serialize;
 
 /// The bounds of a network's paths.
@@ -73,6 +73,8 @@ pub struct PathBound {
     pub verdict: Option<DeadlineVerdict>,
     /// Whether the tree LP gave a bound, winning or not.
     pub(crate) tried_tight: bool,
+    /// Where the search for a witness should start.
+    pub(super) plan: Plan,
 }
 
 /// What a bound and a witness together say of a deadline.

@@ -25,6 +25,20 @@ pub struct Explanation {
     pub cross_flows: Vec<CrossFlow>,
     /// The servers before which cross-flows are cut.
     pub cuts: Vec<String>,
+    /// Where the path program lets each flow of a higher class go ahead.
+    pub overtaken: Vec<Overtaking>,
+}
+
+/// Frames of a higher class that the path program charges at one port, rounded to whole ones.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Overtaking {
+    /// The port.
+    pub port: String,
+    /// Their flow.
+    pub flow: String,
+    /// Their number.
+    pub frames: u32,
 }
 
 /// One method's bound.
@@ -142,7 +156,13 @@ pub(super) fn explain(
         .candidates
         .iter()
         .map(|candidate| Tried { method: name(candidate.part), bound: candidate.bound.value });
+    let overtaken = outcome.charges.frames.iter().map(|charge| Overtaking {
+        port: route[charge.position].clone(),
+        flow: network.flows()[charge.flow.index()].name.clone(),
+        frames: charge.frames,
+    });
     Explanation {
+        overtaken: overtaken.collect(),
         tried: tried.collect(),
         ports: if ports.bound(network, path).is_finite() {
             port_waits(network, ports, path)

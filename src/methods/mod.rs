@@ -15,7 +15,7 @@ mod table;
 mod witness;
 
 pub use analysis::{Analysis, DeadlineVerdict, PathBound, PortBacklog, QueueBacklog};
-pub use explain::{CrossFlow, Explanation, PortWait, Tried, Wait};
+pub use explain::{CrossFlow, Explanation, Overtaking, PortWait, Tried, Wait};
 pub(crate) use groundwork::Groundwork;
 pub(crate) use job::Job;
 pub use options::{Options, Scope};

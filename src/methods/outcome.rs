@@ -1,5 +1,6 @@
 //! What a method made of one path.
 
+use crate::analysis::programs::path::Charges;
 use crate::analysis::{Bound, Stop};
 use serde::{Deserialize, Serialize};
 
@@ -43,6 +44,8 @@ pub(crate) struct Outcome {
     pub(super) candidates: Vec<Candidate>,
     /// Why its last step gave no bound.
     pub stop: Option<Stop>,
+    /// The path program's solution, if that was solved.
+    pub(super) charges: Charges,
     pub baseline: f64,
     /// The baseline's time is included.
     pub seconds: f64,

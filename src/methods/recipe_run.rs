@@ -57,6 +57,10 @@ impl RecipeRun<'_> {
                 outcome.add(None, Ok(self.by_ports(path)));
                 outcome.seconds = 0.0;
             }
+            Recipe::Path => {
+                outcome.add(None, Ok(self.by_ports(path)));
+                self.add_path_program(path, None, outcome);
+            }
             Recipe::Strategy(_) | Recipe::Custom(_) => {
                 outcome.add(None, self.analyzer.delay(path, self.strategy));
             }
@@ -66,10 +70,12 @@ impl RecipeRun<'_> {
             Recipe::Best => {
                 self.add_best(baseline, outcome);
                 self.retry_a_miss(path, outcome);
+                self.add_path_program_for_classes(path, outcome);
             }
             Recipe::Tight => {
                 self.add_best(baseline, outcome);
                 self.add_tight(path, self.method.count, outcome);
+                self.add_path_program_for_classes(path, outcome);
             }
         }
     }
@@ -94,6 +100,22 @@ impl RecipeRun<'_> {
         outcome.add(Some("deepfp-search"), searched);
 
         outcome.add(Some(ports_method(self.job.network)), Ok(self.by_ports(path)));
+    }
+
+    /// Where no frame can overtake, it has little to add to the frame analysis.
+    fn add_path_program_for_classes(&self, path: PathId, outcome: &mut Outcome) {
+        if self.analyzer.ports().has_classes {
+            self.add_path_program(path, Some("path"), outcome);
+        }
+    }
+
+    fn add_path_program(&self, path: PathId, part: Option<&'static str>, outcome: &mut Outcome) {
+        if let Some(solution) =
+            self.job.groundwork.path_program(self.job.network, self.method, path)
+        {
+            outcome.add(part, Ok(solution.bound));
+            outcome.charges = solution.charges;
+        }
     }
 
     /// The tree LP with so many nodes beside the path's own.

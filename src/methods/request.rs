@@ -4,13 +4,14 @@ use super::explain::{explain, port_waits};
 use super::job::Outcomes;
 use super::recipe_run::TIGHT;
 use super::table::Recipe;
-use super::witness::add_witnesses;
+use super::witness::{add_witnesses, plan_of};
 use super::{
     Analysis, Groundwork, Job, Method, Options, Outcome, PathBound, PortBacklog, QueueBacklog,
     Status,
 };
 use crate::analysis::ports::PortBounds;
 use crate::analysis::record::Recorder;
+use crate::certificate::Certificate;
 use crate::certificate::format::{Assumption, Claim, Proof};
 use crate::error::{Result, bail, suggestion};
 use crate::network::rounding::add_up;
@@ -167,7 +168,7 @@ impl Bounder<'_> {
         mut paths: Vec<PathId>,
         mut observe: impl FnMut(usize) + Send,
     ) -> Result<Analysis> {
-        let Self { request, network, groundwork, method, options, ports } = *self;
+        let Self { request, network, groundwork, method, options, .. } = *self;
 
         let batches = self.batches(&mut paths);
         let records = request.certificate || request.explain;
@@ -198,13 +199,28 @@ impl Bounder<'_> {
 
         bounds.sort_by_key(|(bound, _)| (bound.path.flow, bound.path.route));
         let (paths, proofs): (Vec<PathBound>, Vec<Proof>) = bounds.into_iter().unzip();
-        let certificate = request.certificate.then(|| {
-            let assumed = self.assumptions(&mut recorder);
-            let claims =
-                paths.iter().zip(proofs).map(|(bound, proof)| self.claim(bound, proof)).collect();
-            recorder.into_certificate(network, ports, assumed, claims)
-        });
+        let certificate = request.certificate.then(|| self.certificate(recorder, &paths, proofs));
         Ok(Analysis { paths, ports: Vec::new(), certificate, has_witnesses: false })
+    }
+
+    fn certificate(
+        &self,
+        mut recorder: Recorder,
+        paths: &[PathBound],
+        proofs: Vec<Proof>,
+    ) -> Certificate {
+        let mut shortcuts = Vec::new();
+        if proofs.iter().any(|proof| matches!(proof, Proof::Path(_))) {
+            shortcuts.clone_from(&self.groundwork.shortcuts(self.network, self.method).steps);
+        }
+
+        let assumed = self.assumptions(&mut recorder);
+        let claims =
+            paths.iter().zip(proofs).map(|(bound, proof)| self.claim(bound, proof)).collect();
+        Certificate {
+            shortcuts,
+            ..recorder.into_certificate(self.network, self.ports, assumed, claims)
+        }
     }
 
     /// Paths of one class that end alike share the most arrival bounds, so they go to one worker.
@@ -291,6 +307,7 @@ impl Bounder<'_> {
             explanation: steps
                 .filter(|_| request.explain)
                 .map(|steps| explain(network, ports, path, method, &outcome, steps)),
+            plan: plan_of(&outcome.charges),
             witness: None,
             verdict: None,
             tried_tight: outcome.candidates.iter().any(|candidate| candidate.part == Some(TIGHT)),

@@ -22,7 +22,7 @@ const SLOW_BATCH: usize = 32;
 const SLOWEST_BATCH: usize = 4;
 
 static METHODS: &[Entry] = &[
-    Entry::new("best", "the least of LUDB-FF, deepfp-search and frames", Recipe::Best)
+    Entry::new("best", "the least of LUDB-FF, deepfp-search, frames and path", Recipe::Best)
         .with(DependsOn::Policy),
     Entry::new("tight", "the lesser of best and the tree LP with B extra nodes", Recipe::Tight)
         .counted(Count { letter: 'B', range: 0..=1_000, default: Some(EXTRA_NODES) })
@@ -64,6 +64,7 @@ static METHODS: &[Entry] = &[
     Entry::new("tfa", "port by port, with token buckets", Recipe::Ports(Rule::Tfa)),
     Entry::new("tfa-shaped", "tfa, with what links can carry", Recipe::Ports(Rule::ShapedTfa)),
     Entry::new("frames", "port by port, counting whole frames", Recipe::Ports(Rule::Frames)),
+    Entry::new("path", "frames, with a higher frame overtaking only once", Recipe::Path),
     Entry::new(
         "lpa",
         "the whole-network program FF-LPA",
@@ -87,6 +88,8 @@ pub(super) enum Recipe {
     /// LUDB-FF.
     Baseline,
     Ports(Rule),
+    /// The lesser of the frame analysis and the path program.
+    Path,
     /// LUDB-FF on the alternatives that a strategy proposes.
     Strategy(MakeStrategy),
     Custom(Arc<dyn Strategy + Send>),
@@ -211,7 +214,7 @@ impl Method {
     pub(crate) fn settings(&self, options: &Options) -> String {
         let mut text = format!("scope {:?}", self.scope(options)).to_lowercase();
         match self.recipe() {
-            Recipe::Baseline | Recipe::Ports(_) => return String::new(),
+            Recipe::Baseline | Recipe::Ports(_) | Recipe::Path => return String::new(),
             Recipe::Best => {}
             _ => {
                 text += &options

@@ -1,10 +1,21 @@
 //! Each bound from below too: a schedule that really happens.
 
 use super::{Analysis, DeadlineVerdict, Options, PathBound};
+use crate::analysis::programs::path::{Charge, Charges};
 use crate::error::{Error, ErrorKind, Result};
 use crate::network::Network;
 use crate::pool;
-use crate::simulate::{Schedules, Search, Simulator};
+use crate::simulate::{Meeting, Plan, Schedules, Search, Simulator};
+
+/// The path program's solution is also a plan of attack.
+pub(super) fn plan_of(charges: &Charges) -> Plan {
+    let meeting = |&Charge { position, flow, frames }: &Charge| Meeting {
+        position,
+        flow: flow.index(),
+        frames,
+    };
+    Plan { meetings: charges.frames.iter().map(meeting).collect(), ages: charges.ages.clone() }
+}
 
 /// `observe` is told the number of paths searched.
 pub(super) fn add_witnesses(
@@ -29,7 +40,7 @@ pub(super) fn add_witnesses(
 
 fn add_witness(path: &mut PathBound, network: &Network, simulator: &Simulator, search: &Search) {
     let _span = tracing::debug_span!("flow", name = network.flow(path.path).name).entered();
-    path.witness = simulator.search(path.path, search);
+    path.witness = simulator.search_from(path.path, &path.plan, search);
 
     let happens = path.witness.as_ref().map_or(0.0, |witness| witness.schedule.delay);
     path.verdict = network.deadline(path.path).map(|deadline| {

@@ -30,6 +30,7 @@ impl Findings<'_> {
             line(format!("  route: {}", why.route.join(", "))),
             line(format!("  bounds: {}", tried.join(", "))),
             self.port_by_port(why),
+            overtakers(why),
             cross_flows(why),
             witness.as_ref().map(|witness| self.waits_that_happen(witness)).unwrap_or_default(),
         ];
@@ -95,6 +96,22 @@ impl Findings<'_> {
         }
         text
     }
+}
+
+fn overtakers(why: &Explanation) -> String {
+    if why.overtaken.is_empty() {
+        return String::new();
+    }
+
+    let mut text = line("  the path program charges the higher streams at these ports:".into());
+    for at_port in why.overtaken.chunk_by(|a, b| a.port == b.port) {
+        let names = at_port.iter().map(|each| match each.frames {
+            1 => each.flow.clone(),
+            frames => format!("{} ({frames} frames)", each.flow),
+        });
+        text += &line(format!("    {}: {}", at_port[0].port, names.collect::<Vec<_>>().join(", ")));
+    }
+    text
 }
 
 fn cross_flows(why: &Explanation) -> String {

@@ -28,6 +28,18 @@ pub(super) struct Style {
     large_first: bool,
     /// How far the order of a train is shuffled, in ports stayed.
     noise: f64,
+    /// Whether the trains leave the higher classes out, to be added frame by frame.
+    own_class_alone: bool,
+}
+
+impl Style {
+    pub const OWN_CLASS: Self = Self {
+        hides_largest: true,
+        higher_come_late: false,
+        large_first: true,
+        noise: 0.0,
+        own_class_alone: true,
+    };
 }
 
 /// A frame of a train.
@@ -41,7 +53,7 @@ struct Wagon {
 }
 
 /// From when each upstream port, and each credit there, is taken by frames that are placed already.
-type Reservations = FxHashMap<(usize, Option<usize>), f64>;
+pub(super) type Reservations = FxHashMap<(usize, Option<usize>), f64>;
 
 impl Attacker<'_> {
     /// The best of the constructions with no noise.
@@ -52,6 +64,7 @@ impl Attacker<'_> {
             large_first: bits & 2 == 0,
             higher_come_late: bits & 4 != 0,
             noise: 0.0,
+            own_class_alone: false,
         });
 
         let build = |style| {
@@ -68,7 +81,7 @@ impl Attacker<'_> {
     pub fn random_style(&mut self) -> Style {
         let [hides_largest, higher_come_late, large_first, is_noisy] = self.rng.random();
         let noise = if is_noisy { self.rng.random_range(0.0..1.5) } else { 0.0 };
-        Style { hides_largest, higher_come_late, large_first, noise }
+        Style { hides_largest, higher_come_late, large_first, noise, own_class_alone: false }
     }
 
     /// Adds the trains and the blocking frame of one position. The draft's arrivals must be known.
@@ -107,7 +120,7 @@ impl Attacker<'_> {
     }
 
     /// The further ports of the path that a stop's frames go on to.
-    fn stays(&self, mut stop: usize, position: usize) -> usize {
+    pub fn stays(&self, mut stop: usize, position: usize) -> usize {
         let stops = &self.simulator.stops;
         let follows = |&position: &usize| {
             let next =
@@ -137,7 +150,9 @@ impl Attacker<'_> {
             let stop = &stops[id];
             let is_own_source = position == 0 && id == self.target.stops[0];
             let is_own_link = position > 0 && link_of(id) == link_of(self.target.stops[position]);
-            if stop.queue < own.queue || is_own_link || !(used.insert(stop.flow) || is_own_source) {
+            let is_left_out =
+                stop.queue < own.queue || (style.own_class_alone && stop.queue > own.queue);
+            if is_left_out || is_own_link || !(used.insert(stop.flow) || is_own_source) {
                 continue;
             }
 
@@ -295,14 +310,11 @@ impl Attacker<'_> {
 
         let mut blockers: Vec<usize> = largest.into_values().collect();
         blockers.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
-        let arrivals = self.engine.visits.iter().filter(|visit| {
-            stops[visit.stop].port == own.port && stops[visit.stop].queue >= own.queue
-        });
-        let first = arrivals.map(|visit| visit.arrives).fold(f64::MAX, f64::min);
+        let Some(stay) = self.stay_at(position) else { return };
 
         let without = draft.clone();
         for &stop in blockers.iter().take(3) {
-            for date in [first, without.arrivals[position]] {
+            for date in [stay.busy_since, stay.arrives] {
                 let due = date - self.small_gap();
                 let time = self.release_for(stop, size(stop), due, &mut Reservations::default());
                 let mut blocked = without.clone();

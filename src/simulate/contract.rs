@@ -95,6 +95,25 @@ fn first_without_tokens<N: Number>(
     })
 }
 
+/// The earliest date at which the flow `id` can release `bits` after all its `frames`.
+pub(super) fn earliest_next(flow: &Flow, id: usize, frames: &[Frame], bits: f64) -> f64 {
+    let mut own: Vec<&Frame> = frames.iter().filter(|frame| frame.flow == id).collect();
+    own.sort_by(|a, b| a.time.total_cmp(&b.time));
+
+    // Each earlier frame sets a limit, by what has been released from that one on.
+    let mut earliest = f64::NEG_INFINITY;
+    let mut since = bits;
+    for (count, frame) in (1u32..).zip(own.iter().rev()) {
+        since += frame.bits;
+        let gap = match flow.periodic {
+            Some(each) => f64::from(count / each.frames) * each.period - each.jitter,
+            None => buckets(flow).map(|each| (since - each.burst) / each.rate).fold(0.0, f64::max),
+        };
+        earliest = earliest.max(frame.time + gap.max(0.0));
+    }
+    earliest
+}
+
 /// The first breach in a whole schedule.
 pub(super) fn check<N: Number>(
     flows: &[Flow],

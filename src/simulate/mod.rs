@@ -9,12 +9,14 @@ mod construct;
 mod contract;
 mod engine;
 mod number;
+mod overtake;
 mod queue;
 mod replay;
 mod schedule;
 mod search;
 mod topology;
 
+pub(crate) use overtake::{Meeting, Plan};
 pub use replay::{Replay, Replayed, Transmission};
 pub use schedule::{Release, Schedule, Schedules};
 pub use search::{Search, Witness};

@@ -3,16 +3,19 @@
 //! Random releases come nowhere near the worst case. So the search builds trains of frames that
 //! meet the watched one at each port, and only then changes them at random.
 
+use super::construct::Style;
 use super::contract::{self, largest_frame};
 use super::engine::{Engine, Fault, Frame};
 use super::topology::{Simulator, Target};
-use super::{Release, Replay, Schedule};
+use super::{Plan, Release, Replay, Schedule};
 use crate::generate::Stream;
 use crate::network::PathId;
 use rand::rngs::ChaCha8Rng;
 
 /// The visits of frames to ports that one unit of effort simulates for a path.
 const WORK: u64 = 220_000;
+/// And those for each schedule that is built frame by frame.
+const BUILDING_WORK: u64 = 300_000;
 /// The moves in a row with no gain after which one unit of effort gives up.
 const PATIENCE: u64 = 1_500;
 /// The visits that dropping releases may simulate.
@@ -80,12 +83,24 @@ pub(super) struct Attacker<'a> {
     pub rng: ChaCha8Rng,
     /// The time between events that must come in order.
     pub nudge: f64,
+    /// For each flow, whether it can delay the watched frame at a port of the path, beyond blocking it.
+    pub meets_the_path: Vec<bool>,
 }
 
 impl Simulator<'_> {
     /// The worst schedule that a search finds for a path, checked by [`Simulator::replay`]. `None` if
     /// the flow can release no frame, or a port on the path has rate 0.
     pub fn search(&self, path: PathId, search: &Search) -> Option<Witness> {
+        self.search_from(path, &Plan::default(), search)
+    }
+
+    /// As [`Self::search`], with one more start that follows a plan.
+    pub(crate) fn search_from(
+        &self,
+        path: PathId,
+        plan: &Plan,
+        search: &Search,
+    ) -> Option<Witness> {
         let target = self.target(path);
         let flow = self.stops[target.stops[0]].flow;
         let bits = largest_frame(&self.flows[flow]);
@@ -99,7 +114,14 @@ impl Simulator<'_> {
         let rng = Stream::Witness
             .rng(search.seed, (flow as u64, target.stops[target.stops.len() - 1] as u64));
         let engine = Engine::new(self, &target, 1e-3 * nudge);
-        let mut attacker = Attacker { simulator: self, target: &target, engine, rng, nudge };
+        let mut attacker = Attacker {
+            simulator: self,
+            target: &target,
+            engine,
+            rng,
+            nudge,
+            meets_the_path: self.flows_that_meet(&target),
+        };
 
         let mut alone = Draft {
             frames: vec![Frame::new(flow, 0.0, bits)],
@@ -109,7 +131,23 @@ impl Simulator<'_> {
         };
         attacker.run(&mut alone).ok()?;
         let effort = u64::from(search.effort);
-        let built = attacker.build_best(&alone);
+        let mut built = attacker.build_best(&alone);
+        if self.network.has_classes() {
+            let unplanned = Plan::default();
+            let plans =
+                [&unplanned].into_iter().chain(Some(plan).filter(|plan| !plan.meetings.is_empty()));
+            for plan in plans {
+                let other = attacker.build_by_overtaking(
+                    &alone,
+                    Style::OWN_CLASS,
+                    plan,
+                    effort * BUILDING_WORK,
+                );
+                if other.delay > built.delay {
+                    built = other;
+                }
+            }
+        }
         let climbed = attacker.climb(built.clone(), effort * WORK, effort * PATIENCE);
 
         // Rounding can fool the search, and not the replay.
@@ -119,6 +157,16 @@ impl Simulator<'_> {
             schedule.delay = replay.delay;
             Some(Witness { schedule, replay })
         })
+    }
+
+    fn flows_that_meet(&self, target: &Target) -> Vec<bool> {
+        let mut meets = vec![false; self.flows.len()];
+        for own in target.stops.iter().map(|&stop| &self.stops[stop]) {
+            for other in self.stops_at[own.port].iter().map(|&stop| &self.stops[stop]) {
+                meets[other.flow] |= other.queue >= own.queue;
+            }
+        }
+        meets
     }
 
     /// A frame in its stored form, on a clock that starts at `start`.

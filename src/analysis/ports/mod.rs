@@ -208,6 +208,11 @@ impl PortBounds {
         self.elapsed[hop as usize].longest
     }
 
+    /// Takes a shorter such time, which something else has proved. No delay is bounded again.
+    pub fn shorten(&mut self, hop: HopId, elapsed: f64) {
+        self.elapsed[hop as usize].longest = elapsed;
+    }
+
     /// The longest such time less the shortest.
     pub fn jitter(&self, hop: HopId) -> f64 {
         let Elapsed { longest, shortest } = self.elapsed[hop as usize];

@@ -40,6 +40,7 @@ impl Recorder {
             tfa: None,
             ports: queue_delays(network, ports),
             arrivals: self.arrivals,
+            shortcuts: Vec::new(),
             bounds,
         }
     }

@@ -1,0 +1,486 @@
+//! The variables and rows of the path program.
+//!
+//! The watched frame has the size s, from ℓ to L. It reaches a port t after the first frame of its
+//! busy period did, and waits w there. Of the bits that go ahead of it, some arrive *before* it and
+//! some *after*. With B the largest lower frame, λ the latency and Δ the part of that which varies:
+//!
+//! ```text
+//! work       R·(t + w − λ) ≤ B + Σ before + Σ after + Σ held
+//! busy       t + w + s/R ≤ X, the longest busy period
+//! through    w + s/R ≤ the frame analysis's time
+//! before     before ≤ n(t + Δ), less the watched frame's own release
+//! once       before_a + Σ after_k ≤ n(t_a + Σ w_k + Σ (s − m)/R_k)      on the shared ports a to b
+//! link       Σ before ≤ C·(t + Δ) + L̂        Σ (before + after) ≤ C·(t + w) + L̂
+//! own link   Σ before ≤ C·t + L̂ − s          Σ after ≤ C·w        the two swap L̂ − s on cut-through
+//! held       held ≤ n(t + w + its delay)      held ≤ I·(t + w) + c⁺ − c⁻        for a shaped class
+//! ```
+//!
+//! A port may have a second busy period, that of all its classes. It has a t and `before`s of its
+//! own, and lower frames among those in place of B.
+
+use super::Journey;
+use super::arrivals::{Arrivals, MARGIN, Source};
+use super::ports::Passage;
+use super::program::Dimension::{Data, Time};
+use super::program::ScaledProgram;
+use super::stretches::{Stretch, is_overtaker};
+use crate::certificate::format::{BusyPeriod, PathProof, PathRow, Span};
+use crate::lp::{DualBound, Terms, Var};
+use crate::network::rounding::{add_up, div_up, mul_up};
+use crate::network::{HopId, Link, Network, ServerId};
+use std::collections::BTreeMap;
+
+/// Once rows that start after a stretch's first port span at most so many ports.
+const MAX_INNER_SPAN: usize = 3;
+
+/// The variables of one busy period.
+pub(super) struct Period {
+    pub stated: BusyPeriod,
+    pub age: Var,
+    /// For each stretch that crosses the port.
+    pub before: Vec<Option<Var>>,
+}
+
+/// The variables of what comes over one link.
+#[derive(Default)]
+struct LinkBits {
+    before: Vec<Var>,
+    after: Vec<Var>,
+}
+
+/// A row's window: Σ terms + constant, which is at most `longest`.
+struct Window {
+    terms: Terms,
+    constant: f64,
+    longest: f64,
+}
+
+/// What a row counts.
+#[derive(Clone, Copy)]
+enum Counted {
+    Before,
+    Once { last: usize },
+    Held,
+}
+
+/// A row, with its hops left in [`PathProgram::hop_sets`]: few rows end up in the proof.
+enum Name {
+    Count { period: usize, counted: Counted, hops: usize, slope: f64 },
+    Other(PathRow),
+}
+
+pub(super) struct PathProgram<'a> {
+    pub network: &'a Network,
+    pub passages: &'a [Passage<'a>],
+    pub stretches: &'a [Stretch],
+    pub linear: ScaledProgram,
+    /// The part of the delay that no variable holds.
+    pub constant: f64,
+    least: f64,
+    largest: f64,
+    /// s − ℓ.
+    size: Var,
+    pub waits: Vec<Var>,
+    /// For each stretch, at each of its ports. There is none at a FIFO port.
+    pub after: Vec<Vec<Option<Var>>>,
+    pub periods: Vec<Period>,
+    names: Vec<Name>,
+    hop_sets: Vec<Vec<HopId>>,
+}
+
+impl<'a> PathProgram<'a> {
+    pub fn new(
+        journey: Journey<'a>,
+        passages: &'a [Passage<'a>],
+        stretches: &'a [Stretch],
+        known: f64,
+    ) -> Self {
+        let network = journey.network;
+        let flow = network.flow_of(journey.last);
+        let slowest = passages.iter().map(|passage| passage.port().rate).fold(f64::MAX, f64::min);
+
+        let mut linear = ScaledProgram::new(known, slowest);
+        let size = linear.variable(Data, add_up(flow.frame(), -flow.least_frame()));
+        let mut program = Self {
+            network,
+            passages,
+            stretches,
+            linear,
+            constant: journey
+                .next
+                .map_or(0.0, |next| network.port(network.hop(next).server).variation),
+            least: flow.least_frame(),
+            largest: flow.frame(),
+            size,
+            waits: Vec::new(),
+            after: Vec::new(),
+            periods: Vec::new(),
+            names: Vec::new(),
+            hop_sets: Vec::new(),
+        };
+
+        (0..passages.len()).for_each(|position| program.add_passage(position));
+        stretches.iter().for_each(|stretch| program.add_after(stretch));
+        for (position, passage) in passages.iter().enumerate() {
+            for (whole, length) in [(false, passage.busy_period), (true, passage.whole_busy_period)]
+            {
+                if let Some(length) = length {
+                    program.add_period(BusyPeriod { position, whole, length });
+                }
+            }
+        }
+        program
+    }
+
+    fn add_row(&mut self, row: PathRow, terms: impl IntoIterator<Item = (Var, f64)>, limit: f64) {
+        let is_of_time = matches!(row, PathRow::Busy { .. } | PathRow::Through { .. });
+        self.linear.at_most(if is_of_time { Time } else { Data }, terms, limit);
+        self.names.push(Name::Other(row));
+    }
+
+    /// A port's part of the delay: w, s/R if the frame is stored next, T⁻ and the propagation.
+    fn add_passage(&mut self, position: usize) {
+        let passage = &self.passages[position];
+        let port = passage.port();
+        let bounds = passage.at.bounds;
+        if passage.busy_period.is_none() {
+            let time =
+                add_up(bounds.time_to(self.network, passage.hop, passage.next), port.variation);
+            self.constant = add_up(self.constant, time);
+            self.waits.push(self.linear.variable(Time, 0.0));
+            return;
+        }
+
+        let wait = self.linear.variable(Time, passage.longest_wait());
+        self.waits.push(wait);
+        self.linear.charge(wait, 1.0);
+        let propagation = self.network.server(passage.at.server).propagation;
+        self.constant = add_up(self.constant, add_up(port.fixed_latency, propagation));
+        if passage.is_stored {
+            self.linear.charge(self.size, 1.0 / port.rate);
+            self.constant = add_up(self.constant, div_up(self.least, port.rate));
+        }
+
+        let through = passage.from_arrival(bounds.hop(passage.hop).through) * MARGIN;
+        let terms = [(wait, 1.0), (self.size, 1.0 / port.rate)];
+        self.add_row(PathRow::Through { position }, terms, through - self.least / port.rate);
+    }
+
+    /// The bits of some sources in a busy period of this length.
+    fn bits(&mut self, sources: impl Iterator<Item = Source>, length: f64) -> Var {
+        let range: f64 = sources.map(|source| source.bits_in(length * MARGIN)).sum();
+        self.linear.variable(Data, range)
+    }
+
+    fn add_after(&mut self, stretch: &Stretch) {
+        let mut after = Vec::new();
+        for position in stretch.positions() {
+            let passage = &self.passages[position];
+            let hops = stretch.hops_at(position);
+            let is_higher = !passage.at.queue().hops.contains(&hops[0]);
+            let length = passage.busy_period.filter(|_| is_higher);
+            after
+                .push(length.map(|length| {
+                    self.bits(hops.iter().map(|&hop| passage.arriving(hop)), length)
+                }));
+        }
+        self.after.push(after);
+    }
+
+    fn add_period(&mut self, stated: BusyPeriod) {
+        let BusyPeriod { position, whole, length } = stated;
+        let passage = &self.passages[position];
+        let port = passage.port();
+        let period = self.periods.len();
+        let age = self.linear.variable(Time, length);
+        let wait = self.waits[position];
+        self.periods.push(Period { stated, age, before: vec![None; self.stretches.len()] });
+
+        // What goes ahead of the watched frame, with the limits of its flows and of its links.
+        let mut links = Vec::from(&passage.rivals[..]);
+        if whole {
+            links.extend(passage.lower_links());
+        }
+        let mut by_sender = BTreeMap::<Option<ServerId>, LinkBits>::new();
+        self.add_overtakers(period, &mut by_sender);
+        self.add_peers(period, &links, &mut by_sender);
+        for (&sender, bits) in &by_sender {
+            let over_it: Vec<&Link> =
+                links.iter().copied().filter(|link| link.from == sender).collect();
+            self.add_link_rows(period, &over_it, bits);
+        }
+        let held = self.add_held(period);
+
+        // The port works throughout, and not for longer than it can.
+        let ahead =
+            by_sender.values().flat_map(|bits| bits.before.iter().chain(&bits.after)).chain(&held);
+        let terms = [(age, port.rate), (wait, port.rate)]
+            .into_iter()
+            .chain(ahead.map(|&bits| (bits, -1.0)));
+        let blocking = if whole { 0.0 } else { port.blocking(passage.at.level) };
+        self.add_row(
+            PathRow::Work { period },
+            terms,
+            add_up(blocking, mul_up(port.rate, passage.latency())),
+        );
+
+        let terms = [(age, 1.0), (wait, 1.0), (self.size, 1.0 / port.rate)];
+        self.add_row(PathRow::Busy { period }, terms, length * MARGIN - self.least / port.rate);
+    }
+
+    fn add_overtakers(
+        &mut self,
+        period: usize,
+        by_sender: &mut BTreeMap<Option<ServerId>, LinkBits>,
+    ) {
+        let position = self.periods[period].stated.position;
+        for (index, stretch) in self.stretches.iter().enumerate() {
+            if !stretch.positions().contains(&position) {
+                continue;
+            }
+            let hops = stretch.hops_at(position);
+            let before = self.add_before(period, hops);
+            self.periods[period].before[index] = Some(before);
+            self.add_once_rows(period, index, before);
+
+            let from = if position == stretch.first {
+                stretch.from
+            } else {
+                self.network.sender_of(hops[0])
+            };
+            let bits = by_sender.entry(from).or_default();
+            bits.before.push(before);
+            bits.after.extend(self.after[index][position - stretch.first]);
+        }
+    }
+
+    /// The flows that only go ahead if they come first, link by link.
+    fn add_peers(
+        &mut self,
+        period: usize,
+        links: &[&Link],
+        by_sender: &mut BTreeMap<Option<ServerId>, LinkBits>,
+    ) {
+        let passage = &self.passages[self.periods[period].stated.position];
+        let mut peers = BTreeMap::<Option<ServerId>, Vec<HopId>>::new();
+        for link in links {
+            for hop in link.hops.clone().filter(|&hop| !is_overtaker(self.network, passage, hop)) {
+                peers.entry(link.from).or_default().push(hop);
+            }
+        }
+
+        for (from, hops) in peers {
+            let before = self.add_before(period, &hops);
+            by_sender.entry(from).or_default().before.push(before);
+        }
+    }
+
+    /// The variable of some hops of one link, with its rows.
+    fn add_before(&mut self, period: usize, hops: &[HopId]) -> Var {
+        let Period { stated: BusyPeriod { position, length, .. }, age, .. } = self.periods[period];
+        let passage = &self.passages[position];
+        let sender = self.network.sender_of(hops[0]);
+        let is_own_link = sender.is_some() && sender == self.network.sender_of(passage.hop);
+
+        // On another link, a frame may come later by the variation and still be queued first.
+        let variation = passage.port().variation;
+        let gain = if is_own_link { 0.0 } else { variation };
+        let sources = || hops.iter().map(|&hop| passage.arriving(hop));
+        let before = self.bits(sources(), length + variation);
+        let window =
+            Window { terms: vec![(age, 1.0)], constant: gain, longest: (length + gain) * MARGIN };
+
+        // The watched frame takes one of its flow's releases, whatever its size. A token bucket is
+        // only charged what it sends.
+        let mut bits = vec![(before, 1.0)];
+        let mut own_bits = 0.0;
+        if hops.contains(&passage.hop) {
+            if self.network.flow_of(passage.hop).periodic.is_some() {
+                own_bits = self.largest;
+            } else {
+                bits.push((self.size, 1.0));
+                own_bits = self.least;
+            }
+        }
+
+        let arrivals = Arrivals::of(sources(), window.longest);
+        self.hop_sets.push(hops.into());
+        self.add_count_rows(period, Counted::Before, &arrivals, (&bits, own_bits), &window);
+        before
+    }
+
+    /// For the ports from this period's on, for as long as a frame that is ahead stays ahead.
+    fn add_once_rows(&mut self, period: usize, index: usize, before: Var) {
+        let Period { stated: BusyPeriod { position: first, length, .. }, age, .. } =
+            self.periods[period];
+        let stretch = &self.stretches[index];
+        let hops = stretch.hops_at(first);
+        let least_frames = hops.iter().map(|&hop| self.network.flow_of(hop).least_frame());
+        let least = least_frames.fold(self.least, f64::min);
+
+        // Each further port widens the window by the watched frame's time, less the other's least.
+        let mut windows = vec![Window {
+            terms: vec![(age, 1.0), (self.waits[first], 1.0)],
+            constant: 0.0,
+            longest: length * MARGIN,
+        }];
+        for last in first + 1..stretch.positions().end {
+            let crossed = last - 1;
+            let is_restart = first == stretch.first || !self.keeps_order(first, least);
+            let is_too_long = !is_restart && last - first >= MAX_INNER_SPAN;
+            if is_too_long || (crossed > first && !self.keeps_order(crossed, least)) {
+                break;
+            }
+            windows.push(self.widened(&windows[crossed - first], crossed, crossed > first, least));
+        }
+
+        let passage = &self.passages[first];
+        let horizon = windows[windows.len() - 1].longest;
+        let arrivals = Arrivals::of(hops.iter().map(|&hop| passage.arriving(hop)), horizon);
+
+        let mut bits = vec![(before, 1.0)];
+        for (last, window) in (first..).zip(&windows) {
+            if let Some(after) = self.after[index][last - stretch.first] {
+                bits.push((after, 1.0));
+                self.add_count_rows(
+                    period,
+                    Counted::Once { last },
+                    &arrivals,
+                    (&bits, 0.0),
+                    window,
+                );
+            }
+        }
+    }
+
+    /// A window that goes on over the port `crossed` to the next. The first port's sending is within
+    /// its busy period already, so only an `is_inner` one makes the window's limit longer.
+    fn widened(&self, window: &Window, crossed: usize, is_inner: bool, least: f64) -> Window {
+        let mut terms = window.terms.clone();
+        let mut constant = window.constant;
+        let mut longest = window.longest + self.passages[crossed + 1].longest_wait();
+        terms.push((self.waits[crossed + 1], 1.0));
+
+        if self.passages[crossed].is_stored {
+            let rate = self.passages[crossed].port().rate;
+            terms.push((self.size, 1.0 / rate));
+            constant += (self.least - least) / rate;
+            longest += if is_inner { (self.largest - least) / rate } else { 0.0 };
+        }
+        Window { terms, constant: constant * MARGIN, longest: longest * MARGIN }
+    }
+
+    /// Whether a higher frame that comes over the own link first is also queued first. The two are
+    /// at least `least` bits apart.
+    fn keeps_order(&self, position: usize, least: f64) -> bool {
+        let variation = self.passages[position].port().variation;
+        variation == 0.0 || mul_up(variation, self.passages[position - 1].port().rate) < least
+    }
+
+    /// Σ bits + own bits ≤ each line above the arrivals of the last of the [`Self::hop_sets`].
+    fn add_count_rows(
+        &mut self,
+        period: usize,
+        counted: Counted,
+        arrivals: &Arrivals,
+        (bits, own_bits): (&[(Var, f64)], f64),
+        window: &Window,
+    ) {
+        for line in arrivals.lines(window.longest) {
+            let times = window.terms.iter().map(|&(time, factor)| (time, -line.rate * factor));
+            let limit = (line.burst + line.rate * window.constant) * MARGIN - own_bits;
+            self.linear.at_most(Data, bits.iter().copied().chain(times), limit);
+
+            let hops = self.hop_sets.len() - 1;
+            self.names.push(Name::Count { period, counted, hops, slope: line.rate });
+        }
+    }
+
+    /// `links` are those of the period's queues that come from one sender.
+    fn add_link_rows(&mut self, period: usize, links: &[&Link], bits: &LinkBits) {
+        let (Some(sender), Some(line)) = (links[0].from, links[0].line) else { return };
+        let Period { stated: BusyPeriod { position, .. }, age, .. } = self.periods[period];
+        let passage = &self.passages[position];
+        let largest = links.iter().map(|link| link.largest_frame).fold(0.0, f64::max);
+
+        let ones =
+            |variables: &[Var]| -> Terms { variables.iter().map(|&bits| (bits, 1.0)).collect() };
+        let mut before = [ones(&bits.before), vec![(age, -line.rate)]].concat();
+        let mut after = [ones(&bits.after), vec![(self.waits[position], -line.rate)]].concat();
+        let row = |span| PathRow::Link { period, sender: sender.0, span };
+
+        if !passage.is_own(links[0]) {
+            let gain = mul_up(line.rate, passage.port().variation);
+            self.add_row(row(Span::Both), [&before[..], &after].concat(), largest);
+            self.add_row(row(Span::Before), before, add_up(largest, gain));
+            return;
+        }
+
+        // The watched frame itself is on the link: before it arrives if it is stored, and else after.
+        let beside_it = add_up(largest, -self.least);
+        if self.passages[position - 1].is_stored {
+            before.push((self.size, 1.0));
+            self.add_row(row(Span::Before), before, beside_it);
+            self.add_row(row(Span::After), after, 0.0);
+        } else {
+            after.push((self.size, 1.0));
+            self.add_row(row(Span::Before), before, 0.0);
+            self.add_row(row(Span::After), after, beside_it);
+        }
+    }
+
+    /// What each shaped queue above sends during the period.
+    fn add_held(&mut self, period: usize) -> Vec<Var> {
+        let Period { stated: BusyPeriod { position, length, .. }, age, .. } = self.periods[period];
+        let passage = &self.passages[position];
+        let terms = vec![(age, 1.0), (self.waits[position], 1.0)];
+        let window = Window { terms, constant: 0.0, longest: length * MARGIN };
+
+        let mut held = Vec::new();
+        for queue in &passage.shaped {
+            let sources = || queue.hops.clone().map(|hop| passage.leaving(hop));
+            let bits = self.bits(sources(), length);
+            held.push(bits);
+
+            let arrivals = Arrivals::of(sources(), window.longest);
+            self.hop_sets.push(queue.hops.clone().collect());
+            self.add_count_rows(period, Counted::Held, &arrivals, (&[(bits, 1.0)], 0.0), &window);
+
+            let sent = queue.sending_curve;
+            if sent.burst.is_finite() {
+                let row =
+                    PathRow::Credit { period, queue: self.network.queue_of(queue.hops.start).id.0 };
+                self.add_row(
+                    row,
+                    [(bits, 1.0), (age, -sent.rate), (self.waits[position], -sent.rate)],
+                    sent.burst,
+                );
+            }
+        }
+        held
+    }
+
+    pub fn stated(&self, dual: &DualBound<usize>) -> PathProof {
+        let rows = dual.multipliers.iter().map(|(row, multiplier)| {
+            (self.stated_row(&self.names[row.name]), self.linear.multiplier(row.name, *multiplier))
+        });
+        PathProof {
+            periods: self.periods.iter().map(|period| period.stated).collect(),
+            rows: rows.collect(),
+        }
+    }
+
+    fn stated_row(&self, name: &Name) -> PathRow {
+        match *name {
+            Name::Other(ref row) => row.clone(),
+            Name::Count { period, counted, hops, slope } => {
+                let hops = self.hop_sets[hops].clone();
+                match counted {
+                    Counted::Before => PathRow::Before { period, hops, slope },
+                    Counted::Once { last } => PathRow::Once { period, hops, last, slope },
+                    Counted::Held => PathRow::Held { period, hops, slope },
+                }
+            }
+        }
+    }
+}
