@@ -31,6 +31,8 @@ def read_settings(
     frame_overhead: Quantity | None = None,
     best_effort: Quantity | None = None,
     idle_slopes: Mapping[int, Quantity] | None = None,
+    gates: str | None = None,
+    ats: int | str | Iterable[int] | None = None,
     time_unit: str | None = None,
     pcp_map: str | Iterable[int] | None = None,
     ignore_columns: str | Iterable[str] = (),
@@ -38,6 +40,8 @@ def read_settings(
     """The keywords of `read_network`, as the command's flags with their text."""
     if pcp_map is not None and not isinstance(pcp_map, str):
         pcp_map = ",".join(map(str, pcp_map))
+    if isinstance(ats, Iterable) and not isinstance(ats, str):
+        ats = ",".join(map(str, ats)) or None
 
     single = {
         "strict": str(bool(strict)),
@@ -48,6 +52,8 @@ def read_settings(
         "cut_through": str(bool(cut_through)),
         "frame_overhead": _text(frame_overhead, "B"),
         "best_effort": _text(best_effort, "B"),
+        "gates": gates,
+        "ats": None if ats is None else str(ats),
         "time_unit": time_unit,
         "pcp_map": pcp_map,
     }

@@ -72,6 +72,8 @@ def read_network(
     frame_overhead: Quantity | None = None,
     best_effort: Quantity | None = None,
     idle_slopes: Mapping[int, Quantity] | None = None,
+    gates: str | None = None,
+    ats: int | str | Iterable[int] | None = None,
     time_unit: str | None = None,
     pcp_map: str | Iterable[int] | None = None,
     ignore_columns: str | Iterable[str] = (),
@@ -81,7 +83,7 @@ def read_network(
     The other keywords are the command's flags for a stream table, which needs `link_rate` or a
     table of `links`. A quantity is text with a unit, such as "100Mbps", "4us" or "20%", or a
     number: bit/s, seconds, and bytes for `frame_overhead` and `best_effort`. `idle_slopes` goes
-    from a class to its rate.
+    from a class to its rate. `gates` is a list as taprio writes it, and `ats` the regulated classes.
     """
     options = read_options(
         strict=strict,
@@ -93,6 +95,8 @@ def read_network(
         frame_overhead=frame_overhead,
         best_effort=best_effort,
         idle_slopes=idle_slopes,
+        gates=gates,
+        ats=ats,
         time_unit=time_unit,
         pcp_map=pcp_map,
         ignore_columns=ignore_columns,

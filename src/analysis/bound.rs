@@ -43,4 +43,7 @@ pub enum Stop {
     /// The method needs each switch's latency to keep the order of all frames.
     #[error("the method cannot follow a switch whose latency varies")]
     VaryingLatency,
+    /// The method needs FIFO servers, and a port with a regulator is none.
+    #[error("the method cannot follow traffic through a regulator")]
+    Regulated,
 }

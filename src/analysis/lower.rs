@@ -31,6 +31,11 @@ fn queue_as_server(network: &Network, id: ServerId, queue: &Queue, service: Rate
         _ => format!("{}, class {}", server.name, queue.class),
     };
 
+    // A regulator reorders its queue's links, so the two are no FIFO server. This one serves nothing.
+    if server.regulates(queue.class) {
+        return Server::new(name, 0.0, 0.0);
+    }
+
     let stored = if port.is_stored_next { frame_time(network, id, queue, service) } else { 0.0 };
     let latencies = [
         service.latency,

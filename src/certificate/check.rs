@@ -113,7 +113,11 @@ impl Facts<'_> {
     ) -> Result<Option<Exact>> {
         match proof {
             Proof::NotCovered => Ok(None),
-            Proof::Ports => self.elapsed_after(last, next).map(Some),
+            // An assumption's time starts anew at a regulator, and a path's does not.
+            Proof::Ports if next.is_some() => self.elapsed_after(last, next).map(Some),
+            Proof::Ports => {
+                Ok(Some(self.elapsed_before_regulators(last)? + self.elapsed_after(last, None)?))
+            }
             Proof::Tree(tree) => self.prove_tree(tree, last).map(Some),
             Proof::Path(path) => self.prove_path(path, last, next).map(Some),
             Proof::Tandem(tandem) => {
@@ -154,7 +158,7 @@ impl Facts<'_> {
 
             verdict.checked += 1;
             if let Some(most) = network.flow(path).max_jitter
-                && exact(bound)? - self.least_after(self.path_ends[&path], None)? > exact(most)?
+                && exact(bound)? - self.least_delay(self.path_ends[&path])? > exact(most)?
             {
                 verdict.missed_jitter.push(name.clone());
             }

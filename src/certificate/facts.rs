@@ -13,7 +13,7 @@ pub(super) struct HopKey {
     pub queue: usize,
 }
 
-/// The time from a frame's release to its arrival at a hop.
+/// The time from a frame's release, or from its last regulator, to its arrival at a hop.
 pub(super) struct Elapsed {
     /// None until it is proved or assumed.
     pub longest: Option<Exact>,
@@ -35,6 +35,8 @@ pub(super) struct CheckedHop {
     pub rate: Exact,
     pub burst: Exact,
     pub is_real: bool,
+    /// Whether its flow has passed a regulator, here or before.
+    pub is_reshaped: bool,
     pub elapsed: Elapsed,
     pub delay: Option<HopDelay>,
 }
@@ -171,10 +173,15 @@ impl<'n> Facts<'n> {
     /// The longest time from the arrival at `hop` until the switch of `next`, a child of it, is
     /// reached, or else the sink. The hop takes its wait alone if `next` cuts through.
     pub fn time_on(&self, hop: usize, next: Option<usize>) -> Result<Exact> {
+        let propagation = exact(self.server_of(hop).propagation)?;
+        if next.is_some_and(|next| self.is_regulated(self.hops[next].queue)) {
+            return Ok(self.inherited_delay(hop)? + propagation);
+        }
+
         let delay = self.delay_of(hop)?;
         let cuts_through = next.is_some_and(|next| self.arrives_by_first_bit(next));
         let time = if cuts_through { &delay.wait } else { &delay.through };
-        Ok(time + exact(self.server_of(hop).propagation)?)
+        Ok(time + propagation)
     }
 
     /// The longest time from the release to the arrival at `next`, or else at the sink.
@@ -184,6 +191,20 @@ impl<'n> Facts<'n> {
         };
         let in_switch = next.map_or(Ok(Exact::ZERO), |next| variation(self.server_of(next)))?;
         Ok(before + self.time_on(hop, next)? + in_switch)
+    }
+
+    /// The longest time from the release until the last regulator on the way to `hop` lets a frame go.
+    pub fn elapsed_before_regulators(&self, hop: usize) -> Result<Exact> {
+        let mut elapsed = Exact::ZERO;
+        for hop in std::iter::successors(Some(hop), |&hop| self.hops[hop].parent) {
+            if self.is_regulated(self.hops[hop].queue) {
+                elapsed += match self.hops[hop].parent {
+                    Some(parent) => self.elapsed_after(parent, Some(hop))?,
+                    None => variation(self.server_of(hop))?,
+                };
+            }
+        }
+        Ok(elapsed)
     }
 
     /// By how much the times from the release to a hop can differ. A ghost leaves a queue with the

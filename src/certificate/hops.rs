@@ -6,7 +6,7 @@ use super::facts::{CheckedHop, CheckedQueue, Elapsed, Facts, HopKey, fixed_laten
 use super::format::{HopEntry, QueueEntry};
 use super::promise::class_at;
 use crate::error::{Result, bail};
-use crate::network::{Flow, Network, Server, ServerId};
+use crate::network::{CLASSES, Flow, Network, Server, ServerId};
 use std::collections::{HashMap, HashSet};
 
 /// Format 2 numbers a queue by its flows' PCP, where today's reader gives them another class.
@@ -51,6 +51,9 @@ impl<'n> Facts<'n> {
 
     fn add_queue(&mut self, QueueEntry { server, class, .. }: QueueEntry) -> Result<()> {
         let id = self.queues.len();
+        if usize::from(class) >= CLASSES {
+            bail!(Rejected, "queue {id} is of no class");
+        }
         let is_new =
             |at: &&mut Vec<usize>| at.iter().all(|&other| self.queues[other].class != class);
         let Some(at_server) = self.queues_at.get_mut(server as usize).filter(is_new) else {
@@ -85,6 +88,7 @@ impl<'n> Facts<'n> {
             at_source = at_source.max(variation(self.network.server(route.servers[0]))?);
         }
         let longest = match parent {
+            _ if self.is_regulated(key.queue) => Some(Exact::ZERO),
             None => Some(variation(self.server_at(key.queue))?),
             Some(_) => None,
         };
@@ -97,6 +101,7 @@ impl<'n> Facts<'n> {
             rate: exact(flow.rate)?,
             burst: exact(flow.burst)? + exact(flow.rate)? * at_source,
             is_real: false,
+            is_reshaped: self.is_regulated(key.queue),
             elapsed: Elapsed { longest, shortest: Exact::ZERO },
             delay: None,
         });
@@ -142,20 +147,33 @@ impl<'n> Facts<'n> {
         self.queues[self.hops[hop].queue].hops.push(hop);
 
         if let Some(parent) = self.hops[hop].parent {
-            self.hops[hop].elapsed.shortest = self.least_after(parent, Some(hop))?;
+            if !self.is_regulated(self.hops[hop].queue) {
+                self.hops[hop].elapsed.shortest =
+                    &self.hops[parent].elapsed.shortest + self.least_time_on(parent, Some(hop))?;
+            }
+            self.hops[hop].is_reshaped |= self.hops[parent].is_reshaped;
             self.hops[parent].children.push(hop);
         }
         Ok(())
     }
 
-    /// The shortest time from the release to the arrival at `next`, a child of `hop`, or else at the
+    /// The shortest time from the release until the sink after `last` is reached.
+    pub fn least_delay(&self, last: usize) -> Result<Exact> {
+        let mut delay = Exact::ZERO;
+        let mut next = None;
+        for hop in std::iter::successors(Some(last), |&hop| self.hops[hop].parent) {
+            delay += self.least_time_on(hop, next.replace(hop))?;
+        }
+        Ok(delay)
+    }
+
+    /// The shortest time from the arrival at `hop` to that at `next`, a child of it, or else at the
     /// sink. A switch takes T⁻, a link its propagation, and a physical port ℓ/R for a whole frame.
-    pub fn least_after(&self, hop: usize, next: Option<usize>) -> Result<Exact> {
+    fn least_time_on(&self, hop: usize, next: Option<usize>) -> Result<Exact> {
         let sender = self.server_of(hop);
         let rate = self.port_rate(self.hops[hop].queue)?;
-        let constant = fixed_latency(sender)? + exact(sender.propagation)?;
 
-        let mut shortest = &self.hops[hop].elapsed.shortest + constant;
+        let mut shortest = fixed_latency(sender)? + exact(sender.propagation)?;
         let cuts_through = next.is_some_and(|next| self.arrives_by_first_bit(next));
         if sender.sends_frames && !cuts_through && !rate.is_zero() {
             shortest += exact(self.flow_of(hop).least_frame())? / rate;

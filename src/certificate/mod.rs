@@ -8,6 +8,7 @@ mod check;
 mod exact;
 mod facts;
 pub(crate) mod format;
+mod gates;
 mod hops;
 mod path;
 mod path_arrivals;

@@ -42,7 +42,7 @@ pub(super) struct CheckedPeriod {
     pub blocking: Exact,
     /// Ascending, the hops whose frames keep the port busy as long as one is queued.
     pub rivals: Vec<usize>,
-    /// Ascending, the higher hops that a credit holds back.
+    /// Ascending, the higher hops that a credit or a regulator holds back.
     pub held: Vec<usize>,
 }
 
@@ -148,6 +148,9 @@ impl Facts<'_> {
             return Ok(());
         }
 
+        if next.is_some_and(|next| self.is_regulated(self.hops[next].queue)) {
+            bail!(Rejected, "before a regulator, the frame's own wait does not bound its delay");
+        }
         path.add(Variable::Wait { position }, Exact::ONE);
         path.constant += fixed_latency(server)? + exact(server.propagation)?;
         if path.is_stored[position] {
@@ -170,16 +173,25 @@ impl Facts<'_> {
         let mut period = CheckedPeriod {
             position: stated.position,
             length: exact(stated.length)?,
-            blocking: if stated.whole { exact(server.best_effort)? } else { self.blocking(queue)? },
+            blocking: if stated.whole {
+                exact(server.best_effort)?
+            } else {
+                self.blocking(queue, None)?
+            },
             rivals: Vec::new(),
             held: Vec::new(),
         };
         for &other in above.iter().chain([&queue]).chain(lower) {
             let hops = &self.queues[other].hops;
             match self.selection(other)? {
-                Selection::Priority => period.rivals.extend(hops),
-                Selection::Credit { .. } if above.contains(&other) => period.held.extend(hops),
-                Selection::Credit { .. } => {
+                Selection::Priority if !self.is_regulated(other) => period.rivals.extend(hops),
+                Selection::Priority | Selection::Credit { .. } if above.contains(&other) => {
+                    period.held.extend(hops)
+                }
+                Selection::Priority
+                | Selection::Credit { .. }
+                | Selection::Gate(_)
+                | Selection::GatedCredit { .. } => {
                     bail!(Rejected, "the port can be idle while a frame of it waits")
                 }
             }

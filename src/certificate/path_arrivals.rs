@@ -2,17 +2,11 @@
 
 use super::exact::{Exact, Line, exact};
 use super::facts::{Facts, variation};
+use super::traffic::Releases;
 use crate::error::Result;
 
 /// A flow with more releases in a window counts by its token bucket, so that the check ends.
 const MAX_RELEASES: u32 = 64;
-
-/// A release of so many bits each period, late by up to the jitter.
-struct Releases {
-    bits: Exact,
-    period: Exact,
-    jitter: Exact,
-}
 
 impl Releases {
     fn count_in(&self, window: &Exact) -> Exact {
@@ -52,15 +46,8 @@ impl Facts<'_> {
         let rate = exact(flow.rate)?;
         let bucket = Line::new(exact(flow.burst)? + &rate * &jitter, rate);
 
-        let Some(periodic) = flow.periodic else {
-            return Ok(HopArrivals { bucket, releases: None });
-        };
-        let releases = Releases {
-            bits: exact(flow.frame())? * Exact::from(periodic.frames),
-            period: exact(periodic.period)?,
-            jitter: exact(periodic.jitter)? + jitter,
-        };
-        Ok(HopArrivals { bucket, releases: Some(releases) })
+        let later = |releases: Releases| Releases { jitter: releases.jitter + jitter, ..releases };
+        Ok(HopArrivals { bucket, releases: self.releases(hop)?.map(later) })
     }
 }
 

@@ -216,7 +216,7 @@ impl<'a> PeriodRows<'a> {
         hops.iter().for_each(|&hop| row.add(self.bits_before(hop), Exact::ONE));
 
         if hops.contains(&self.watched) {
-            if self.facts.flow_of(self.watched).periodic.is_some() {
+            if self.facts.releases(self.watched)?.is_some() {
                 row.limit -= &self.path.largest;
             } else {
                 row.add_size(self.path, Exact::ONE);

@@ -4,13 +4,16 @@
 use super::exact::{Curve, Exact, Line, Service, exact};
 use super::facts::{Facts, FifoService, fixed_latency, variation};
 use super::format::QueueEntry;
-use crate::error::{At, Result, bail};
+use super::gates::{Cycle, OpenSpan, Served, guard_bands};
+use crate::error::{At, Error, Result, bail};
 use crate::network::{Discipline, Flow, Scheduler, Server};
 
 /// What decides when a queue may send.
 pub(super) enum Selection {
     Priority,
     Credit { idle_slope: Exact },
+    Gate(Cycle),
+    GatedCredit { cycle: Cycle, idle_slope: Exact },
 }
 
 /// The queue that a flow joins at a server.
@@ -21,17 +24,26 @@ pub(super) fn class_at(server: &Server, flow: &Flow) -> u8 {
     }
 }
 
+fn rate_latency(rate: Exact, latency: &Exact) -> Curve {
+    Line::new(-(&rate * latency), rate).into()
+}
+
 /// The limits of a credit-based shaper's credit.
 pub(super) struct CreditLimits {
-    pub idle_slope: Exact,
+    idle_slope: Exact,
     greatest: Exact,
     least: Exact,
+    /// A line below the time in which its gate is open, in any window.
+    open: Line,
+    /// Whether they follow from the frames' sizes alone, with no gate and no free class above.
+    pub is_static: bool,
 }
 
 impl CreditLimits {
-    /// I·t + c⁺ − c⁻.
+    /// I·(the most open time in t) + c⁺ − c⁻. The open time leads its mean by no more than it lags.
     pub fn sending_curve(&self) -> Line {
-        Line::new(&self.greatest - &self.least, self.idle_slope.clone())
+        let lead = -&self.idle_slope * &self.open.offset;
+        Line::new(&self.greatest - &self.least + lead, &self.idle_slope * &self.open.slope)
     }
 }
 
@@ -48,13 +60,19 @@ impl Facts<'_> {
         Ok(match self.network.discipline(server, own) {
             Discipline::Priority => Selection::Priority,
             Discipline::Credit(slope) => Selection::Credit { idle_slope: exact(slope)? },
+            Discipline::Gate(list) => Selection::Gate(Cycle::of(list)),
+            Discipline::GatedCredit(list, slope) => {
+                Selection::GatedCredit { cycle: Cycle::of(list), idle_slope: exact(slope)? }
+            }
         })
     }
 
     fn idle_slope(&self, queue: usize) -> Result<Option<Exact>> {
         Ok(match self.selection(queue)? {
-            Selection::Priority => None,
-            Selection::Credit { idle_slope } => Some(idle_slope),
+            Selection::Priority | Selection::Gate(_) => None,
+            Selection::Credit { idle_slope } | Selection::GatedCredit { idle_slope, .. } => {
+                Some(idle_slope)
+            }
         })
     }
 
@@ -63,86 +81,294 @@ impl Facts<'_> {
         self.idle_slope(queue)?.map_or_else(|| self.port_rate(queue), Ok)
     }
 
-    /// The largest frame of a lower class, or of best effort.
-    pub fn blocking(&self, queue: usize) -> Result<Exact> {
+    pub fn is_regulated(&self, queue: usize) -> bool {
+        self.server_at(queue).regulators[usize::from(self.queues[queue].class)]
+    }
+
+    /// The longest time from the arrival at `hop` until the regulator after it lets a frame go: the
+    /// worst of the hop's whole queue (Le Boudec, 2018).
+    pub fn inherited_delay(&self, hop: usize) -> Result<Exact> {
+        let queue = self.hops[hop].queue;
+        let is_at_its_source =
+            self.hops[hop].parent.is_none() && variation(self.server_at(queue))?.is_zero();
+        if !is_at_its_source && !self.is_regulated(queue) {
+            bail!(Rejected, "hop {hop} feeds a regulator, and need not keep to its bucket");
+        }
+        Ok(self.queue_delay(queue)? - self.time_beside(queue)?)
+    }
+
+    /// The class and the largest frame of each lower queue. Best effort has the gate of class 0.
+    fn lower_frames(&self, queue: usize) -> Result<Vec<(u8, Exact)>> {
         let (_, below) = self.above_and_below(queue);
-        let hops: Vec<usize> = below.iter().flat_map(|&id| self.queues[id].hops.clone()).collect();
-        Ok(self.largest_frame(&hops)?.max(exact(self.server_at(queue).best_effort)?))
+        let mut frames = Vec::new();
+        for &lower in below {
+            frames.push((self.queues[lower].class, self.largest_frame(&self.queues[lower].hops)?));
+        }
+
+        let best_effort = exact(self.server_at(queue).best_effort)?;
+        if !best_effort.is_zero() {
+            frames.push((0, best_effort));
+        }
+        Ok(frames)
     }
 
-    /// c⁻_i = (I_i − R)·L_i/R and c⁺_i = I_i·(blocking − Σ c⁻_j)/(R − Σ I_j), with j over the
-    /// classes above i. Mohammadpour, Stai and Le Boudec, 2019.
+    /// The largest lower frame that can be on the line while the queue's gate is open.
+    pub fn blocking(&self, queue: usize, cycle: Option<&Cycle>) -> Result<Exact> {
+        let own = self.queues[queue].class;
+        let mut frames = self.lower_frames(queue)?;
+        frames.retain(|&(class, _)| {
+            cycle.is_none_or(|cycle| cycle.are_ever_open_together(own, class))
+        });
+        Ok(frames.into_iter().map(|(_, frame)| frame).max().unwrap_or_default())
+    }
+
+    /// The higher queues that can send while this one's gate is open.
+    fn rivals_above(&self, queue: usize, cycle: Option<&Cycle>) -> Vec<usize> {
+        let (above, _) = self.above_and_below(queue);
+        let class = |queue: usize| self.queues[queue].class;
+        let is_rival = |&higher: &usize| {
+            cycle.is_none_or(|cycle| cycle.are_ever_open_together(class(queue), class(higher)))
+        };
+        above.iter().copied().filter(is_rival).collect()
+    }
+
+    /// Whether a higher queue can send whenever this one can, and at no other time.
+    fn is_served_alike(&self, queue: usize, higher: usize, cycle: Option<&Cycle>) -> Result<bool> {
+        let class = |queue: usize| self.queues[queue].class;
+        let has_same_gate =
+            cycle.is_none_or(|cycle| cycle.are_always_alike(class(queue), class(higher)));
+        Ok(has_same_gate && self.idle_slope(higher)?.is_none())
+    }
+
     pub fn credit(&self, queue: usize) -> Result<Option<CreditLimits>> {
-        let Some(idle_slope) = self.idle_slope(queue)? else { return Ok(None) };
-        let rate = self.port_rate(queue)?;
-        let least = |queue: usize, slope: &Exact| -> Result<Exact> {
-            Ok((slope - &rate).min(Exact::ZERO) * self.largest_frame(&self.queues[queue].hops)?
-                / &rate)
-        };
-
-        let mut waited_for = self.blocking(queue)?;
-        let mut rate_left = rate.clone();
-        let (above, _) = self.above_and_below(queue);
-        for &higher in above {
-            let Some(slope) = self.idle_slope(higher)? else {
-                bail!(Rejected, "an unshaped class is above a shaped one");
-            };
-            waited_for -= least(higher, &slope)?;
-            rate_left -= slope;
-        }
-        if rate_left <= Exact::ZERO {
-            bail!(Rejected, "the higher idle slopes fill the port");
-        }
-
-        let greatest = &idle_slope * waited_for / rate_left;
-        Ok(Some(CreditLimits { least: least(queue, &idle_slope)?, greatest, idle_slope }))
-    }
-
-    /// What a shaped queue sends in a window: its sending curve, and what can have arrived up to
-    /// its delay before, if that is proved.
-    fn sent_by_shaped(&self, queue: usize, credit: &CreditLimits, horizon: &Exact) -> Curve {
-        let delayed = |&hop: &usize| {
-            self.hop_curve(hop, &self.hops[hop].delay.as_ref()?.through, horizon).ok()
-        };
-        let arrived: Option<Vec<Curve>> = self.queues[queue].hops.iter().map(delayed).collect();
-
-        let allowed = Curve::from(credit.sending_curve());
-        arrived.map_or_else(|| allowed.clone(), |curves| Curve::sum(&curves).min(&allowed))
-    }
-
-    /// β(t) − blocking − higher(t), or for a shaped class I·(t − T) − c⁺.
-    pub fn leftover(&self, queue: usize, horizon: &Exact) -> Result<Service> {
-        let server = self.server_at(queue);
-        let segment = |rate: Exact, latency: f64| -> Result<Curve> {
-            Ok(Line::new(-(&rate * exact(latency)?), rate).into())
-        };
-
-        // A switch's latency lies before the queue, and is no part of its service.
-        let latency = if server.min_latency.is_some() { 0.0 } else { server.latency };
-        if let Some(credit) = self.credit(queue)? {
-            return Service::of(&segment(credit.idle_slope, latency)?.less(&credit.greatest));
-        }
-
-        let mut whole = segment(self.port_rate(queue)?, latency)?;
-        for other in &server.segments {
-            whole = whole
-                .negated()
-                .min(&segment(exact(other.rate)?, other.latency)?.negated())
-                .negated();
-        }
-
-        let mut higher = Vec::new();
-        let mut unshaped = Vec::new();
-        let (above, _) = self.above_and_below(queue);
-        for &id in above {
-            match self.credit(id)? {
-                Some(credit) => higher.push(self.sent_by_shaped(id, &credit, horizon)),
-                None => unshaped.extend(&self.queues[id].hops),
+        match self.selection(queue)? {
+            Selection::Priority | Selection::Gate(_) => Ok(None),
+            Selection::Credit { idle_slope } => {
+                self.credit_limits(queue, idle_slope, None).map(Some)
+            }
+            Selection::GatedCredit { cycle, idle_slope } => {
+                self.check_gate_is_shared(queue, &cycle)?;
+                self.credit_limits(queue, idle_slope, Some(&cycle)).map(Some)
             }
         }
-        higher.extend(self.links(unshaped.into_iter(), horizon)?.iter().map(|link| link.total()));
+    }
 
-        Service::of(&whole.plus(&Curve::sum(&higher).negated()).less(&self.blocking(queue)?))
+    /// A credit's limits need every class that is ever open with it to open and shut with it.
+    fn check_gate_is_shared(&self, queue: usize, cycle: &Cycle) -> Result<()> {
+        let own = self.queues[queue].class;
+        let higher =
+            self.rivals_above(queue, Some(cycle)).into_iter().map(|id| self.queues[id].class);
+        let mut others =
+            higher.chain(self.lower_frames(queue)?.into_iter().map(|(class, _)| class));
+        if others.any(|other| {
+            cycle.are_ever_open_together(own, other) && !cycle.are_always_alike(own, other)
+        }) {
+            bail!(Rejected, "another gate overlaps that of a shaped class only in part");
+        }
+        Ok(())
+    }
+
+    /// c⁻_i = (I_i − R)·L_i/R. While the credit is above 0, the port sends at most one lower frame,
+    /// I_j·u − c⁻_j of each shaped class above, and what arrives of each free one, or is in a guard
+    /// band. With all that below K + k·u in the open time u, c⁺_i = I_i·K/(R − k).
+    fn credit_limits(
+        &self,
+        queue: usize,
+        idle_slope: Exact,
+        cycle: Option<&Cycle>,
+    ) -> Result<CreditLimits> {
+        let rate = self.port_rate(queue)?;
+        let frame_of = |queue: usize| self.largest_frame(&self.queues[queue].hops);
+        let least = |frame: Exact, slope: &Exact| (slope - &rate).min(Exact::ZERO) * frame / &rate;
+
+        let spans = cycle.and_then(|cycle| cycle.open_spans(self.queues[queue].class));
+        let open = match cycle.zip(spans.as_ref()) {
+            Some((cycle, spans)) => {
+                cycle.line_below(&spans.iter().map(OpenSpan::whole).collect::<Vec<_>>())
+            }
+            None => Line::new(Exact::ZERO, Exact::ONE),
+        };
+        if open.slope.is_zero() || rate.is_zero() {
+            bail!(Rejected, "a shaped class is never served");
+        }
+
+        let mut hindrance = Line::new(self.blocking(queue, cycle)?, Exact::ZERO);
+        let mut largest_frame = frame_of(queue)?;
+        let mut is_static = cycle.is_none();
+        for higher in self.rivals_above(queue, cycle) {
+            largest_frame = largest_frame.max(frame_of(higher)?);
+            if let Some(slope) = self.idle_slope(higher)? {
+                hindrance = hindrance.plus(&Line::new(-least(frame_of(higher)?, &slope), slope));
+                continue;
+            }
+
+            // An open time u lies in a window of at most (u − offset)/slope.
+            is_static = false;
+            for &hop in &self.queues[higher].hops {
+                let arrivals = self.hop_bucket(hop)?;
+                let per_open_second = arrivals.slope / &open.slope;
+                let burst = arrivals.offset - &per_open_second * &open.offset;
+                hindrance = hindrance.plus(&Line::new(burst, per_open_second));
+            }
+        }
+        if let Some(spans) = &spans {
+            let bands = guard_bands(spans, &(largest_frame / &rate));
+            hindrance = hindrance.plus(&Line::new(&rate * bands.offset, &rate * bands.slope));
+        }
+
+        // Slopes that fill the port but for the inputs' rounding are taken as filling it.
+        let rate_left = &rate - hindrance.slope;
+        if rate_left <= Exact::ZERO || (!is_static && rate_left < idle_slope) {
+            bail!(Rejected, "a credit has no limit");
+        }
+        let greatest = &idle_slope * hindrance.offset / rate_left;
+        Ok(CreditLimits {
+            least: least(frame_of(queue)?, &idle_slope),
+            greatest,
+            idle_slope,
+            open,
+            is_static,
+        })
+    }
+
+    /// What a queue that holds frames back sends in a window: what can have arrived up to its delay
+    /// before, and its sending curve, as far as each is proved.
+    fn sent_by(&self, queue: usize, horizon: &Exact) -> Result<Curve> {
+        let delayed = |&hop: &usize| self.hop_curve(hop, &self.delay_of(hop)?.through, horizon);
+        let arrived: Result<Vec<Curve>> = self.queues[queue].hops.iter().map(delayed).collect();
+        let arrived = arrived.map(|curves| Curve::sum(&curves));
+
+        let Ok(Some(credit)) = self.credit(queue) else { return arrived };
+        let allowed = Curve::from(credit.sending_curve());
+        Ok(arrived.map_or_else(|_| allowed.clone(), |arrived| arrived.min(&allowed)))
+    }
+
+    /// higher(t).
+    fn taken_by_higher(
+        &self,
+        queue: usize,
+        cycle: Option<&Cycle>,
+        horizon: &Exact,
+    ) -> Result<Curve> {
+        let mut curves = Vec::new();
+        let mut by_arrivals = Vec::new();
+        for higher in self.rivals_above(queue, cycle) {
+            if self.is_served_alike(queue, higher, cycle)? {
+                by_arrivals.extend(&self.queues[higher].hops);
+            } else {
+                curves.push(self.sent_by(higher, horizon)?);
+            }
+        }
+
+        curves
+            .extend(self.links(by_arrivals.into_iter(), horizon)?.iter().map(|link| link.total()));
+        Ok(Curve::sum(&curves))
+    }
+
+    /// The openings that a second holds, which a horizon must not have too many of.
+    pub fn openings_per_second(&self, queue: usize) -> Result<f64> {
+        let (Selection::Gate(cycle) | Selection::GatedCredit { cycle, .. }) =
+            self.selection(queue)?
+        else {
+            return Ok(0.0);
+        };
+        let usable = self
+            .usable_stretches(queue, &cycle)?
+            .filter(|_| self.idle_slope(queue).is_ok_and(|slope| slope.is_none()));
+        let count = usable
+            .map(|usable| usable.len())
+            .or(cycle.open_spans(self.queues[queue].class).map(|spans| spans.len()));
+        Ok(count.unwrap_or(0) as f64 / cycle.length.to_f64().value())
+    }
+
+    /// Each opening, after any lower frame that reaches into it, for as long as the largest frame
+    /// still fits. With no rival but those served alike, at least the frames that are sure to fit.
+    fn usable_stretches(&self, queue: usize, cycle: &Cycle) -> Result<Option<Vec<Served>>> {
+        let Some(spans) = cycle.open_spans(self.queues[queue].class) else { return Ok(None) };
+        let rate = self.port_rate(queue)?;
+        if rate.is_zero() {
+            bail!(Rejected, "the server is overloaded");
+        }
+
+        let mut hops = self.queues[queue].hops.clone();
+        let mut is_alone = true;
+        for higher in self.rivals_above(queue, Some(cycle)) {
+            if self.is_served_alike(queue, higher, Some(cycle))? {
+                hops.extend(&self.queues[higher].hops);
+            } else {
+                is_alone = false;
+            }
+        }
+        let longest = self.largest_frame(&hops)? / &rate;
+        let least_frames = hops.iter().map(|&hop| self.flow_of(hop).least_frame());
+        let shortest = exact(least_frames.reduce(f64::min).unwrap_or(0.0))? / &rate;
+
+        let lower = self.lower_frames(queue)?;
+        let mut stretches = Vec::new();
+        for span in spans {
+            let reaches =
+                lower.iter().map(|(class, frame)| cycle.reach_into(&span, *class, frame / &rate));
+            let reach = reaches.max().unwrap_or_default();
+            let room = &span.length - &reach;
+
+            let mut length = &room - &longest;
+            if is_alone && !longest.is_zero() && room >= longest {
+                length = length.max(Exact::from((room / &longest).floor()) * &shortest);
+            }
+            if length > Exact::ZERO {
+                let last_chance = &span.from + &span.length - &longest;
+                stretches.push(Served { from: span.from + reach, length, last_chance });
+            }
+        }
+        Ok(Some(stretches))
+    }
+
+    /// The service that is left to a queue.
+    pub fn leftover(&self, queue: usize, horizon: &Exact) -> Result<Service> {
+        // A switch's latency lies before the queue, and is no part of its service.
+        let server = self.server_at(queue);
+        let latency = exact(if server.min_latency.is_some() { 0.0 } else { server.latency })?;
+        let rate = self.port_rate(queue)?;
+        let greatest_credit = || {
+            Ok::<_, Error>(self.credit(queue)?.map(|credit| credit.greatest).unwrap_or_default())
+        };
+
+        let left = match self.selection(queue)? {
+            // β(t) − blocking − higher(t)
+            Selection::Priority => {
+                let mut whole = rate_latency(rate, &latency);
+                for other in &server.segments {
+                    let other = rate_latency(exact(other.rate)?, &exact(other.latency)?);
+                    whole = whole.negated().min(&other.negated()).negated();
+                }
+                let higher = self.taken_by_higher(queue, None, horizon)?;
+                whole.plus(&higher.negated()).less(&self.blocking(queue, None)?)
+            }
+            // I·(t − T) − c⁺
+            Selection::Credit { idle_slope } => {
+                rate_latency(idle_slope, &latency).less(&greatest_credit()?)
+            }
+            // R·usable(t − T − blocking/R) − higher(t)
+            Selection::Gate(cycle) if !rate.is_zero() => {
+                let late = latency + self.blocking(queue, Some(&cycle))? / &rate;
+                let usable = self.usable_stretches(queue, &cycle)?;
+                let higher = self.taken_by_higher(queue, Some(&cycle), horizon)?;
+                cycle
+                    .least_service(usable.as_deref(), &rate, &late, horizon)
+                    .plus(&higher.negated())
+            }
+            Selection::Gate(_) => bail!(Rejected, "the server is overloaded"),
+            // I·open(t − T) − c⁺
+            Selection::GatedCredit { cycle, idle_slope } => {
+                let spans = cycle.open_spans(self.queues[queue].class);
+                let open: Option<Vec<Served>> =
+                    spans.map(|spans| spans.iter().map(OpenSpan::whole).collect());
+                cycle
+                    .least_service(open.as_deref(), &idle_slope, &latency, horizon)
+                    .less(&greatest_credit()?)
+            }
+        };
+        Service::of(&left)
     }
 
     /// The time by which a next port that waits for the last bit gets a frame later than the first:
@@ -166,6 +392,11 @@ impl Facts<'_> {
     /// port's. Any other has the one stated, which must lie below what is left to it.
     pub fn prove_services(&mut self, stated: &[QueueEntry]) -> Result<()> {
         for queue in 0..self.queues.len() {
+            // A regulator and its queue are no FIFO server.
+            if self.is_regulated(queue) {
+                continue;
+            }
+
             let server = self.server_at(queue);
             let is_alone = matches!(self.above_and_below(queue), ([], []))
                 && matches!(self.selection(queue)?, Selection::Priority)

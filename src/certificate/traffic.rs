@@ -20,6 +20,13 @@ pub(super) struct LinkCurves {
     pub capacity: Option<Exact>,
 }
 
+/// So many bits each period, late by up to the jitter.
+pub(super) struct Releases {
+    pub bits: Exact,
+    pub period: Exact,
+    pub jitter: Exact,
+}
+
 impl LinkCurves {
     pub fn total(&self) -> Curve {
         self.limit.as_ref().map_or_else(|| self.flows.clone(), |limit| self.flows.min(limit))
@@ -31,13 +38,45 @@ impl Facts<'_> {
     pub fn check_horizon(&self, queue: usize, horizon: f64) -> Result<()> {
         let (above, _) = self.above_and_below(queue);
         let hops = || above.iter().chain([&queue]).flat_map(|&id| &self.queues[id].hops);
-        let periods = hops().filter_map(|&hop| self.flow_of(hop).periodic);
+        let periods = hops().filter_map(|&hop| self.releases(hop).ok()?);
 
-        let steps: f64 = periods.map(|periodic| horizon / periodic.period).sum();
+        let steps: f64 = periods.map(|releases| horizon / releases.period.to_f64().value()).sum();
+        let steps = steps + horizon * self.openings_per_second(queue)?;
         if steps > MAX_STEPS + MAX_STEPS_PER_HOP * hops().count() as f64 {
             bail!(Rejected, "its horizon holds too many releases to be checked");
         }
         Ok(())
+    }
+
+    /// How a hop's flow leaves its source, if that is periodic, or else its last regulator. That keeps
+    /// only to the token bucket, which is a staircase for frames of one size alone.
+    pub fn releases(&self, hop: usize) -> Result<Option<Releases>> {
+        let flow = self.flow_of(hop);
+        let Some(periodic) = flow.periodic else { return Ok(None) };
+        let frame = exact(flow.frame())?;
+        if !self.hops[hop].is_reshaped {
+            let bits = frame * Exact::from(periodic.frames);
+            return Ok(Some(Releases {
+                bits,
+                period: exact(periodic.period)?,
+                jitter: exact(periodic.jitter)?,
+            }));
+        }
+
+        if flow.min_frame < flow.frame() || flow.rate == 0.0 {
+            return Ok(None);
+        }
+        let rate = exact(flow.rate)?;
+        let jitter = (exact(flow.burst)? - &frame) / &rate;
+        Ok(Some(Releases { period: &frame / rate, jitter, bits: frame }))
+    }
+
+    /// b + r·(t + J).
+    pub fn hop_bucket(&self, hop: usize) -> Result<Line> {
+        let flow = self.flow_of(hop);
+        let rate = exact(flow.rate)?;
+        let grown = if rate.is_zero() { Exact::ZERO } else { &rate * self.jitter(hop)? };
+        Ok(Line::new(exact(flow.burst)? + grown, rate))
     }
 
     /// What one hop brings, with `late` more jitter than it has at its input.
@@ -58,16 +97,18 @@ impl Facts<'_> {
         };
         let own = bucket(flow.rate, flow.burst)?;
 
-        let Some(periodic) = flow.periodic else {
+        let Some(Releases { bits: release, period, jitter: at_release }) = self.releases(hop)?
+        else {
+            if self.hops[hop].is_reshaped {
+                return Ok(own.into());
+            }
             let least = |least: Curve, segment: &crate::network::TokenBucket| {
                 Ok(least.min(&bucket(segment.rate, segment.burst)?.into()))
             };
             return flow.segments.iter().try_fold(own.into(), least);
         };
 
-        let period = exact(periodic.period)?;
-        let jitter = exact(periodic.jitter)? + &jitter;
-        let release = exact(flow.frame())? * Exact::from(periodic.frames);
+        let jitter = at_release + &jitter;
         let mut count = Exact::from((&jitter / &period).floor()) + Exact::ONE;
         let mut pieces = Vec::new();
         let mut start = Exact::ZERO;
@@ -81,8 +122,12 @@ impl Facts<'_> {
     }
 
     /// C·t + L for hops of one link, if it shapes. L is their largest frame, or 0 for a fluid.
+    /// Behind a regulator it shapes nothing.
     pub fn line_limit(&self, hops: &[usize]) -> Result<Option<Line>> {
-        let Some(parent) = self.hops[hops[0]].parent else { return Ok(None) };
+        let first = &self.hops[hops[0]];
+        let Some(parent) = first.parent.filter(|_| !self.is_regulated(first.queue)) else {
+            return Ok(None);
+        };
         let sender = self.server_of(parent);
         let Some(capacity) = sender.capacity.filter(|&capacity| capacity >= sender.rate) else {
             return Ok(None);
@@ -100,7 +145,8 @@ impl Facts<'_> {
         Ok(Line::new(line.offset + gained, line.slope))
     }
 
-    /// The sending curve and one more frame, for hops that all left one shaped queue.
+    /// The sending curve and one more frame, for hops that all left one shaped queue whose
+    /// credit has static limits.
     pub fn credit_limit(&self, hops: &[usize]) -> Result<Option<Line>> {
         let sender = |&hop: &usize| self.hops[hop].parent.map(|parent| self.hops[parent].queue);
         let Some(queue) =
@@ -110,7 +156,9 @@ impl Facts<'_> {
         };
 
         let frame = Line::new(self.largest_frame(hops)?, Exact::ZERO);
-        let on_link = self.credit(queue)?.map(|credit| credit.sending_curve().plus(&frame));
+        let credit = self.credit(queue).ok().flatten().filter(|credit| credit.is_static);
+        let credit = credit.filter(|_| !self.is_regulated(self.hops[hops[0]].queue));
+        let on_link = credit.map(|credit| credit.sending_curve().plus(&frame));
         on_link.map(|line| self.through_switch(hops[0], line)).transpose()
     }
 
@@ -124,7 +172,10 @@ impl Facts<'_> {
         for hop in hops {
             let sender =
                 self.hops[hop].parent.map(|parent| self.queues[self.hops[parent].queue].server);
-            by_sender.entry(sender).or_default().push(hop);
+            by_sender
+                .entry((sender, self.is_regulated(self.hops[hop].queue)))
+                .or_default()
+                .push(hop);
         }
 
         by_sender.into_values().map(|hops| self.link(hops, horizon)).collect()

@@ -116,9 +116,16 @@ pub(super) struct ReadFlags {
     /// What a frame takes beyond its size [default: 20B, the preamble and the gap]
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     frame_overhead: Option<f64>,
-    /// A credit-based shaper on a class at every port, such as 7=20Mbps or 7=20%
+    /// A credit-based shaper on a class at every port, such as 7=20Mbps or 7=20%; with gates, the slope
+    /// in force while the class's gate is open
     #[arg(long, value_name = "CLASS=RATE")]
     idle_slope: Vec<String>,
+    /// Every port's gate control list as taprio writes it, such as "S 80 50us S 7f 150us"
+    #[arg(long, value_name = "LIST")]
+    gates: Option<String>,
+    /// Regulators (asynchronous traffic shaping) for a class at every switch, such as 7, 6,7 or all
+    #[arg(long, value_name = "CLASS")]
+    ats: Vec<String>,
 }
 
 impl ReadFlags {
@@ -140,6 +147,11 @@ impl ReadFlags {
         for slope in &self.idle_slope {
             options.add_idle_slope(slope).at(format_args!("--idle-slope {slope}"))?;
         }
+        for classes in &self.ats {
+            options.add_regulators(classes).at(format_args!("--ats {classes}"))?;
+        }
+        options.gates =
+            self.gates.as_deref().map(str::parse).transpose().at("--gates, for every port")?;
         Ok(options)
     }
 

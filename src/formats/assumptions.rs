@@ -69,6 +69,27 @@ pub(super) fn assumptions(network: &Network, stated: Stated) -> Vec<String> {
         "cut-through needs only the switch's latency for a header, and does not store a frame whole that finds its port busy",
         "",
     );
+    let is_gated = |server: &Server| server.gates.is_some();
+    assume(
+        any(|server| server.gates.is_some() && server.idle_slopes.iter().any(Option::is_some)),
+        "an idle slope is the one in force while its gate is open, and its credit rises in the guard band",
+        "",
+    );
+    assume(
+        any(|server| server.gates.is_some() && server.best_effort > 0.0),
+        "unlisted best effort goes by the gate of class 0",
+        "",
+    );
+    assume(
+        any(is_gated),
+        "each port's gates may stand anywhere in their cycle: no account is taken of offsets, so a stream that is synchronised with its windows is charged a missed one at each port",
+        "",
+    );
+    assume(
+        any(|server| server.regulators.contains(&true)),
+        "regulators hold each stream to its source's token bucket, and clocks are ideal",
+        "",
+    );
     assume(
         true,
         "phases are free: sources are not synchronised, and offsets count for nothing",

@@ -7,6 +7,7 @@ mod assumptions;
 pub(crate) mod cell;
 mod dataset;
 mod folder;
+mod gates;
 mod json;
 mod options;
 mod pbz;
@@ -114,7 +115,7 @@ pub(crate) struct WiredPort {
 ///
 /// # Errors
 /// The file cannot be read, holds no network or several, or describes what these bounds do not
-/// cover, such as arbitrary multiplexing or gate schedules.
+/// cover, such as arbitrary multiplexing or preemption.
 pub fn read_network(path: impl AsRef<Path>) -> Result<NetworkFile> {
     read_network_with(path, &ReadOptions::default())
 }

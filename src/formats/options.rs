@@ -1,9 +1,10 @@
 //! What a reader is told beside the file.
 
+use super::gates::parse_classes;
 use super::units::{self, Quantity, Unit};
 use super::vocabulary::{parse_class, parse_flag};
 use crate::error::{At, Error, Result, bail};
-use crate::network::CLASSES;
+use crate::network::{CLASSES, GateList};
 use std::path::PathBuf;
 use std::str::FromStr;
 
@@ -35,11 +36,15 @@ pub struct ReadOptions {
     pub frame_overhead: Option<f64>,
     /// For each class with a credit-based shaper, its idle slope at every port.
     pub idle_slopes: [Option<IdleSlope>; CLASSES],
+    /// The gate control list of every port.
+    pub gates: Option<GateList>,
+    /// For each class, whether every switch regulates it.
+    pub regulators: [bool; CLASSES],
 }
 
 impl ReadOptions {
     /// Sets an option from text, as its flag would. `key` is the flag's name with underscores, such
-    /// as `link_rate`. Each call of `idle_slope` or `ignore_column` adds one.
+    /// as `link_rate`. Each call of `idle_slope`, `ats` or `ignore_column` adds one.
     ///
     /// # Errors
     /// The key is unknown, or the text is no such value.
@@ -61,6 +66,8 @@ impl ReadOptions {
             "pcp_map" => self.pcp_map = Some(parse_pcp_map(text)?),
             "ignore_column" => self.ignored_columns.push(text.into()),
             "idle_slope" => self.add_idle_slope(text)?,
+            "gates" => self.gates = Some(text.parse()?),
+            "ats" => self.add_regulators(text)?,
             _ => bail!(Usage, "there is no such option"),
         }
         Ok(())
@@ -74,6 +81,13 @@ impl ReadOptions {
         };
         if self.idle_slopes[usize::from(class)].replace(rate.parse()?).is_some() {
             bail!(Usage, "it names class {class} twice; give each class once");
+        }
+        Ok(())
+    }
+
+    pub(crate) fn add_regulators(&mut self, text: &str) -> Result<()> {
+        for (regulated, named) in self.regulators.iter_mut().zip(parse_classes(text)?) {
+            *regulated |= named;
         }
         Ok(())
     }

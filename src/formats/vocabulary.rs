@@ -61,9 +61,17 @@ fn uncovered_mechanism(word: &str) -> Option<&'static str> {
 
 pub(super) fn refuse_uncovered(what: &str, word: &str) -> Result<()> {
     if let Some(mechanism) = uncovered_mechanism(word) {
+        let elsewhere = match mechanism {
+            "gate schedules" => "gates",
+            "per-flow regulators" => "ats",
+            _ => bail!(
+                Unsupported,
+                "{what} \"{word}\" cannot be honoured, as these bounds do not cover {mechanism}; use another tool, or drop it if the network does not use it"
+            ),
+        };
         bail!(
             Unsupported,
-            "{what} \"{word}\" cannot be honoured, as these bounds do not cover {mechanism}; use another tool, or drop it if the network does not use it"
+            "{what} \"{word}\" cannot be honoured, as {mechanism} are not read from there; give them by --{elsewhere} for a stream table, or as \"{elsewhere}\" in its links or in a JSON server"
         );
     }
     Ok(())

@@ -2,6 +2,7 @@
 
 use super::{Method, Outcome};
 use crate::analysis::ports::PortBounds;
+use crate::analysis::ports::promise::{Promise, QueueAt};
 use crate::analysis::record::Recorder;
 use crate::analysis::{Analyzer, Granularity, Group};
 use crate::certificate::format::{Proof, TandemProof};
@@ -75,6 +76,10 @@ pub struct Wait {
     pub higher_classes: f64,
     /// For frames of its own class, and for that class's credit.
     pub own_class: f64,
+    /// For a gate that is shut, or about to shut.
+    pub gate: f64,
+    /// In the next port's regulator, behind a frame that was delayed more.
+    pub regulator: f64,
 }
 
 impl std::iter::Sum for Wait {
@@ -83,6 +88,8 @@ impl std::iter::Sum for Wait {
             blocking: sum.blocking + wait.blocking,
             higher_classes: sum.higher_classes + wait.higher_classes,
             own_class: sum.own_class + wait.own_class,
+            gate: sum.gate + wait.gate,
+            regulator: sum.regulator + wait.regulator,
         })
     }
 }
@@ -120,14 +127,22 @@ fn port_wait(network: &Network, ports: &PortBounds, hop: HopId, next: Option<Hop
     let onward = ports.time_to(network, hop, next);
 
     let waited = (delay.wait - port.latency - port.fixed_latency).max(0.0);
-    let blocking = (port.blocking(port.level_of(hop)) / port.rate).min(waited);
-    let higher_classes = delay.higher.min(waited - blocking).max(0.0);
+    let at = QueueAt { network, bounds: ports, server, level: port.level_of(hop) };
+    let promise = Promise::of(at);
+    let blocking = (promise.blocking(at) / port.rate).min(waited);
+    let gate = promise.timetable().map_or(0.0, |times| times.time_lost_in(waited - blocking));
+    let higher_classes = (delay.higher - gate).min(waited - blocking - gate).max(0.0);
+    let own_class = (waited - blocking - gate - higher_classes).max(0.0);
+
+    let is_regulated_next = next.is_some_and(|next| network.is_regulated(next));
+    let regulator =
+        if is_regulated_next { onward - ports.time_to(network, hop, None) } else { 0.0 };
     PortWait {
         port: network.server(server).name.clone(),
         class: network.class_of(hop),
         latency: network.server(server).latency,
-        wait: Wait { blocking, higher_classes, own_class: waited - blocking - higher_classes },
-        sending: (onward - delay.wait).max(0.0),
+        wait: Wait { blocking, higher_classes, own_class, gate, regulator },
+        sending: (onward - delay.wait - regulator).max(0.0),
         total: add_up(onward, port.variation),
     }
 }

@@ -19,7 +19,10 @@ pub(crate) struct Groundwork {
 impl Groundwork {
     /// On a network with cycles, `tight` has a fixed point of its own.
     pub(super) fn own_fixed_point(&self, network: &Network, method: &Method) -> Option<&Tightened> {
-        if !matches!(method.recipe(), Recipe::Tight) || !network.is_cyclic() {
+        if !matches!(method.recipe(), Recipe::Tight)
+            || !network.is_cyclic()
+            || network.has_regulators()
+        {
             return None;
         }
         self.tightened

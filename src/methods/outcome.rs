@@ -76,9 +76,10 @@ impl Outcome {
             (Some(_), _) => Status::Unbounded,
             (None, Some(Stop::Timeout)) => Status::Timeout,
             (None, Some(Stop::Numerical)) => Status::Failed,
-            (None, Some(Stop::Cyclic | Stop::MixedSwitching | Stop::VaryingLatency)) => {
-                Status::Unsupported
-            }
+            (
+                None,
+                Some(Stop::Cyclic | Stop::MixedSwitching | Stop::VaryingLatency | Stop::Regulated),
+            ) => Status::Unsupported,
             (None, _) => Status::TooLarge,
         }
     }

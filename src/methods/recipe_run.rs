@@ -7,7 +7,7 @@ use super::table::{EXTRA_NODES, Recipe};
 use super::{Job, Method, Outcome};
 use crate::analysis::ports::PortBounds;
 use crate::analysis::programs::{SubPathBounds, TreeLp};
-use crate::analysis::{Analyzer, Bound, Strategy};
+use crate::analysis::{Analyzer, Bound, Stop, Strategy};
 use crate::certificate::format::Proof;
 use crate::network::{Network, PathId};
 use std::time::Instant;
@@ -51,7 +51,15 @@ impl RecipeRun<'_> {
 
     fn follow_recipe(&mut self, baseline: &Baseline, outcome: &mut Outcome) {
         let path = baseline.path;
-        match self.method.recipe() {
+        let recipe = self.method.recipe();
+        match recipe {
+            Recipe::Best | Recipe::Tight if self.is_behind_a_regulator(path) => {
+                outcome.add(Some(ports_method(self.job.network)), Ok(self.by_ports(path)));
+                self.add_path_program_for_classes(path, outcome);
+            }
+            _ if recipe.needs_fifo_servers() && self.is_behind_a_regulator(path) => {
+                outcome.add(None, Err(Stop::Regulated));
+            }
             Recipe::Baseline => outcome.add(None, Ok(baseline.bound.clone())),
             Recipe::Ports(_) => {
                 outcome.add(None, Ok(self.by_ports(path)));
@@ -78,6 +86,17 @@ impl RecipeRun<'_> {
                 self.add_path_program_for_classes(path, outcome);
             }
         }
+    }
+
+    /// Whether a regulator stands on the path, or before any traffic that can reach its queues.
+    fn is_behind_a_regulator(&self, path: PathId) -> bool {
+        let network = self.job.network;
+        let lowered = self.analyzer.network;
+        let is_regulated =
+            |queue| lowered.port(queue).hops.clone().take(1).any(|hop| network.is_regulated(hop));
+        network.is_reshaped(path.last)
+            || (network.has_regulators()
+                && lowered.upstream(lowered.hop(path.last).server).into_iter().any(is_regulated))
     }
 
     fn by_ports(&self, path: PathId) -> Bound {

@@ -315,6 +315,23 @@ impl Bounder<'_> {
         (bound, proof)
     }
 
+    /// A gated queue of the path's class, on the path or before it, whose load is more than it is sure
+    /// to be served. One whose input has no bound is not to blame.
+    fn full_gate(&self, path: PathId, upstream: &[ServerId]) -> Option<(ServerId, u8)> {
+        let network = self.network;
+        let class = network.flow(path).priority;
+        let is_full = |&server: &ServerId| {
+            let port = network.port(server);
+            let Some(queue) = port.queues.iter().find(|queue| queue.class == class) else {
+                return false;
+            };
+            network.server(server).gates.is_some()
+                && !self.ports.queue(queue.id).service.keeps_up
+                && (port.hops.start..queue.hops.end).all(|hop| self.ports.jitter(hop).is_finite())
+        };
+        upstream.iter().copied().find(is_full).map(|server| (server, class))
+    }
+
     fn why_unbounded(&self, path: PathId) -> String {
         let network = self.network;
         if network.flow(path).is_best_effort {
@@ -339,6 +356,13 @@ impl Bounder<'_> {
         }
 
         let upstream = network.upstream(network.hop(path.last).server);
+        if let Some((server, class)) = self.full_gate(path, &upstream) {
+            return format!(
+                "at port \"{}\", the gate of class {class} leaves no time to spare beside its guard bands and the classes above; keep it open longer",
+                network.server(server).name
+            );
+        }
+
         let has_diverged = |&&hop: &&u32| {
             self.ports.elapsed(hop).is_infinite() && upstream.contains(&network.hop(hop).server)
         };

@@ -99,6 +99,13 @@ pub(super) enum Recipe {
     Tight,
 }
 
+impl Recipe {
+    /// Whether it works on the lowered network alone.
+    pub fn needs_fifo_servers(&self) -> bool {
+        matches!(self, Self::Baseline | Self::Strategy(_) | Self::Custom(_) | Self::Program(_))
+    }
+}
+
 /// The number after the colon in a name such as `deepfp:4`.
 #[derive(Clone)]
 struct Count {

@@ -1,6 +1,6 @@
 //! From servers and flows to hops, links, queues and ports.
 
-use super::check::{check, check_shapers};
+use super::check::check;
 use super::order::analysis_order;
 use super::rounding::Scale;
 use super::{
@@ -32,7 +32,7 @@ impl Network {
     ///
     /// # Errors
     /// A negative or non-finite number, a repeated name, an unknown server, a route that crosses a
-    /// server twice, idle slopes that cannot work, or a size past the limits. An overloaded server
+    /// server twice, shapers that cannot work, or a size past the limits. An overloaded server
     /// is no error.
     pub fn new(
         name: impl Into<String>,
@@ -50,7 +50,7 @@ impl Network {
         let table = HopTable::of(&flows).sorted(&servers, &flows, &ranks(&order));
         let network = Self::index(name.into(), servers, flows, table, order);
 
-        check_shapers(&network)?;
+        network.check_shapers()?;
         Ok(network)
     }
 
@@ -86,10 +86,12 @@ impl Network {
             order,
             rank,
             is_cyclic,
+            is_reshaped: Vec::new(),
             rates,
             bursts,
             fifo_form: OnceLock::new(),
         };
+        network.is_reshaped = network.find_reshaped_hops();
         network.ports = network.build_ports();
         network
     }
@@ -126,6 +128,9 @@ impl Network {
                 let rate = sending.rate;
                 let link = &mut ports[to].links[at];
                 let line = line_shaping(sender, rate, link.largest_frame);
+
+                // A regulator can release several frames at once, so behind it the link shapes nothing.
+                let line = line.filter(|_| !self.is_regulated(link.hops.start));
                 link.line = line.map(|line| line.after(receiver.variation()));
             }
         }

@@ -1,7 +1,7 @@
-//! What a network must satisfy: sane numbers, unique names, limits on size, shapers that can work.
+//! What a network must satisfy: sane numbers, unique names, limits on size.
 
-use super::{CLASSES, Flow, INPUT_ROUNDING, Network, Scheduler, Server, ServerId};
-use crate::error::{At, Result, bail};
+use super::{CLASSES, Flow, Scheduler, Server, ServerId};
+use crate::error::{Result, bail};
 use rustc_hash::FxHashSet;
 
 pub(crate) const MAX_SERVERS: usize = 100_000;
@@ -88,6 +88,15 @@ fn check_server(server: &Server) -> Result<()> {
         bail!(
             InvalidNetwork,
             "server \"{name}\" has a least latency or best-effort traffic, which are for a physical port; give it a switching technique, or drop them"
+        );
+    }
+
+    if server.has_gates_or_regulators()
+        && (!server.sends_frames || server.scheduler == Scheduler::Fifo)
+    {
+        bail!(
+            InvalidNetwork,
+            "server \"{name}\" has gates or regulators, which are for a physical port with classes; give it a switching technique and let it serve by priority, or drop them"
         );
     }
 
@@ -185,50 +194,6 @@ fn check_routes(flow: &Flow, servers: &[Server]) -> Result<()> {
             name,
             &[("published bound", route.published), ("deadline", route.deadline)],
         )?;
-    }
-    Ok(())
-}
-
-/// At each port the shaped classes are on top, each has room for its load, and together they fit.
-pub(super) fn check_shapers(network: &Network) -> Result<()> {
-    let check =
-        |id| check_shapers_at(network, id).at(format_args!("port \"{}\"", network.server(id).name));
-    network.server_ids().try_for_each(check)
-}
-
-fn check_shapers_at(network: &Network, server: ServerId) -> Result<()> {
-    let port = network.port(server);
-    let is_above = |amount: f64, limit: f64| amount > limit * (1.0 + INPUT_ROUNDING);
-
-    let mut reserved = 0.0;
-    for (class, slope) in network.server(server).idle_slopes.iter().enumerate().rev() {
-        reserved += slope.unwrap_or(0.0);
-        if is_above(reserved, port.rate) {
-            bail!(
-                InvalidNetwork,
-                "with that of class {class}, the idle slopes add up to {reserved} bit/s, more than the port's {} bit/s; lower them",
-                port.rate
-            );
-        }
-    }
-
-    let mut unshaped = None;
-    for queue in &port.queues {
-        let class = queue.class;
-        let load = network.contracted_load(queue.hops.clone());
-        match (network.server(server).idle_slopes[usize::from(class)], unshaped) {
-            (None, _) => unshaped = Some(class),
-            (Some(_), Some(higher)) => bail!(
-                Unsupported,
-                "class {higher} is an unshaped class above the shaped class {class}, which these bounds do not cover; give it an idle slope too, or a lower priority"
-            ),
-            (Some(slope), None) if slope == 0.0 || is_above(load, slope) => bail!(
-                InvalidNetwork,
-                "the idle slope of class {class}, {slope} bit/s, is below that class's load of {} bit/s; raise it",
-                load.ceil()
-            ),
-            (Some(_), None) => {}
-        }
     }
     Ok(())
 }

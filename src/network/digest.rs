@@ -36,6 +36,10 @@ impl Hash {
         if server.min_latency.is_some() || server.best_effort > 0.0 {
             self.add(&server.name, &[server.min_latency.unwrap_or(NONE), server.best_effort]);
         }
+        if server.has_gates_or_regulators() {
+            self.add(&server.name, &server.regulators.map(f64::from));
+            self.add(&server.gates.as_ref().map(ToString::to_string).unwrap_or_default(), &[]);
+        }
     }
 
     fn add_requirements_of(&mut self, flow: &Flow) {
@@ -102,6 +106,8 @@ impl Network {
             Some("let no frame overtake inside a switch whose latency varies")
         } else if self.servers.iter().any(|server| server.best_effort > 0.0) {
             Some("knew of no best-effort traffic")
+        } else if self.servers.iter().any(Server::has_gates_or_regulators) {
+            Some("knew of no gates and no regulators")
         } else if formers().any(|(flow, former)| former.frame < flow.frame()) {
             Some("neither padded a frame to 64 B nor added the framing to a payload")
         } else if (0..8).filter(|&pcp| has_pcp(pcp)).count() > 1 {

@@ -7,11 +7,13 @@ mod check;
 mod curves;
 mod digest;
 mod flow;
+mod gates;
 mod index;
 mod order;
 pub(crate) mod rounding;
 pub(crate) mod segments;
 mod server;
+mod shapers;
 
 use rounding::{Scale, add_down, div_down};
 use std::sync::{Arc, OnceLock};
@@ -22,6 +24,8 @@ pub(crate) use curves::{RateLatency, TokenBucket};
 pub(crate) use digest::hex;
 pub(crate) use flow::FormerReading;
 pub use flow::{Flow, FlowId, Periodic, Route};
+pub use gates::{GateEntry, GateList};
+pub(crate) use gates::{NANOSECONDS, Opening};
 pub(crate) use index::{Hop, HopId, Link, Port, Queue};
 pub(crate) use server::Discipline;
 pub use server::{CLASSES, Scheduler, Server, ServerId};
@@ -51,6 +55,8 @@ pub struct Network {
     /// Each server's place in that order.
     rank: Vec<u32>,
     is_cyclic: bool,
+    /// For each hop, whether its flow has passed a regulator by then. Empty if no flow does.
+    is_reshaped: Vec<bool>,
     pub(crate) rates: Scale,
     pub(crate) bursts: Scale,
     /// The same network as FIFO servers of a fluid, once that has been asked for. The public
@@ -144,7 +150,8 @@ impl Network {
         self.rates.value(flows.map(|flow| self.rates.count(flow.rate)).sum())
     }
 
-    /// Whether some port holds different classes apart, shapes a class, or has best-effort traffic.
+    /// Whether some port holds different classes apart, shapes, gates or regulates a class, or has
+    /// best-effort traffic.
     pub fn has_classes(&self) -> bool {
         let is_shaped =
             |id: ServerId| self.port(id).queues.iter().any(|queue| !self.is_plain(id, queue));
@@ -201,24 +208,6 @@ impl Network {
     pub(crate) fn queue_of(&self, hop: HopId) -> &Queue {
         let port = self.port(self.hop(hop).server);
         &port.queues[port.level_of(hop)]
-    }
-
-    /// That of one of a server's queues. An idle slope that is below the queue's load by the inputs'
-    /// rounding alone is raised to it.
-    pub(crate) fn discipline(&self, server: ServerId, queue: &Queue) -> Discipline {
-        match self.server(server).discipline(queue.class) {
-            Discipline::Credit(slope) => {
-                let load = self.rates.value(queue.load);
-                let is_rounding = load <= slope * (1.0 + INPUT_ROUNDING);
-                Discipline::Credit(if is_rounding { slope.max(load) } else { slope })
-            }
-            other => other,
-        }
-    }
-
-    /// Whether nothing but priority ever holds the queue's frames back.
-    pub(crate) fn is_plain(&self, server: ServerId, queue: &Queue) -> bool {
-        matches!(self.discipline(server, queue), Discipline::Priority)
     }
 
     /// A hop, its parent, and so on back to the source.

@@ -23,6 +23,12 @@ pub(crate) fn mul_up(a: f64, b: f64) -> f64 {
     if a.mul_add(b, -product) > 0.0 { product.next_up() } else { product }
 }
 
+/// a · b for finite non-negative values, rounded down.
+pub(crate) fn mul_down(a: f64, b: f64) -> f64 {
+    let product = a * b;
+    if a.mul_add(b, -product) < 0.0 { product.next_down() } else { product }
+}
+
 /// a / b for a ≥ 0 and b > 0, rounded up.
 pub(crate) fn div_up(a: f64, b: f64) -> f64 {
     let quotient = a / b;
@@ -98,7 +104,8 @@ mod tests {
                 prop_assert!(is_least_above(add_up(a, b), exact(a) + exact(b)));
                 prop_assert!(is_least_above(-sub_down(a, b), exact(b) - exact(a)));
                 prop_assert!(is_least_above(mul_up(a, b), exact(a) * exact(b)));
-                prop_assert!(is_least_above(div_up(a, b), exact(a) / exact(b)));
+                prop_assert!(is_least_above(-mul_down(a, b), -exact(a) * exact(b)));
+            prop_assert!(is_least_above(div_up(a, b), exact(a) / exact(b)));
                 prop_assert!(is_least_above(-div_down(a, b), -exact(a) / exact(b)));
                 let scale = Scale::up_to(a + b);
                 let sum = scale.value(scale.count(a) + scale.count(b));

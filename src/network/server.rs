@@ -1,7 +1,7 @@
 //! An output port, as the user describes it.
 
-use super::RateLatency;
 use super::rounding::add_up;
+use super::{GateList, RateLatency};
 
 /// The number of traffic classes. They are numbered from 0, and the highest is served first.
 pub const CLASSES: usize = 8;
@@ -31,11 +31,15 @@ pub enum Scheduler {
 /// What decides when one queue of a port may send. The analysis, the checker and the simulator each
 /// match on this in one place, with no catch-all arm, so a new kind cannot pass for an old one.
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Discipline {
+pub(crate) enum Discipline<'a> {
     /// Only the classes above it. The one queue of a FIFO port has none.
     Priority,
     /// And its credit, with this idle slope.
     Credit(f64),
+    /// Or its gate.
+    Gate(&'a GateList),
+    /// Or both.
+    GatedCredit(&'a GateList, f64),
 }
 
 /// An output port with the service curve `rate`·(t − `latency`)⁺.
@@ -65,6 +69,12 @@ pub struct Server {
     pub scheduler: Scheduler,
     /// For each class with a credit-based shaper (IEEE 802.1Qav), its idle slope.
     pub idle_slopes: [Option<f64>; CLASSES],
+    /// The gate control list (IEEE 802.1Qbv). An idle slope is then the one in force while its
+    /// class's gate is open, and `best_effort` goes by the gate of class 0.
+    pub gates: Option<GateList>,
+    /// For each class, whether its frames pass a regulator before they are queued (IEEE 802.1Qcr).
+    /// That holds each flow to its token bucket, in FIFO order for each incoming link.
+    pub regulators: [bool; CLASSES],
     /// The largest frame of traffic that no flow describes, or 0. It is served after all classes,
     /// but one of its frames may have just begun.
     pub best_effort: f64,
@@ -89,6 +99,8 @@ impl Server {
             propagation: 0.0,
             scheduler: Scheduler::Fifo,
             idle_slopes: [None; CLASSES],
+            gates: None,
+            regulators: [false; CLASSES],
             segments: Vec::new(),
             inherits_capacity: false,
         }
@@ -116,11 +128,23 @@ impl Server {
         self.sends_frames && !self.whole_frames && next.sends_frames && self.rate >= next.rate
     }
 
-    pub(crate) fn discipline(&self, class: u8) -> Discipline {
-        match (self.scheduler, self.idle_slopes[usize::from(class)]) {
-            (Scheduler::Fifo, _) | (Scheduler::Priority, None) => Discipline::Priority,
-            (Scheduler::Priority, Some(idle_slope)) => Discipline::Credit(idle_slope),
+    pub(crate) fn discipline(&self, class: u8) -> Discipline<'_> {
+        match (self.scheduler, &self.gates, self.idle_slopes[usize::from(class)]) {
+            (Scheduler::Fifo, ..) | (Scheduler::Priority, None, None) => Discipline::Priority,
+            (Scheduler::Priority, None, Some(slope)) => Discipline::Credit(slope),
+            (Scheduler::Priority, Some(gates), None) => Discipline::Gate(gates),
+            (Scheduler::Priority, Some(gates), Some(slope)) => {
+                Discipline::GatedCredit(gates, slope)
+            }
         }
+    }
+
+    pub(crate) fn regulates(&self, class: u8) -> bool {
+        self.regulators[usize::from(class)]
+    }
+
+    pub(crate) fn has_gates_or_regulators(&self) -> bool {
+        self.gates.is_some() || self.regulators.contains(&true)
     }
 
     /// The queue that a flow of this priority joins. A FIFO port has only queue 0.

@@ -1,6 +1,7 @@
 //! What `--flow` prints: why a path has its bound, and what its frame waited for.
 
-use super::timeline::{lanes, waited_for};
+use super::holds::{Hold, HoldKind, holds};
+use super::timeline::{Lane, lanes, waited_for};
 use super::{Findings, table};
 use crate::error::printable;
 use crate::evaluate::{Explanation, PortWait};
@@ -37,22 +38,26 @@ impl Findings<'_> {
         Some(parts.concat())
     }
 
-    fn port_by_port(&self, why: &Explanation) -> String {
+    fn port_row(&self, port: &PortWait) -> [String; 10] {
         let time = |seconds| self.unit.nearest(seconds);
-        let with_classes = |text: String| if self.has_classes { text } else { String::new() };
-        let row = |port: &PortWait| {
-            [
-                port.port.clone(),
-                with_classes(port.class.to_string()),
-                time(port.latency),
-                with_classes(time(port.wait.blocking)),
-                with_classes(time(port.wait.higher_classes)),
-                time(port.wait.own_class),
-                if port.sending > 0.0 { time(port.sending) } else { String::new() },
-                self.unit.up(port.total),
-            ]
-        };
+        let time_if =
+            |is_shown: bool, seconds| if is_shown { time(seconds) } else { String::new() };
+        [
+            port.port.clone(),
+            if self.has_classes { port.class.to_string() } else { String::new() },
+            time(port.latency),
+            time_if(self.has_classes, port.wait.blocking),
+            time_if(self.has_classes, port.wait.higher_classes),
+            time(port.wait.own_class),
+            time_if(self.has_gates, port.wait.gate),
+            time_if(self.file.network.has_regulators(), port.wait.regulator),
+            time_if(port.sending > 0.0, port.sending),
+            self.unit.up(port.total),
+        ]
+    }
 
+    fn port_by_port(&self, why: &Explanation) -> String {
+        let row = |port: &PortWait| self.port_row(port);
         let own = if self.has_classes { ">own class" } else { ">queue" };
         let header = [
             "port",
@@ -61,6 +66,8 @@ impl Findings<'_> {
             ">blocking",
             ">higher classes",
             own,
+            ">gate",
+            ">next regulator",
             ">sending",
             ">at most",
         ];
@@ -72,6 +79,34 @@ impl Findings<'_> {
         }
     }
 
+    fn what_happens(&self, witness: &Witness, lane: &Lane) -> String {
+        let mut causes: Vec<&str> = waited_for(lane)
+            .map(|frame| witness.schedule.releases[frame.frame].flow.as_str())
+            .collect();
+        let is_queued =
+            |hold: &&Hold| hold.from < lane.watched.starts && hold.to > lane.watched.queued;
+        let holds = holds(&self.file.network, witness, lane);
+        for (kind, cause) in
+            [(HoldKind::Gate, "its gate"), (HoldKind::Credit, "its class's credit")]
+        {
+            if holds.iter().filter(is_queued).any(|hold| hold.kind == kind) {
+                causes.push(cause);
+            }
+        }
+
+        let waited = self.unit.nearest(lane.watched.starts - lane.watched.queued);
+        let mut what = if causes.is_empty() {
+            "it does not wait".into()
+        } else {
+            format!("it waits {waited} for {}", causes.join(", "))
+        };
+        if holds.iter().any(|hold| hold.kind == HoldKind::Regulator) {
+            what +=
+                &format!(", after {} in its regulator", self.unit.nearest(lane.watched.regulated));
+        }
+        what
+    }
+
     fn waits_that_happen(&self, witness: &Witness) -> String {
         let network = &self.file.network;
         let mut text = line(format!(
@@ -81,17 +116,7 @@ impl Findings<'_> {
         ));
 
         for lane in lanes(witness) {
-            let names: Vec<&str> = waited_for(&lane)
-                .map(|frame| witness.schedule.releases[frame.frame].flow.as_str())
-                .collect();
-            let waited = lane.watched.starts - lane.watched.queued;
-            let what = if !names.is_empty() {
-                format!("it waits {} for {}", self.unit.nearest(waited), names.join(", "))
-            } else if waited < 1e-9 * witness.schedule.delay {
-                "it does not wait".into()
-            } else {
-                format!("it waits {} for its class's credit", self.unit.nearest(waited))
-            };
+            let what = self.what_happens(witness, &lane);
             text += &line(format!("    at {} {what}", network.server(lane.watched.server).name));
         }
         text

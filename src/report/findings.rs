@@ -13,7 +13,7 @@ use crate::network::rounding::add_up;
 pub(crate) const ASSUMED: &str = "Assumed, as the input does not say:";
 
 /// A header that starts with `>` is of a right-aligned column.
-pub(super) const PATH_HEADER: [&str; 16] = [
+pub(super) const PATH_HEADER: [&str; 18] = [
     "flow",
     "sink",
     ">class",
@@ -28,6 +28,8 @@ pub(super) const PATH_HEADER: [&str; 16] = [
     ">blocking",
     ">higher",
     ">own class",
+    ">gate",
+    ">regulator",
     "method",
     "",
 ];
@@ -40,6 +42,7 @@ pub(crate) struct Findings<'a> {
     pub(super) rows: Rows<'a>,
     pub(super) unit: TimeUnit,
     pub(super) has_classes: bool,
+    pub(super) has_gates: bool,
 }
 
 impl<'a> Findings<'a> {
@@ -52,6 +55,7 @@ impl<'a> Findings<'a> {
             rows: analysis.rows(file),
             unit,
             has_classes: file.network.has_classes(),
+            has_gates: file.network.servers().iter().any(|server| server.gates.is_some()),
         }
     }
 
@@ -82,7 +86,7 @@ impl<'a> Findings<'a> {
     }
 
     /// Under [`PATH_HEADER`].
-    pub(super) fn path_cells(&self, place: usize) -> [String; 16] {
+    pub(super) fn path_cells(&self, place: usize) -> [String; 18] {
         let row = &self.rows.flows[place];
         let path = &self.analysis.paths[place];
         let unit = self.unit;
@@ -108,6 +112,12 @@ impl<'a> Findings<'a> {
             wait(|wait| wait.blocking),
             wait(|wait| wait.higher_classes),
             wait(|wait| wait.own_class),
+            if self.has_gates { wait(|wait| wait.gate) } else { String::new() },
+            if self.file.network.has_regulators() {
+                wait(|wait| wait.regulator)
+            } else {
+                String::new()
+            },
             format!("{}{}", row.method, if row.exhaustive { "" } else { " *" }),
             verdict(row).into(),
         ]

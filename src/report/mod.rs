@@ -3,6 +3,7 @@
 mod comparison;
 mod explanation;
 mod findings;
+mod holds;
 mod inputs;
 mod layout;
 mod network_page;

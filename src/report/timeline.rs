@@ -1,8 +1,9 @@
 //! A witness as a picture: a lane for each port of the path, and a bar for each frame sent there.
 
+use super::holds::{Hold, HoldKind, holds};
 use super::units::TimeUnit;
 use crate::network::{CLASSES, Network};
-use crate::simulate::{Transmission, Witness};
+use crate::simulate::{Schedule, Transmission, Witness};
 use minijinja::{Value, context};
 use std::collections::BTreeSet;
 
@@ -42,40 +43,72 @@ pub(super) fn waited_for<'a>(lane: &Lane<'a>) -> impl Iterator<Item = &'a Transm
     lane.frames.iter().copied().filter(move |frame| frame.ends > queued && frame.starts < starts)
 }
 
-/// The values of `templates/timeline.html`. Time 0 is the watched frame's release.
-pub(super) fn draw(network: &Network, witness: &Witness) -> Value {
-    let schedule = &witness.schedule;
-    let lanes = lanes(witness);
-    let release = schedule.releases[schedule.frame].time;
-    let unit = TimeUnit::of(schedule.delay);
-    let x = |date: f64| {
-        let share = ((date - release) / schedule.delay + LEAD) / (1.0 + LEAD);
-        (10.0 * (LABELS + share.clamp(0.0, 1.0) * (WIDTH - LABELS - RIGHT_MARGIN))).round() / 10.0
-    };
+/// Places a schedule's dates in the picture. Time 0 is the watched frame's release.
+struct Picture<'a> {
+    schedule: &'a Schedule,
+    release: f64,
+    unit: TimeUnit,
+}
 
-    let bar = |frame: &&Transmission| {
-        let flow = &schedule.releases[frame.frame];
-        let width = x(frame.ends) - x(frame.starts);
-        let [starts, ends] = [frame.starts, frame.ends].map(|date| unit.nearest(date - release));
-        let title = format!(
-            "{}: {} bit of class {}, sent from {starts} to {ends}",
-            flow.flow, flow.bits, frame.class
-        );
-        let label = if width > LETTER * (flow.flow.chars().count() + 1) as f64 {
-            &flow.flow[..]
-        } else {
-            ""
-        };
-        let colour = CLASS_COLOURS[usize::from(frame.class)];
-        (width > 0.0 || frame.is_watched).then(|| context! { x => x(frame.starts), width => width.max(1.0), colour, label, title, is_watched => frame.is_watched })
-    };
-    let lane = |(at, Lane { watched, frames }): (usize, &Lane)| {
+impl Picture<'_> {
+    fn x(&self, date: f64) -> f64 {
+        let share = ((date - self.release) / self.schedule.delay + LEAD) / (1.0 + LEAD);
+        (10.0 * (LABELS + share.clamp(0.0, 1.0) * (WIDTH - LABELS - RIGHT_MARGIN))).round() / 10.0
+    }
+
+    /// None for a frame that lies outside the picture.
+    fn bar(&self, frame: &Transmission) -> Option<Value> {
+        let release = &self.schedule.releases[frame.frame];
+        let width = self.x(frame.ends) - self.x(frame.starts);
+        if width <= 0.0 && !frame.is_watched {
+            return None;
+        }
+
+        let [starts, ends] =
+            [frame.starts, frame.ends].map(|date| self.unit.nearest(date - self.release));
+        let has_room = width > LETTER * (release.flow.chars().count() + 1) as f64;
+        Some(context! {
+            x => self.x(frame.starts),
+            width => width.max(1.0),
+            colour => CLASS_COLOURS[usize::from(frame.class)],
+            label => if has_room { &release.flow[..] } else { "" },
+            title => format!("{}: {} bit of class {}, sent from {starts} to {ends}", release.flow, release.bits, frame.class),
+            is_watched => frame.is_watched,
+        })
+    }
+
+    fn hold(&self, hold: &Hold) -> Option<Value> {
+        let width = self.x(hold.to) - self.x(hold.from);
+        let (style, words) = hold.kind.names();
+        let title = format!("{words} for {}", self.unit.nearest(hold.to - hold.from));
+        (width > 0.0).then(|| context! { x => self.x(hold.from), width, style, title })
+    }
+
+    fn lane(&self, at: usize, port: &str, lane: &Lane, holds: &[Hold]) -> Value {
+        let Transmission { arrives, starts, .. } = *lane.watched;
         context! {
             y => at as f64 * LANE,
-            port => network.server(watched.server).name,
-            bars => frames.iter().filter_map(bar).collect::<Vec<_>>(),
-            wait => context! { from => x(watched.arrives), to => x(watched.starts), text => unit.nearest(watched.starts - watched.arrives) },
+            port,
+            bars => lane.frames.iter().filter_map(|frame| self.bar(frame)).collect::<Vec<_>>(),
+            holds => holds.iter().filter_map(|hold| self.hold(hold)).collect::<Vec<_>>(),
+            wait => context! { from => self.x(arrives), to => self.x(starts), text => self.unit.nearest(starts - arrives) },
         }
+    }
+}
+
+/// The values of `templates/timeline.html`.
+pub(super) fn draw(network: &Network, witness: &Witness) -> Value {
+    let schedule = &witness.schedule;
+    let release = schedule.releases[schedule.frame].time;
+    let unit = TimeUnit::of(schedule.delay);
+    let picture = Picture { schedule, release, unit };
+    let x = |date: f64| picture.x(date);
+
+    let lanes = lanes(witness);
+    let holds: Vec<Vec<Hold>> = lanes.iter().map(|lane| holds(network, witness, lane)).collect();
+    let kinds: BTreeSet<HoldKind> = holds.iter().flatten().map(|hold| hold.kind).collect();
+    let lane = |(at, lane): (usize, &Lane)| {
+        picture.lane(at, &network.server(lane.watched.server).name, lane, &holds[at])
     };
 
     let step = round_step(schedule.delay / 5.0);
@@ -92,6 +125,7 @@ pub(super) fn draw(network: &Network, witness: &Witness) -> Value {
         deadline_x => deadline.filter(|&deadline| deadline <= schedule.delay).map(|deadline| x(release + deadline)),
         width => WIDTH,
         labels => LABELS,
+        holds => kinds.into_iter().map(HoldKind::names).collect::<Vec<_>>(),
         bottom => lanes.len() as f64 * LANE,
         height => lanes.len() as f64 * LANE + AXIS,
         lanes => lanes.iter().enumerate().map(lane).collect::<Vec<_>>(),

@@ -70,6 +70,9 @@ impl Attacker<'_> {
             let shift = draft.arrivals[position] - planned[position];
             planned[position..].iter_mut().for_each(|date| *date += shift);
             shift_frames(draft, shift, |_, meeting| meeting >= position);
+            for phase in draft.phases.iter_mut().filter(|phase| phase.meeting >= position) {
+                phase.start += shift;
+            }
         }
         self.run(draft).is_ok()
     }
@@ -82,6 +85,11 @@ impl Attacker<'_> {
         let sign = if self.rng.random() { 1.0 } else { -1.0 };
         let shift = sign * draft.delay * 10f64.powf(self.rng.random_range(-3.5..0.0));
 
+        if self.simulator.has_gates && self.rng.random_bool(0.2) {
+            let shift = self.rng.random_bool(0.3).then_some(shift);
+            return self.change_phase(draft, visits, shift);
+        }
+
         match self.rng.random_range(0..20) {
             0..3 if place > 0 => draft.frames[place].time += shift,
             3 => shift_frames(draft, shift, |frame, _| source_of(frame.flow) == source_of(flow)),
@@ -90,7 +98,7 @@ impl Attacker<'_> {
             6 if !self.simulator.varying_stops[flow].is_empty() => self.hurry(draft, place),
             6 | 7 => self.resize(draft, place),
             8 => self.swap(draft, place),
-            9 | 10 => self.rebuild(draft),
+            9 | 10 if !self.simulator.has_gates || self.rng.random_bool(0.1) => self.rebuild(draft),
             _ => self.meet(draft, visits),
         }
     }
@@ -186,10 +194,10 @@ impl Attacker<'_> {
             _ => visit.arrives,
         };
         let due = date - self.small_gap();
-        let time = self.release_for(stop, bits, due, &mut Default::default());
 
         let on_path = (0..self.target.stops.len()).find(|&position| self.port_at(position) == port);
         let meeting = on_path.or(draft.meetings.get(visit.frame).copied()).unwrap_or(0);
+        let time = self.release_for(draft, meeting, stop, bits, due, &mut Default::default());
         self.make_room(draft, flow, time);
         draft.add(Frame::new(flow, time, bits), meeting);
     }

@@ -52,14 +52,29 @@ struct Wagon {
     rank: f64,
 }
 
-/// From when each upstream port, and each credit there, is taken by frames that are placed already.
-pub(super) type Reservations = FxHashMap<(usize, Option<usize>), f64>;
+/// What the frames that are placed already have taken.
+#[derive(Default)]
+pub(super) struct Reservations {
+    /// From when each upstream port, and each credit there, is taken.
+    taken: FxHashMap<(usize, Option<usize>), f64>,
+    /// Whether further frames will come before those, and not after them.
+    fills_backwards: bool,
+}
 
 impl Attacker<'_> {
     /// The best of the constructions with no noise.
     pub fn build_best(&mut self, alone: &Draft) -> Draft {
         let has_classes = self.simulator.network.has_classes();
-        let styles = (0..if has_classes { 8 } else { 4 }).map(|bits| Style {
+
+        // With gates each construction tries many phases, so there are fewer of them.
+        let count = if self.simulator.has_gates {
+            1
+        } else if has_classes {
+            8
+        } else {
+            4
+        };
+        let styles = (0..count).map(|bits| Style {
             hides_largest: bits & 1 == 0,
             large_first: bits & 2 == 0,
             higher_come_late: bits & 4 != 0,
@@ -87,7 +102,7 @@ impl Attacker<'_> {
     /// Adds the trains and the blocking frame of one position. The draft's arrivals must be known.
     pub fn build_at(&mut self, draft: &mut Draft, position: usize, style: Style) {
         let mut built = draft.clone();
-        let mut reserved = Reservations::default();
+        let mut reserved = Reservations { fills_backwards: true, ..Reservations::default() };
         for train in self.trains(draft, position, style).into_values() {
             self.place_train(&mut built, position, &train, style, &mut reserved);
         }
@@ -97,6 +112,7 @@ impl Attacker<'_> {
         {
             *draft = built;
         }
+        self.choose_phase(draft, position);
         self.add_blocking(draft, position);
     }
 
@@ -238,7 +254,7 @@ impl Attacker<'_> {
             arrives -= place.checked_sub(1).map_or(0.0, |before| gap(&train[before..=place]));
 
             due -= self.small_gap();
-            let time = self.release_for(wagon.stop, wagon.bits, due, reserved);
+            let time = self.release_for(draft, position, wagon.stop, wagon.bits, due, reserved);
             draft.add(
                 Frame { hurries, ..Frame::new(stops[wagon.stop].flow, time, wagon.bits) },
                 position,
@@ -255,6 +271,8 @@ impl Attacker<'_> {
     /// clear of the ports' reservations, and adds its own.
     pub fn release_for(
         &mut self,
+        draft: &mut Draft,
+        meeting: usize,
         mut stop: usize,
         bits: f64,
         mut due: f64,
@@ -273,11 +291,19 @@ impl Attacker<'_> {
                 self.simulator.idle_slope(before).map(|slope| (Some(stops[before].queue), slope));
             let resources = || [(None, server.rate)].into_iter().chain(credit);
             for (resource, rate) in resources() {
-                if let Some(taken) = reserved.get(&(port, resource)) {
+                if let Some(taken) = reserved.taken.get(&(port, resource)) {
                     start = start.min(taken - bits / rate - self.small_gap());
                 }
             }
-            resources().for_each(|(resource, _)| _ = reserved.insert((port, resource), start));
+            start = self.pass_gate(
+                draft,
+                meeting,
+                before,
+                (start, bits / server.rate),
+                reserved.fills_backwards,
+            );
+            resources()
+                .for_each(|(resource, _)| _ = reserved.taken.insert((port, resource), start));
 
             stop = before;
             due = start - server.latency;
@@ -287,7 +313,7 @@ impl Attacker<'_> {
 
     /// Tries the largest unused lower-class frame of each link just before the watched frame, and
     /// just before the first that it waits for. Keeps the worst.
-    fn add_blocking(&mut self, draft: &mut Draft, position: usize) {
+    pub fn add_blocking(&mut self, draft: &mut Draft, position: usize) {
         let stops = &self.simulator.stops;
         let flows = &self.simulator.flows;
         let own = &stops[self.target.stops[position]];
@@ -312,14 +338,32 @@ impl Attacker<'_> {
         blockers.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
         let Some(stay) = self.stay_at(position) else { return };
 
+        // Behind a gate, one may also reach into the opening in which the watched frame is sent.
+        let mut dates = vec![stay.busy_since, stay.arrives];
+        if self.simulator.has_gates {
+            dates.push(stay.served_since);
+        }
+
         let without = draft.clone();
         for &stop in blockers.iter().take(3) {
-            for date in [stay.busy_since, stay.arrives] {
+            for &date in &dates {
                 let due = date - self.small_gap();
-                let time = self.release_for(stop, size(stop), due, &mut Reservations::default());
                 let mut blocked = without.clone();
+                let time = self.release_for(
+                    &mut blocked,
+                    position,
+                    stop,
+                    size(stop),
+                    due,
+                    &mut Reservations::default(),
+                );
                 blocked.add(Frame::new(stops[stop].flow, time, size(stop)), position);
-                if self.run(&mut blocked).is_ok() && blocked.delay > draft.delay {
+                if self.run(&mut blocked).is_err() {
+                    continue;
+                }
+
+                self.choose_phase(&mut blocked, position);
+                if blocked.delay > draft.delay {
                     *draft = blocked;
                 }
             }

@@ -23,6 +23,16 @@ impl Frame {
     }
 }
 
+/// Where a port's cycle of gates stands.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Phase {
+    pub port: usize,
+    /// A date at which the cycle starts. It is 0 for a port that has no phase.
+    pub start: f64,
+    /// For the search: the position on the path that it is timed for.
+    pub meeting: usize,
+}
+
 /// One frame at one port.
 #[derive(Debug, Clone)]
 pub(super) struct Visit<N> {
@@ -30,6 +40,8 @@ pub(super) struct Visit<N> {
     pub stop: usize,
     pub arrives: N,
     pub queued: N,
+    /// The part of the time between those that it spends in a regulator.
+    pub regulated: N,
     /// Whether it is queued together with the frame before it, which it may not overtake.
     is_held_back: bool,
     /// When its first and its last bit are sent, if that was before the run ended.
@@ -50,8 +62,8 @@ enum Happening {
     /// The port's latency is over for this visit.
     Queued(usize),
     Sent(usize),
-    /// A credit of this port may be back at zero.
-    CreditDue(usize),
+    /// A credit of this port may be back at zero, or a gate open.
+    Chance(usize),
 }
 
 struct Event<N> {
@@ -106,6 +118,7 @@ pub(super) struct Engine<'a, N> {
     tolerance: N,
     ports: Vec<Option<Box<PortState<N>>>>,
     used_ports: Vec<usize>,
+    phases: Vec<Phase>,
     events: BinaryHeap<Event<N>>,
     events_made: usize,
     pub visits: Vec<Visit<N>>,
@@ -126,6 +139,7 @@ impl<'a, N: Number> Engine<'a, N> {
             tolerance,
             ports,
             used_ports,
+            phases: Vec::new(),
             events,
             events_made: 0,
             visits,
@@ -136,12 +150,13 @@ impl<'a, N: Number> Engine<'a, N> {
     }
 
     /// The time from the watched frame's release until its last bit reaches the sink.
-    pub fn run(&mut self, frames: &[Frame], watched: usize) -> Result<N, Fault> {
+    pub fn run(&mut self, frames: &[Frame], phases: &[Phase], watched: usize) -> Result<N, Fault> {
         self.reset(watched);
+        self.set_phases(phases);
 
         // A source's frames reach it in the order of their times.
         let mut order: Vec<usize> = (0..frames.len()).collect();
-        if frames.iter().any(|frame| frame.hurries != 0) {
+        if self.simulator.has_regulators || frames.iter().any(|frame| frame.hurries != 0) {
             order.sort_by(|&a, &b| frames[a].time.total_cmp(&frames[b].time));
         }
         for frame in order {
@@ -156,9 +171,9 @@ impl<'a, N: Number> Engine<'a, N> {
                 break;
             }
             let port = match happening {
-                Happening::Queued(visit) => self.enqueue(visit, &now)?,
+                Happening::Queued(visit) => self.enqueue(visit, &now, frames)?,
                 Happening::Sent(port) => self.finish(port, &now),
-                Happening::CreditDue(port) => port,
+                Happening::Chance(port) => port,
             };
             self.serve(port, &now, frames)?;
         }
@@ -190,6 +205,17 @@ impl<'a, N: Number> Engine<'a, N> {
         self.visits.clear();
         self.watched.clear();
         self.watched_frame = watched_frame;
+    }
+
+    fn set_phases(&mut self, phases: &[Phase]) {
+        let last_run = std::mem::replace(&mut self.phases, phases.into());
+        let cleared = last_run.into_iter().map(|phase| Phase { start: 0.0, ..phase });
+
+        for Phase { port, start, .. } in cleared.chain(phases.iter().copied()) {
+            for gate in self.port(port).classes.iter_mut().filter_map(|class| class.gate.as_mut()) {
+                gate.phase = N::of(start);
+            }
+        }
     }
 
     fn port(&mut self, port: usize) -> &mut PortState<N> {
@@ -237,10 +263,22 @@ impl<'a, N: Number> Engine<'a, N> {
         let latency = if hurries { &state.min_latency } else { &state.latency };
         let mut queued = date.clone() + latency.clone();
 
+        // A frame stays behind the one before it from its link, in a regulator and in the switch.
+        let link = simulator.link_of(stop);
+        let latency_varies = state.min_latency < state.latency;
+        let class = &mut state.classes[simulator.stops[stop].queue];
+        let Frame { flow, bits, .. } = frames[frame];
+
         let mut is_held_back = false;
-        if state.min_latency < state.latency {
-            let class = &mut state.classes[simulator.stops[stop].queue];
-            let before = class.follow(simulator.link_of(stop), queued.clone());
+        let mut regulated = N::default();
+        if let Some((release, is_with_another)) =
+            class.regulate(link, stop, &simulator.flows[flow], bits, &queued)
+        {
+            regulated = release.clone() - queued;
+            queued = release;
+            is_held_back = is_with_another;
+        } else if latency_varies {
+            let before = class.follow(link, queued.clone());
             if let Some(before) = before.filter(|before| hurries && *before >= queued) {
                 queued = before;
                 is_held_back = true;
@@ -248,19 +286,30 @@ impl<'a, N: Number> Engine<'a, N> {
         }
 
         self.plan(queued.clone(), Happening::Queued(self.visits.len()));
-        self.visits.push(Visit { frame, stop, arrives: date, queued, is_held_back, sent: None });
+        self.visits.push(Visit {
+            frame,
+            stop,
+            arrives: date,
+            queued,
+            regulated,
+            is_held_back,
+            sent: None,
+        });
     }
 
     /// Returns the visit's port.
-    fn enqueue(&mut self, visit: usize, now: &N) -> Result<usize, Fault> {
+    fn enqueue(&mut self, visit: usize, now: &N, frames: &[Frame]) -> Result<usize, Fault> {
         let stop = &self.simulator.stops[self.visits[visit].stop];
         let tie = Fault::Tie { frame: self.visits[visit].frame, port: stop.port };
         let tolerance = self.tolerance.clone();
         let is_now = |date: &N| now.clone() - date.clone() <= tolerance;
 
         let is_held_back = self.visits[visit].is_held_back;
+        let bits = N::of(frames[self.visits[visit].frame].bits);
         let state = self.port(stop.port);
         state.update_credits(now);
+        let length =
+            if state.rate == N::default() { N::default() } else { bits / state.rate.clone() };
 
         // Had it come an instant sooner, it would have gone before another, or kept a credit.
         let class = &mut state.classes[stop.queue];
@@ -275,7 +324,7 @@ impl<'a, N: Number> Engine<'a, N> {
             return Err(tie);
         }
 
-        class.frames.push_back(Waiting { visit, since: now.clone() });
+        class.frames.push_back(Waiting { visit, since: now.clone(), length });
         class.last_queued = Some(now.clone());
         Ok(stop.port)
     }
@@ -299,12 +348,12 @@ impl<'a, N: Number> Engine<'a, N> {
         }
         state.update_credits(now);
 
-        let is_ready = |class: &QueueState<N>| class.is_ready(&tolerance);
+        let is_ready = |class: &QueueState<N>| class.is_ready(now, &tolerance);
         let Some(class) = state.classes.iter().rposition(is_ready) else {
             let due = state
                 .classes
                 .iter()
-                .filter_map(|class| class.next_chance(now))
+                .filter_map(|class| class.next_chance(now, &tolerance))
                 .reduce(|a, b| if b < a { b } else { a });
 
             // Far from the watched frame, floating point may be too coarse for time to pass.
@@ -312,12 +361,12 @@ impl<'a, N: Number> Engine<'a, N> {
                 return Err(Fault::Tie { frame: self.watched_frame, port });
             }
             if let Some(due) = due {
-                self.plan(due, Happening::CreditDue(port));
+                self.plan(due, Happening::Chance(port));
             }
             return Ok(());
         };
         let has_rival = state.classes[..class].iter().any(is_ready);
-        let Waiting { visit, since: queued } =
+        let Waiting { visit, since: queued, .. } =
             state.classes[class].frames.pop_front().expect("a ready class has a frame");
 
         // Had it come an instant later, a lower class would have gone first, or its credit been lost.
@@ -352,12 +401,11 @@ impl<N: Number> PortState<N> {
         if !self.is_shaped {
             return;
         }
-        let passed = (now.clone() - std::mem::replace(&mut self.credits_at, now.clone()))
-            .larger(N::default());
+        let before = std::mem::replace(&mut self.credits_at, now.clone());
 
         for (number, class) in self.classes.iter_mut().enumerate() {
             let is_sending = self.sending.as_ref().is_some_and(|(sending, _)| *sending == number);
-            class.update_credit(&passed, is_sending.then_some(&self.rate));
+            class.update_credit(&before, now, is_sending.then_some(&self.rate));
         }
     }
 }
@@ -384,7 +432,7 @@ mod tests {
         // At such dates, one step of an f64 is an eighth of a frame's time.
 
         let frames = [0.0, 5e-7, 1.5e-6].map(|later| Frame::new(0, 1e9 + later, 1e3));
-        let run = Engine::new(&simulator, &target, 1e-15).run(&frames, 2);
+        let run = Engine::new(&simulator, &target, 1e-15).run(&frames, &[], 2);
         assert!(matches!(run, Err(Fault::Tie { .. })));
     }
 }

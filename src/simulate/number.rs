@@ -16,6 +16,12 @@ pub(super) trait Number:
     /// `value` must be finite.
     fn of(value: f64) -> Self;
 
+    fn whole_part(&self) -> Self;
+
+    fn smaller(self, other: Self) -> Self {
+        if other < self { other } else { self }
+    }
+
     fn larger(self, other: Self) -> Self {
         if other > self { other } else { self }
     }
@@ -25,11 +31,19 @@ impl Number for f64 {
     fn of(value: f64) -> Self {
         value
     }
+
+    fn whole_part(&self) -> Self {
+        self.floor()
+    }
 }
 
 impl Number for Exact {
     fn of(value: f64) -> Self {
         Self::try_from(value).expect("the number is finite")
+    }
+
+    fn whole_part(&self) -> Self {
+        self.floor().into()
     }
 }
 

@@ -46,6 +46,8 @@ pub(super) struct Stay {
     /// When the first frame came of those that keep the port busy until it starts.
     pub busy_since: f64,
     pub arrives: f64,
+    /// Since when the port has sent those without a pause.
+    pub served_since: f64,
     /// The last date at which a higher frame is in time.
     pub last_chance: f64,
 }
@@ -67,7 +69,15 @@ impl Attacker<'_> {
             let share =
                 until.saturating_sub(self.engine.work) / (positions - position).min(2) as u64;
             self.build_at(&mut draft, position, style);
-            self.add_overtakers(&mut draft, position, plan, self.engine.work + share);
+            let until = self.engine.work + share;
+            self.add_overtakers(&mut draft, position, plan, until);
+
+            // Another phase may now be worse, and leave time for more frames.
+            if self.simulator.server(self.port_at(position)).gates.is_some() {
+                self.choose_phase(&mut draft, position);
+                self.add_overtakers(&mut draft, position, plan, until);
+                self.add_blocking(&mut draft, position);
+            }
         }
         draft
     }
@@ -82,20 +92,29 @@ impl Attacker<'_> {
         let is_ahead = |visit: &&Visit<f64>| {
             stops[visit.stop].port == own.port && stops[visit.stop].queue >= own.queue
         };
-        let mut ahead: Vec<(f64, f64)> = (self.engine.visits.iter().filter(is_ahead))
-            .filter_map(|visit| Some((visit.sent?.1, visit.arrives)))
+        let mut ahead: Vec<((f64, f64), f64)> = (self.engine.visits.iter().filter(is_ahead))
+            .filter_map(|visit| Some((visit.sent?, visit.arrives)))
             .collect();
-        ahead.sort_by(|a, b| b.0.total_cmp(&a.0));
+        ahead.sort_by(|a, b| b.0.1.total_cmp(&a.0.1));
 
         // Going back, each frame belongs to the busy period that was still there when the later came.
         let latency = self.simulator.server(own.port).latency;
         let mut busy_since = watched.arrives;
-        for (ends, arrives) in ahead {
+        let mut served_since = starts;
+        for ((starts, ends), arrives) in ahead {
+            if ends >= served_since - self.nudge {
+                served_since = served_since.min(starts);
+            }
             if ends - latency >= busy_since - 8.0 * self.nudge {
                 busy_since = busy_since.min(arrives);
             }
         }
-        Some(Stay { busy_since, arrives: watched.arrives, last_chance: starts - latency })
+        Some(Stay {
+            busy_since,
+            arrives: watched.arrives,
+            served_since: served_since - latency,
+            last_chance: starts - latency,
+        })
     }
 
     pub fn add_overtakers(&mut self, draft: &mut Draft, position: usize, plan: &Plan, until: u64) {
@@ -177,7 +196,15 @@ impl Attacker<'_> {
         'search: for start in &starts {
             for &date in &dates {
                 let mut trial = start.clone();
-                trial.add(Frame::new(flow, date - on_the_way, bits), position);
+                let time = self.release_for(
+                    &mut trial,
+                    position,
+                    stop,
+                    bits,
+                    date,
+                    &mut Reservations::default(),
+                );
+                trial.add(Frame::new(flow, time, bits), position);
                 if self.run(&mut trial).is_ok()
                     && trial.delay - draft.delay > gain
                     && self.keeps_contracts(&trial)
@@ -253,11 +280,16 @@ impl Attacker<'_> {
                     continue;
                 }
                 due += self.small_gap();
-                let time = self.release_for(holder, size, due, &mut Reservations::default());
-                draft.add(
-                    Frame::new(stops[holder].flow, time, size),
-                    draft.meetings[draft.meetings.len() - 1],
+                let meeting = draft.meetings[draft.meetings.len() - 1];
+                let time = self.release_for(
+                    draft,
+                    meeting,
+                    holder,
+                    size,
+                    due,
+                    &mut Reservations::default(),
                 );
+                draft.add(Frame::new(stops[holder].flow, time, size), meeting);
                 held += size / rate;
             }
         }

@@ -1,7 +1,9 @@
 //! One queue of a port, and what lets it send. This is the simulator's only place that tells the
 //! kinds of queue apart.
 
+use super::gate::Gate;
 use super::number::Number;
+use super::regulator::Buckets;
 use crate::network::{Discipline, Flow, Scheduler, Server};
 use std::collections::VecDeque;
 
@@ -19,8 +21,17 @@ pub(super) fn queue_of(server: &Server, flow: &Flow) -> usize {
 /// That of a queue with a credit-based shaper.
 pub(super) fn idle_slope(server: &Server, queue: usize) -> Option<f64> {
     match server.discipline(queue.checked_sub(1)? as u8) {
-        Discipline::Priority => None,
-        Discipline::Credit(slope) => Some(slope),
+        Discipline::Priority | Discipline::Gate(_) => None,
+        Discipline::Credit(slope) | Discipline::GatedCredit(_, slope) => Some(slope),
+    }
+}
+
+/// That of a queue which is shut at times. Unlisted best effort has the gate of class 0.
+pub(super) fn gate<N: Number>(server: &Server, queue: usize) -> Option<Gate<N>> {
+    let class = queue.saturating_sub(1) as u8;
+    match server.discipline(class) {
+        Discipline::Priority | Discipline::Credit(_) => None,
+        Discipline::Gate(list) | Discipline::GatedCredit(list, _) => Gate::of(list, class),
     }
 }
 
@@ -28,6 +39,8 @@ pub(super) fn idle_slope(server: &Server, queue: usize) -> Option<f64> {
 pub(super) struct Waiting<N> {
     pub visit: usize,
     pub since: N,
+    /// The time that it takes on the line.
+    pub length: N,
 }
 
 #[derive(Default)]
@@ -36,6 +49,9 @@ pub(super) struct QueueState<N> {
     pub last_queued: Option<N>,
     idle_slope: Option<N>,
     credit: N,
+    pub gate: Option<Gate<N>>,
+    /// Those of its regulators, if it has any.
+    buckets: Option<Buckets<N>>,
     /// For each link, when its last frame is queued.
     last_of_link: Vec<(Option<usize>, N)>,
     /// When a positive credit was last given up.
@@ -44,7 +60,13 @@ pub(super) struct QueueState<N> {
 
 impl<N: Number> QueueState<N> {
     pub fn new(server: &Server, queue: usize) -> Self {
-        Self { idle_slope: idle_slope(server, queue).map(N::of), ..Self::default() }
+        let is_regulated = queue.checked_sub(1).is_some_and(|class| server.regulators[class]);
+        Self {
+            idle_slope: idle_slope(server, queue).map(N::of),
+            gate: gate(server, queue),
+            buckets: is_regulated.then(Buckets::default),
+            ..Self::default()
+        }
     }
 
     pub fn reset(&mut self) {
@@ -53,10 +75,36 @@ impl<N: Number> QueueState<N> {
         self.last_queued = None;
         self.credit = N::default();
         self.last_reset = None;
+        self.buckets.iter_mut().for_each(Buckets::reset);
     }
 
     pub fn is_shaped(&self) -> bool {
         self.idle_slope.is_some()
+    }
+
+    /// When a frame that reaches its link's regulator at `date` leaves it, and whether that is with
+    /// the frame before it. None if the queue has no regulators.
+    pub fn regulate(
+        &mut self,
+        link: Option<usize>,
+        stop: usize,
+        flow: &Flow,
+        bits: f64,
+        date: &N,
+    ) -> Option<(N, bool)> {
+        let buckets = self.buckets.as_mut()?;
+        let before = self
+            .last_of_link
+            .iter()
+            .find(|(other, _)| *other == link)
+            .map(|(_, last)| last.clone());
+
+        let earliest = before.clone().map_or(date.clone(), |before| before.larger(date.clone()));
+        let release = buckets.release(stop, flow, bits, earliest);
+        self.follow(link, release.clone());
+
+        let is_with_it = before.is_some_and(|before| before >= release && before > *date);
+        Some((release, is_with_it))
     }
 
     /// Notes that a link's next frame is due in the queue at `date`. Returns when the one before is.
@@ -80,21 +128,42 @@ impl<N: Number> QueueState<N> {
         self.credit > N::default()
     }
 
-    /// Whether its first frame may start, if the port is idle.
-    pub fn is_ready(&self, tolerance: &N) -> bool {
-        !self.frames.is_empty() && self.has_credit(tolerance)
+    /// Whether its first frame may start now, if the port is idle.
+    pub fn is_ready(&self, now: &N, tolerance: &N) -> bool {
+        let Some(first) = self.frames.front().filter(|_| self.has_credit(tolerance)) else {
+            return false;
+        };
+        self.gate.as_ref().is_none_or(|gate| {
+            let start = gate.next_start(now, &first.length, tolerance);
+            start.is_some_and(|start| start <= now.clone() + tolerance.clone())
+        })
     }
 
     /// The next date at which a queue that is not ready may be. None if only a new frame can help.
-    pub fn next_chance(&self, now: &N) -> Option<N> {
-        let slope = self.idle_slope.clone().filter(|_| !self.frames.is_empty())?;
-        Some(now.clone() + (N::default() - self.credit.clone()) / slope)
+    pub fn next_chance(&self, now: &N, tolerance: &N) -> Option<N> {
+        let first = self.frames.front()?;
+        let mut earliest = now.clone();
+        if let Some(slope) = self.idle_slope.clone().filter(|_| !self.has_credit(tolerance)) {
+            earliest = earliest + (N::default() - self.credit.clone()) / slope;
+        }
+
+        match &self.gate {
+            Some(gate) => gate.next_start(&earliest, &first.length, tolerance),
+            None => Some(earliest),
+        }
     }
 
     /// IEEE 802.1Q, clause 8.6.8.2: a credit falls at R − I while its class sends, at `sending_rate`.
     /// It rises at I while the class has a frame waiting, and else only up to zero.
-    pub fn update_credit(&mut self, passed: &N, sending_rate: Option<&N>) {
+    /// While its gate is shut it stands still.
+    pub fn update_credit(&mut self, from: &N, to: &N, sending_rate: Option<&N>) {
         let Some(slope) = &self.idle_slope else { return };
+        let passed = self
+            .gate
+            .as_ref()
+            .map_or_else(|| to.clone() - from.clone(), |gate| gate.open_between(from, to));
+        let passed = passed.larger(N::default());
+
         let credit = self.credit.clone() + slope.clone() * passed.clone();
         self.credit = match sending_rate {
             Some(rate) => credit - rate.clone() * passed.clone(),

@@ -1,7 +1,7 @@
 //! Checking a schedule, in exact arithmetic.
 
 use super::contract::{self, Breach, largest_frame};
-use super::engine::{Engine, Fault, Frame, Visit};
+use super::engine::{Engine, Fault, Frame, Phase, Visit};
 use super::number::{Exact, rounded_down};
 use super::{Release, Schedule, Schedules, Simulator};
 use crate::error::{At, Error, Result, bail, suggestion};
@@ -31,8 +31,10 @@ pub struct Transmission {
     pub class: u8,
     /// When it reaches the port.
     pub arrives: f64,
-    /// When it joins its queue, after the port's latency.
+    /// When it joins its queue, after the port's latency and any regulator.
     pub queued: f64,
+    /// The time that a regulator holds it.
+    pub regulated: f64,
     /// When its first bit is sent.
     pub starts: f64,
     /// When its last bit is.
@@ -106,7 +108,7 @@ impl Simulator<'_> {
 
         let target = self.target(path);
         let mut engine = Engine::new(self, &target, Exact::ZERO);
-        let delay = match engine.run(&frames, schedule.frame) {
+        let delay = match engine.run(&frames, &self.phases_of(schedule)?, schedule.frame) {
             Ok(delay) => delay,
             Err(Fault::NeverSent) => {
                 bail!(Rejected, "its frame never arrives, as a port has rate 0")
@@ -147,10 +149,26 @@ impl Simulator<'_> {
             class: stop.queue.saturating_sub(1) as u8,
             arrives: rounded(&visit.arrives),
             queued: rounded(&visit.queued),
+            regulated: rounded(&visit.regulated),
             starts: rounded(starts),
             ends: rounded(ends),
             is_watched,
         })
+    }
+
+    fn phases_of(&self, schedule: &Schedule) -> Result<Vec<Phase>> {
+        let mut phases = Vec::new();
+        for (name, &start) in &schedule.gate_phases {
+            let mut servers = self.network.servers().iter();
+            match servers.position(|server| server.name == *name && server.gates.is_some()) {
+                Some(port) if start.is_finite() => phases.push(Phase { port, start, meeting: 0 }),
+                _ => bail!(
+                    Rejected,
+                    "its phase for \"{name}\" is not finite, or that is no port with gates"
+                ),
+            }
+        }
+        Ok(phases)
     }
 
     fn flow_id(&self, name: &str) -> Result<usize, String> {

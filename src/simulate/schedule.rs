@@ -4,9 +4,11 @@ use crate::error::{At, Result, bail};
 use crate::formats::text::read_text;
 use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
+use std::collections::BTreeMap;
 use std::path::Path;
 
-/// Format 2 adds `port` and `hurries_at` to a release. A file that uses neither is written as 1.
+/// Format 2 adds `port` and `hurries_at` to a release, and `gate_phases` to a schedule. A file that
+/// uses none of them is written as 1.
 const VERSION: u32 = 2;
 const MAX_BYTES: u64 = 1 << 30;
 
@@ -52,17 +54,28 @@ pub struct Schedule {
     pub frame: usize,
     /// All frames that are sent.
     pub releases: Vec<Release>,
+    /// For ports with gates, a date at which the cycle starts; 0 for one that is not listed.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub gate_phases: BTreeMap<String, f64>,
 }
 
 impl Schedule {
     /// A schedule that watches the first of `releases`, and claims no delay.
     pub fn new(sink: impl Into<String>, releases: Vec<Release>) -> Self {
         let flow = releases.first().map(|release| release.flow.clone()).unwrap_or_default();
-        Self { flow, sink: sink.into(), delay: 0.0, frame: 0, releases }
+        Self {
+            flow,
+            sink: sink.into(),
+            delay: 0.0,
+            frame: 0,
+            releases,
+            gate_phases: BTreeMap::new(),
+        }
     }
 
     fn needs_format_2(&self) -> bool {
-        self.releases.iter().any(|release| release.port.is_some() || !release.hurries_at.is_empty())
+        let is_new = |release: &Release| release.port.is_some() || !release.hurries_at.is_empty();
+        !self.gate_phases.is_empty() || self.releases.iter().any(is_new)
     }
 }
 

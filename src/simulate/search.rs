@@ -5,7 +5,7 @@
 
 use super::construct::Style;
 use super::contract::{self, largest_frame};
-use super::engine::{Engine, Fault, Frame};
+use super::engine::{Engine, Fault, Frame, Phase};
 use super::topology::{Simulator, Target};
 use super::{Plan, Release, Replay, Schedule};
 use crate::generate::Stream;
@@ -53,6 +53,7 @@ pub struct Witness {
 #[derive(Debug, Clone)]
 pub(super) struct Draft {
     pub frames: Vec<Frame>,
+    pub phases: Vec<Phase>,
     /// For each frame, the position on the path where it is meant to meet the watched one.
     pub meetings: Vec<usize>,
     /// The watched frame's arrival at each position, for which those frames are timed.
@@ -125,6 +126,7 @@ impl Simulator<'_> {
 
         let mut alone = Draft {
             frames: vec![Frame::new(flow, 0.0, bits)],
+            phases: Vec::new(),
             meetings: vec![0],
             arrivals: Vec::new(),
             delay: 0.0,
@@ -186,7 +188,7 @@ impl Simulator<'_> {
     }
 
     /// The draft's releases in time order, from 0.
-    fn schedule_of(&self, path: PathId, Draft { mut frames, .. }: Draft) -> Schedule {
+    fn schedule_of(&self, path: PathId, Draft { mut frames, phases, .. }: Draft) -> Schedule {
         let watched = frames[0];
         frames.sort_by(|a, b| a.time.total_cmp(&b.time));
 
@@ -200,6 +202,10 @@ impl Simulator<'_> {
                 .position(|frame| frame.flow == watched.flow && frame.time == watched.time)
                 .unwrap_or(0),
             releases: frames.iter().map(release).collect(),
+            gate_phases: phases
+                .iter()
+                .map(|phase| (self.server(phase.port).name.clone(), phase.start - frames[0].time))
+                .collect(),
         }
     }
 }
@@ -216,7 +222,7 @@ impl Attacker<'_> {
 
     /// Simulates a draft, and notes its delay and the watched frame's arrivals.
     pub fn run(&mut self, draft: &mut Draft) -> Result<(), Fault> {
-        draft.delay = self.engine.run(&draft.frames, 0)?;
+        draft.delay = self.engine.run(&draft.frames, &draft.phases, 0)?;
         draft.arrivals.clear();
         draft
             .arrivals

@@ -35,6 +35,8 @@ pub struct Simulator<'n> {
     pub(super) network: &'n Network,
     /// The network's flows, and after them one for each port's unlisted best-effort traffic.
     pub(super) flows: Vec<Flow>,
+    pub(super) has_gates: bool,
+    pub(super) has_regulators: bool,
     pub(super) stops: Vec<SimulatedHop>,
     /// For each flow, its stops at its source.
     pub(super) sources: Vec<Vec<usize>>,
@@ -76,6 +78,11 @@ impl<'n> Simulator<'n> {
             flows: network.flows().to_vec(),
             varying_stops: vec![Vec::new(); network.flows().len()],
             unlisted_flows: FxHashMap::default(),
+            has_gates: network.servers().iter().any(|server| server.gates.is_some()),
+            has_regulators: network
+                .servers()
+                .iter()
+                .any(|server| server.regulators.contains(&true)),
             stops: Vec::new(),
             sources: vec![Vec::new(); network.flows().len()],
             stops_at: vec![Vec::new(); ports],

@@ -147,6 +147,8 @@ pub(super) struct Read {
     pub best_effort: String,
     pub time_unit: String,
     pub pcp_map: String,
+    pub gates: String,
+    pub ats: String,
     pub idle_slope: Vec<String>,
     pub ignore_column: Vec<String>,
 }
@@ -164,6 +166,8 @@ impl Read {
             ("best_effort", &self.best_effort),
             ("time_unit", &self.time_unit),
             ("pcp_map", &self.pcp_map),
+            ("gates", &self.gates),
+            ("ats", &self.ats),
         ];
         for (key, text) in single.into_iter().filter(|(_, text)| !text.is_empty()) {
             options.set(key, text)?;

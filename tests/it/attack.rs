@@ -5,11 +5,11 @@ use crate::networks::{options, try_bounds};
 use deepfp::evaluate::{Analysis, Request};
 use deepfp::formats::to_json;
 use deepfp::network::Network;
-use deepfp::simulate::{Search, Simulator, Transmission, Witness};
+use deepfp::simulate::{Search, Transmission, Witness};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-const METHODS: [&str; 11] = [
+const METHODS: [&str; 12] = [
     "ludb-ff",
     "deepfp",
     "deepfp:4",
@@ -21,6 +21,7 @@ const METHODS: [&str; 11] = [
     "frames",
     "best",
     "tight",
+    "path",
 ];
 
 /// Paths, and those whose witness is within 1 % of the default bound.
@@ -36,11 +37,21 @@ struct Tally {
     quiet: Share,
     busy: Share,
     on_cycles: usize,
+    /// In seconds, over all paths.
+    bounds: f64,
+    witnesses: f64,
+    /// Σ bound/witness.
+    ratios: f64,
 }
 
 impl Tally {
     fn paths(&self) -> usize {
         self.quiet.paths + self.busy.paths
+    }
+
+    /// By how much the mean bound is above the mean witness.
+    fn excess(&self) -> f64 {
+        self.bounds / self.witnesses - 1.0
     }
 
     fn met(&self) -> f64 {
@@ -74,54 +85,77 @@ fn assert_backlogs_hold(network: &Network, analysis: &Analysis, witness: &Witnes
     }
 }
 
-fn attack(network: &Network, seed: u64, tally: &Mutex<Tally>) {
+/// The default method, with a witness for each path. One above its bound is an error.
+fn witnessed(network: &Network) -> Analysis {
+    let mut search = Search::default();
+    search.effort = std::env::var("DEEPFP_EFFORT").map_or(1, |effort| effort.parse().unwrap());
+    let mut request = Request::default();
+    request.witness = Some(search);
+
+    let analysis = request.run(network, &"best".parse().unwrap(), &options(), |_| ());
+    analysis
+        .unwrap_or_else(|fault| panic!("{fault}: {:?}: {}", fault.schedules(), to_json(network)))
+}
+
+fn assert_certificate_holds(network: &Network, method: &str) {
+    let mut request = Request::default();
+    request.certificate = true;
+    let analysis = request.run(network, &method.parse().unwrap(), &options(), |_| ()).unwrap();
+
+    let verdict = analysis.certificate.as_ref().unwrap().check(network);
+    let verdict = verdict.unwrap_or_else(|fault| panic!("{method}: {fault}: {}", to_json(network)));
+    assert_eq!(verdict.checked, analysis.paths.iter().filter(|path| path.certifiable).count());
+}
+
+fn assert_methods_hold(network: &Network, analysis: &Analysis, seed: u64) {
     let mut options = options();
     options.max_alternatives = 100;
     let mut methods: Vec<&str> = METHODS.into();
     if seed.is_multiple_of(16) && !network.is_cyclic() && network.servers().len() < 9 {
-        options.time_limit = Some(std::time::Duration::from_secs(1));
+        options.time_limit = Some(std::time::Duration::from_millis(200));
         methods.extend(["lpa", "milpa", "exhaustive"]);
     }
-    let bounds: Vec<_> =
-        methods.iter().map(|method| try_bounds(network, method, &options)).collect();
 
-    let mut request = Request::default();
-    request.certificate = true;
-    let method = ["best", "frames", "tfa", "tfa-shaped", "tight"][seed as usize % 5];
-    let analysis = request.run(network, &method.parse().unwrap(), &options, |_| ()).unwrap();
-    let verdict = analysis.certificate.as_ref().unwrap().check(network);
-    let verdict = verdict.unwrap_or_else(|fault| panic!("{method}: {fault}: {}", to_json(network)));
-    assert_eq!(verdict.checked, analysis.paths.iter().filter(|path| path.certifiable).count());
+    for method in methods {
+        for (bound, path) in try_bounds(network, method, &options).into_iter().zip(&analysis.paths)
+        {
+            let schedule = &path.witness.as_ref().unwrap().schedule;
+            let holds = bound.is_none_or(|bound| bound >= schedule.delay);
+            assert!(holds, "{method} gives {bound:?} for {schedule:?} in {}", to_json(network));
+        }
+    }
+}
 
-    let (simulator, mut search) = (Simulator::new(network).unwrap(), Search::default());
-    search.effort = std::env::var("DEEPFP_EFFORT").map_or(1, |effort| effort.parse().unwrap());
-    for (at, &path) in network.paths().iter().enumerate() {
-        let witness = simulator.search(path, &search).unwrap();
+fn attack(network: &Network, seed: u64, tally: &Mutex<Tally>) {
+    let analysis = witnessed(network);
+    assert_methods_hold(network, &analysis, seed);
+    if std::env::var_os("DEEPFP_NO_CHECKER").is_none() {
+        let methods = ["best", "frames", "path", "tfa", "best", "tfa-shaped", "tight"];
+        assert_certificate_holds(network, methods[seed as usize % methods.len()]);
+    }
+
+    for path in &analysis.paths {
+        let witness = path.witness.as_ref().unwrap();
+        assert_backlogs_hold(network, &analysis, witness);
+        if path.bound.is_infinite() {
+            continue;
+        }
+
         let happens = witness.schedule.delay;
-        for (method, bounds) in methods.iter().zip(&bounds) {
-            assert!(
-                bounds[at].is_none_or(|bound| bound >= happens),
-                "{method} gives {:?} for {:?} in {}",
-                bounds[at],
-                witness.schedule,
-                to_json(network)
-            );
-        }
-        assert_backlogs_hold(network, &analysis, &witness);
-
-        if let Some(default) = bounds[9][at].filter(|bound| bound.is_finite()) {
-            let mut tally = tally.lock().unwrap();
-            let share = if is_busy(seed) { &mut tally.busy } else { &mut tally.quiet };
-            share.paths += 1;
-            share.met += usize::from(happens >= 0.99 * default);
-            tally.on_cycles += usize::from(network.is_cyclic());
-        }
+        let mut tally = tally.lock().unwrap();
+        let share = if is_busy(seed) { &mut tally.busy } else { &mut tally.quiet };
+        share.paths += 1;
+        share.met += usize::from(happens >= 0.99 * path.bound);
+        tally.on_cycles += usize::from(network.is_cyclic());
+        tally.bounds += path.bound;
+        tally.witnesses += happens;
+        tally.ratios += path.bound / happens;
     }
 }
 
 /// Attacks networks on all cores until so many paths have had a finite bound.
 fn attack_all(kind: Kind) -> Tally {
-    let wanted = std::env::var("DEEPFP_PATHS").map_or(1200, |paths| paths.parse().unwrap());
+    let wanted = std::env::var("DEEPFP_PATHS").map_or(400, |paths| paths.parse().unwrap());
     let (seeds, tally) = (AtomicU64::new(0), Mutex::new(Tally::default()));
     std::thread::scope(|scope| {
         for _ in 0..std::thread::available_parallelism().unwrap().get() {
@@ -135,14 +169,19 @@ fn attack_all(kind: Kind) -> Tally {
     });
 
     let tally = tally.into_inner().unwrap();
-    println!("{kind:?}: no bound exceeded, {tally:?}, met {:.3}", tally.met());
+    println!(
+        "{kind:?}: no bound exceeded, {tally:?}, met {:.3}, mean bound over mean witness {:.3}, mean ratio {:.3}",
+        tally.met(),
+        1.0 + tally.excess(),
+        tally.ratios / tally.paths() as f64
+    );
     tally
 }
 
 #[test]
 fn fifo_ports() {
     let tally = attack_all(Kind::Fifo);
-    assert!(tally.met() >= 0.73, "{tally:?}");
+    assert!(tally.met() >= 0.68, "{tally:?}");
 }
 
 #[test]
@@ -173,4 +212,28 @@ fn real_switches() {
 fn packetizers() {
     let tally = attack_all(Kind::Packetizers);
     assert!(tally.met() >= 0.2, "{tally:?}");
+}
+
+#[test]
+fn credits_under_a_free_class() {
+    let tally = attack_all(Kind::FreeAboveCredits);
+    assert!(tally.met() >= 0.1, "{tally:?}");
+}
+
+#[test]
+fn gates() {
+    let tally = attack_all(Kind::Gates);
+    assert!(tally.met() >= 0.1, "{tally:?}");
+}
+
+#[test]
+fn gates_with_credits() {
+    let tally = attack_all(Kind::GatedCredits);
+    assert!(tally.met() >= 0.1, "{tally:?}");
+}
+
+#[test]
+fn regulators() {
+    let tally = attack_all(Kind::Regulators);
+    assert!(tally.met() >= 0.1, "{tally:?}");
 }

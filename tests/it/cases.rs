@@ -48,3 +48,8 @@ fn check_cases(folder: &str, count: usize) {
 fn tables_as_people_write_them() {
     check_cases("tables", 27);
 }
+
+#[test]
+fn gates_and_credits_with_worked_answers() {
+    check_cases("tsn", 7);
+}

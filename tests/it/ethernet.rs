@@ -1,6 +1,8 @@
 //! Seeded random Ethernet networks, for the attacker.
 
-use deepfp::network::{Flow, Network, Periodic, Route, Scheduler, Server, ServerId};
+use deepfp::network::{
+    Flow, GateEntry, GateList, Network, Periodic, Route, Scheduler, Server, ServerId,
+};
 use rand::rngs::ChaCha8Rng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
@@ -18,6 +20,20 @@ pub enum Kind {
     Switches,
     /// FIFO servers that only promise a rate, and hand on whole frames.
     Packetizers,
+    /// Credits under or between classes that have none.
+    FreeAboveCredits,
+    /// Lists with gates that are apart, alike, or overlap in part.
+    Gates,
+    /// One window for class 7, and one for the shaped classes and all others.
+    GatedCredits,
+    /// On some classes at every switch, or only near the sources. A third of the networks are rings.
+    Regulators,
+}
+
+impl Kind {
+    pub fn is_tsn(self) -> bool {
+        matches!(self, Self::FreeAboveCredits | Self::Gates | Self::GatedCredits | Self::Regulators)
+    }
 }
 
 struct Builder {
@@ -153,6 +169,108 @@ fn add_real_switches(servers: &mut [Server], flows: &mut [Flow], rng: &mut ChaCh
     }
 }
 
+/// The load of a class at a port.
+fn load_of(flows: &[Flow], port: ServerId, class: u8) -> f64 {
+    let crosses = |flow: &&Flow| flow.routes.iter().any(|route| route.servers.contains(&port));
+    flows.iter().filter(|flow| flow.priority == class).filter(crosses).map(|flow| flow.rate).sum()
+}
+
+/// `masks` in turn, each for one to six of the longest frames.
+fn gate_list(masks: &[u8], rate: f64, rng: &mut ChaCha8Rng) -> GateList {
+    let frame = 12336e9 / rate;
+    let entry =
+        |&mask: &u8| GateEntry::new(mask, (frame * rng.random_range(1.0..6.0)).ceil() as u64);
+    GateList::new(masks.iter().map(entry).collect()).unwrap()
+}
+
+fn add_gates(servers: &mut [Server], rng: &mut ChaCha8Rng) {
+    for server in servers {
+        let mut random = || rng.random::<u8>();
+        let lists = [
+            vec![0x80, 0x7f],
+            vec![0xc0, 0x3f],
+            vec![0xff, 0x00],
+            vec![0x80, 0x7f, 0x80, 0x7f],
+            vec![0xff, 0x7f, 0x80],
+            vec![random(), 0xff, random(), random()],
+        ];
+        if rng.random_bool(0.7) {
+            server.gates = Some(gate_list(lists.choose(rng).unwrap(), server.rate, rng));
+        }
+    }
+}
+
+/// Shapes one or two classes below 7, where the port can carry that.
+fn add_lower_credits(servers: &mut [Server], flows: &[Flow], is_gated: bool, rng: &mut ChaCha8Rng) {
+    let classes: &[u8] = [&[6, 5][..], &[6], &[5], &[6, 4]].choose(rng).unwrap();
+    for (port, server) in (0..).map(ServerId).zip(servers.iter_mut()) {
+        let mut open = 1.0;
+        if is_gated {
+            let masks: &[u8] =
+                [&[0x80, 0x7f][..], &[0x00, 0xff], &[0x80, 0x7f, 0x80, 0x7f]].choose(rng).unwrap();
+            let mut entries = gate_list(masks, server.rate, rng).entries().to_vec();
+            entries.iter_mut().skip(1).step_by(2).for_each(|entry| entry.nanoseconds *= 4);
+
+            let time = |step: usize| {
+                entries.iter().rev().step_by(step).map(|entry| entry.nanoseconds).sum::<u64>()
+            };
+            open = time(2) as f64 / time(1) as f64;
+            server.gates = Some(GateList::new(entries).unwrap());
+        }
+
+        // One in four is reserved at just its load.
+        for &class in classes {
+            let needed = load_of(flows, port, class) / open;
+            let share = if rng.random_bool(0.25) { 1e-3 } else { rng.random_range(0.1..0.35) };
+            server.idle_slopes[usize::from(class)] = Some((share * server.rate).max(needed));
+        }
+    }
+}
+
+fn add_regulators(servers: &mut [Server], flows: &[Flow], rng: &mut ChaCha8Rng) {
+    let regulated = [[true; 8], [true; 8], rng.random()].choose(rng).copied().unwrap();
+    let is_partial = rng.random_bool(0.25);
+
+    let routes = || flows.iter().flat_map(|flow| &flow.routes);
+    for (port, server) in (0..).map(ServerId).zip(servers) {
+        let places =
+            || routes().filter_map(|route| route.servers.iter().position(|&id| id == port));
+        let is_at_a_switch = places().any(|place| place > 0) || server.latency > 0.0;
+        if is_at_a_switch && (!is_partial || places().all(|place| place <= 1)) {
+            server.regulators = regulated;
+        }
+    }
+}
+
+/// None where the drawn settings cannot work.
+fn with_tsn(
+    kind: Kind,
+    name: String,
+    mut servers: Vec<Server>,
+    mut flows: Vec<Flow>,
+    rng: &mut ChaCha8Rng,
+) -> Option<Network> {
+    flows.iter_mut().for_each(|flow| flow.priority = rng.random_range(4..8));
+    servers.iter_mut().for_each(|server| server.scheduler = Scheduler::Priority);
+    if rng.random_bool(0.25) {
+        add_real_switches(&mut servers, &mut flows, rng);
+    }
+
+    match kind {
+        Kind::Gates => add_gates(&mut servers, rng),
+        Kind::Regulators => {
+            add_regulators(&mut servers, &flows, rng);
+            match rng.random_range(0..10) {
+                0 => add_gates(&mut servers, rng),
+                1 => add_lower_credits(&mut servers, &flows, false, rng),
+                _ => {}
+            }
+        }
+        _ => add_lower_credits(&mut servers, &flows, kind == Kind::GatedCredits, rng),
+    }
+    Network::new(name, servers, flows).ok()
+}
+
 pub fn is_busy(seed: u64) -> bool {
     seed % 2 == 1
 }
@@ -160,7 +278,10 @@ pub fn is_busy(seed: u64) -> bool {
 /// Up to four switches, or a ring of up to five, with up to nine flows. Every second is busy.
 pub fn ethernet(seed: u64, kind: Kind) -> Network {
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
-    let is_ring = kind == Kind::Ring || (kind == Kind::Switches && seed % 8 < 2);
+    let is_ring = kind == Kind::Ring
+        || (kind == Kind::Regulators && seed.is_multiple_of(3))
+        || (kind.is_tsn() && seed.is_multiple_of(11))
+        || (kind == Kind::Switches && seed % 8 < 2);
     let switches = if is_ring { rng.random_range(3..=5) } else { rng.random_range(1..=4) };
     let share_cutting = *[0.0, 0.5, 1.0].choose(&mut rng).unwrap();
 
@@ -185,6 +306,10 @@ pub fn ethernet(seed: u64, kind: Kind) -> Network {
         (0..count).map(|at| builder.flow(format!("f{at}"), is_busy(seed))).collect();
 
     let name = format!("{kind:?} {seed}");
+    if kind.is_tsn() {
+        let drawn = with_tsn(kind, name, builder.servers, flows, &mut rng);
+        return drawn.unwrap_or_else(|| ethernet(seed + (1 << 32), kind));
+    }
     match kind {
         Kind::Switches => add_real_switches(&mut builder.servers, &mut flows, &mut rng),
         Kind::Packetizers => {

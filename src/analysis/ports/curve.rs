@@ -31,6 +31,13 @@ pub(super) struct Step {
     pub height: f64,
 }
 
+/// A stretch on which a curve rises.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Ramp {
+    pub start: f64,
+    pub length: f64,
+}
+
 impl Curve {
     pub fn line(value: f64, slope: f64) -> Self {
         Self(vec![Piece { start: 0.0, value, slope }])
@@ -50,6 +57,25 @@ impl Curve {
             last.value += height;
         }
         pieces.push(last);
+        Self(pieces)
+    }
+
+    /// It rises at `slope` on each of some ramps, which follow each other, and is flat between them.
+    pub fn ramps(ramps: impl Iterator<Item = Ramp>, slope: f64) -> Self {
+        let mut pieces = vec![Piece { start: 0.0, value: 0.0, slope: 0.0 }];
+        for Ramp { start, length } in ramps {
+            let last = pieces[pieces.len() - 1];
+            let start = start.max(last.start);
+            pieces.pop_if(|last| last.start == start);
+
+            let rise = Piece { start, value: last.value, slope };
+            pieces.push(rise);
+            pieces.push(Piece {
+                start: start + length,
+                value: last.value + slope * length,
+                slope: 0.0,
+            });
+        }
         Self(pieces)
     }
 
@@ -134,7 +160,7 @@ impl Curve {
         self.0.get(piece + 1).map_or(f64::INFINITY, |next| next.start)
     }
 
-    fn at(&self, date: f64) -> f64 {
+    pub fn at(&self, date: f64) -> f64 {
         self.0[self.0.partition_point(|piece| piece.start <= date).max(1) - 1].at(date)
     }
 }

@@ -53,6 +53,7 @@ struct QueueCurves<'a> {
     rate: f64,
     /// Whether it rises at that rate throughout.
     is_linear: bool,
+    blocking: f64,
     /// The wait behind all that can arrive, with nothing taken out.
     behind_all: KnownWait,
 }
@@ -78,6 +79,7 @@ pub(super) fn delays(
         behind_all: KnownWait { deduction: Deduction::default(), worst: service.delay(&all)? },
         service,
         rate: promise.top_rate(traffic.at),
+        blocking: promise.blocking(traffic.at),
         is_linear: promise.is_linear(traffic.at),
     };
 
@@ -110,6 +112,7 @@ impl QueueCurves<'_> {
         let server = network.server(self.traffic.at.server);
         let least = flow.least_frame();
         let largest = flow.frame();
+        let is_periodic = network.periodic_at(hop).is_some();
         let by_first_bit =
             link.from.is_some_and(|from| network.server(from).cuts_through_to(server));
 
@@ -119,7 +122,7 @@ impl QueueCurves<'_> {
         };
 
         // The least frame has the most ahead of it, and the largest takes the longest to send.
-        let release = if flow.periodic.is_some() { largest } else { least };
+        let release = if is_periodic { largest } else { least };
         let longest_wait =
             passage(release, if by_first_bit { link.largest_frame } else { least }, largest);
 
@@ -131,8 +134,7 @@ impl QueueCurves<'_> {
         // sooner than it saves in sending. Then the largest is the worst.
         let is_fast =
             link.line.is_some_and(|line| line.rate >= network.port(self.traffic.at.server).rate);
-        let largest_is_worst =
-            flow.periodic.is_some() && !by_first_bit && is_fast && !input.has_credit_limit;
+        let largest_is_worst = is_periodic && !by_first_bit && is_fast && !input.has_credit_limit;
         let as_largest =
             if largest_is_worst { passage(largest, largest, largest) } else { longest_wait };
 
@@ -175,7 +177,7 @@ impl QueueCurves<'_> {
     /// The delay by one passage. A wait that took less out of both terms serves too: δ fewer bits
     /// ahead start a frame at least δ/rate sooner.
     fn delay(&self, waits: &[KnownWait], passage: Passage) -> Delay {
-        let Traffic { at: QueueAt { network, server, level, .. }, margin, .. } = *self.traffic;
+        let Traffic { at: QueueAt { network, server, .. }, margin, .. } = *self.traffic;
         let port = network.port(server);
 
         let mut wait = f64::INFINITY;
@@ -194,7 +196,7 @@ impl QueueCurves<'_> {
         }
 
         let wait = wait.max(0.0) + (margin - 1.0) * worst.served_at;
-        let not_higher = port.latency + port.blocking(level) / port.rate + worst.amount / self.rate;
+        let not_higher = port.latency + self.blocking / port.rate + worst.amount / self.rate;
         Delay {
             wait,
             through: wait + margin * passage.size / port.rate,

@@ -3,7 +3,7 @@
 //! Ports are taken in the network's order. Each queue gets a delay for each of its hops, and a
 //! flow's delays so far are the jitter with which it reaches the next port. A hop that comes over a
 //! back link has no delays so far yet: its time since the release is *assumed*, and the assumptions
-//! are a strict fixed point.
+//! are a strict fixed point. A regulator takes all jitter away, so times are counted anew from each.
 
 mod curve;
 mod fixed_point;
@@ -15,7 +15,7 @@ mod traffic;
 
 use crate::network::rounding::{add_down, add_up};
 use crate::network::{HopId, Link, Network, PathId, Queue, ServerId, TokenBucket};
-use promise::ClassService;
+use promise::{ClassService, regulators};
 use queue::QueueAnalysis;
 use std::convert::Infallible;
 use tfa::Input;
@@ -54,7 +54,7 @@ pub(crate) struct Delay {
     pub higher: f64,
 }
 
-/// The time from a frame's release to its arrival at a hop.
+/// The time from a frame's release, or from its last regulator, to its arrival at a hop.
 #[derive(Debug, Clone, Copy, Default)]
 struct Elapsed {
     longest: f64,
@@ -66,6 +66,8 @@ pub(crate) struct QueueBound {
     pub service: ClassService,
     /// The window up to which frames were counted.
     pub horizon: f64,
+    /// The longest that any of its frames takes to its last bit.
+    pub through: f64,
     /// The longest that any of its data takes to reach the next port.
     pub delay: f64,
 }
@@ -116,7 +118,7 @@ impl PortBounds {
     fn blank(network: &Network, rule: Rule) -> Self {
         let mut elapsed = vec![Elapsed::default(); network.hops.len()];
         for &hop in &network.parents_first {
-            if let Some(parent) = network.hop(hop).parent {
+            if let Some(parent) = network.hop(hop).parent.filter(|_| !network.is_regulated(hop)) {
                 let shortest = add_down(
                     elapsed[parent as usize].shortest,
                     shortest_time(network, rule, parent, hop),
@@ -134,7 +136,10 @@ impl PortBounds {
             elapsed,
             delays: vec![Delay::default(); network.hops.len()],
             queues: vec![QueueBound::default(); network.servers().len() + further_queues],
-            assumed_hops: back_links.flat_map(|link| link.hops.clone()).collect(),
+            assumed_hops: back_links
+                .flat_map(|link| link.hops.clone())
+                .filter(|&hop| !network.is_regulated(hop))
+                .collect(),
         }
     }
 
@@ -150,7 +155,9 @@ impl PortBounds {
                     let is_assumed = network
                         .sender_of(hop)
                         .is_some_and(|from| network.is_back_link(from, server));
-                    let longest = if is_assumed {
+                    let longest = if network.is_regulated(hop) {
+                        0.0
+                    } else if is_assumed {
                         *assumed.next().expect("each hop over a back link has a time")
                     } else {
                         self.reached(network, hop)
@@ -179,7 +186,7 @@ impl PortBounds {
             [network.server(server).propagation, port.next_variation, port.source_variation(queue)];
         let delay = beside_the_queue.into_iter().fold(longest, add_up);
 
-        self.queues[queue.id.index()] = QueueBound { service, horizon, delay };
+        self.queues[queue.id.index()] = QueueBound { service, horizon, through: longest, delay };
         self.delays[queue.hops.start as usize..queue.hops.end as usize].copy_from_slice(&delays);
     }
 
@@ -192,9 +199,13 @@ impl PortBounds {
     }
 
     /// The longest time from the arrival at `hop` until the node of `next` is reached, or else the
-    /// sink. It is the wait alone if the next port cuts through.
+    /// sink. It is the wait alone if the next port cuts through, and includes a regulator there.
     pub fn time_to(&self, network: &Network, hop: HopId, next: Option<HopId>) -> f64 {
         let server = network.server(network.hop(hop).server);
+        if next.is_some_and(|next| network.is_regulated(next)) {
+            return add_up(regulators::inherited_delay(network, self, hop), server.propagation);
+        }
+
         let cuts_through = next
             .is_some_and(|next| server.cuts_through_to(network.server(network.hop(next).server)));
         add_up(
@@ -242,7 +253,9 @@ impl PortBounds {
 
     /// A path's delay bound: the sum of its hops' times.
     pub fn bound(&self, network: &Network, path: PathId) -> f64 {
-        add_up(self.elapsed(path.last), self.time_to(network, path.last, None))
+        let last_part = add_up(self.elapsed(path.last), self.time_to(network, path.last, None));
+        let regulated = network.back_from(path.last).filter(|&hop| network.is_regulated(hop));
+        regulated.map(|hop| self.reached(network, hop)).fold(last_part, add_up)
     }
 
     /// The backlog bound of each queue of a port, in bits.

@@ -1,7 +1,7 @@
 //! The bounds of one queue: TFA's closed form, and the curves wherever they know more.
 
 use super::curve::Curve;
-use super::promise::{ClassService, Promise, QueueAt, credit_shaping};
+use super::promise::{ClassService, Promise, QueueAt, credit_shaping, regulators};
 use super::tfa::{self, Input};
 use super::traffic::{SAME_RATE, Traffic};
 use super::{Delay, PortBounds, Rule, frames};
@@ -40,7 +40,7 @@ pub(super) struct QueueAnalysis<'a> {
     level: usize,
     port: &'a Port,
     queue: &'a Queue,
-    promise: Promise,
+    promise: Promise<'a>,
     pub service: ClassService,
     inputs: Vec<Input>,
     /// Whether every frame arrives at one instant, and leaves as a frame.
@@ -80,8 +80,10 @@ impl<'a> QueueAnalysis<'a> {
     /// Where the counting of frames ends: with the busy period that the token buckets allow,
     /// (b + R·T)/(R − r), or with the last step that the work allows.
     pub fn horizon(&self) -> f64 {
-        let periodic = self.competing_hops().filter_map(|hop| self.network.flow_of(hop).periodic);
-        let releases_per_second: f64 = periodic.map(|periodic| 1.0 / periodic.period).sum();
+        let periodic = self.competing_hops().filter_map(|hop| self.network.periodic_at(hop));
+        let openings = self.promise.timetable().map_or(0.0, |times| times.slots_per_second());
+        let releases_per_second =
+            periodic.map(|periodic| 1.0 / periodic.period).sum::<f64>() + openings;
         if self.bounds.rule != Rule::Frames || !self.gets_frames || releases_per_second == 0.0 {
             return 0.0;
         }
@@ -143,7 +145,7 @@ impl<'a> QueueAnalysis<'a> {
 
         // For the explanation: what the higher classes add to the latency and take from the rate.
         let own_rate = self.promise.top_rate(self.at());
-        let blocking = self.port.blocking(self.level) / self.port.rate;
+        let blocking = self.promise.blocking(self.at()) / self.port.rate;
         let higher = through - self.port.latency - blocking - (through - latency) * rate / own_rate;
 
         let closed_form = Delay { wait: through, through, higher };
@@ -177,6 +179,10 @@ impl<'a> QueueAnalysis<'a> {
         if !self.service.keeps_up {
             return f64::INFINITY;
         }
+        if self.network.is_regulated(self.queue.hops.start) {
+            return regulators::backlog(self.at());
+        }
+
         let keeps_frames = self.network.server(self.server).has_frames();
         let sending = if keeps_frames { self.frame_time() } else { 0.0 };
         let late = add_up(sending, self.port.fixed_latency);

@@ -81,11 +81,12 @@ impl Traffic<'_> {
         for hop in hops {
             let flow = self.at.network.flow_of(hop);
             let jitter = jitter_of(hop);
+            let segments = self.at.network.segments_at(hop);
             let is_counted = |periodic: &Periodic| {
                 self.horizon > 0.0 && periodic.jitter + jitter < MAX_PERIODS_LATE * periodic.period
             };
 
-            if let Some(periodic) = flow.periodic.filter(is_counted) {
+            if let Some(periodic) = self.at.network.periodic_at(hop).filter(is_counted) {
                 let period = periodic.period / self.margin;
                 let late = (periodic.jitter + jitter) * self.margin;
                 let height = flow.frame() * f64::from(periodic.frames) * self.margin;
@@ -98,12 +99,10 @@ impl Traffic<'_> {
                     dates.take_while(|&date| date < self.horizon).map(|date| Step { date, height }),
                 );
                 counted = counted.plus(flow.bucket().after(jitter));
-            } else if flow.segments.is_empty() {
+            } else if segments.is_empty() {
                 plain = plain.plus(flow.bucket().after(jitter));
             } else {
-                curves.extend(
-                    self.least_of(flow.segments.iter().map(|segment| segment.after(jitter))),
-                );
+                curves.extend(self.least_of(segments.iter().map(|segment| segment.after(jitter))));
             }
         }
 

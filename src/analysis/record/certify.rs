@@ -64,7 +64,7 @@ fn queue_entries(network: &Network, ports: &PortBounds) -> Vec<QueueEntry> {
             let entry = QueueEntry {
                 server: id.0,
                 class: queue.class,
-                rate: service.rate,
+                rate: if network.server(id).regulates(queue.class) { 0.0 } else { service.rate },
                 latency: add_up(service.latency, network.port(id).fixed_latency),
             };
             match level {

@@ -18,15 +18,16 @@ use tree::{Json, Object, Units};
 pub use writer::to_json;
 
 /// The newest layout. A file with no `format_version` has 1; 2 adds frames and classes, and 3 a
-/// switch's least latency, best effort, and requirements beyond one deadline.
+/// switch's least latency, best effort, gates, regulators, and requirements beyond one deadline.
 const VERSION: u32 = 3;
 
 const UNIT_KEYS: [&str; 3] = ["time_unit", "data_unit", "rate_unit"];
 /// These may stand on `network` too, as the default for all servers.
 #[rustfmt::skip]
-const SERVER_KEYS: [&str; 12] = [
+const SERVER_KEYS: [&str; 14] = [
     "service_curve", "capacity", "multiplexing", "packetizer", "analysis_option", "analysis_options",
     "scheduler", "idle_slopes", "switching", "propagation", "min_latency", "best_effort_frame",
+    "gates", "ats",
 ];
 /// And these as the default for all flows.
 #[rustfmt::skip]
@@ -460,7 +461,19 @@ fn read_classes(object: &Object, server: &mut Server) -> Result<bool> {
     })?;
     server.idle_slopes = slopes.filter(|_| !opts_out).unwrap_or_default();
 
-    let is_shaped = server.idle_slopes.iter().any(Option::is_some);
+    server.gates = object.optional("gates", |list| list.text()?.parse())?;
+    let regulators = object.optional("ats", |classes| {
+        let classes: Vec<String> = classes.items().iter().map(Json::text).collect::<Result<_>>()?;
+        if classes.is_empty() {
+            Ok([false; CLASSES])
+        } else {
+            super::gates::parse_classes(&classes.join(","))
+        }
+    })?;
+    server.regulators = regulators.unwrap_or_default();
+
+    let is_shaped =
+        server.idle_slopes.iter().any(Option::is_some) || server.has_gates_or_regulators();
     server.scheduler =
         scheduler.unwrap_or(if is_shaped { Scheduler::Priority } else { Scheduler::Fifo });
     Ok(scheduler.is_some() || is_shaped)

@@ -1,6 +1,6 @@
 //! Writing output-port JSON.
 
-use crate::network::{Flow, Network, RateLatency, Route, Scheduler, Server};
+use crate::network::{CLASSES, Flow, Network, RateLatency, Route, Scheduler, Server};
 use serde_json::{Map, Value, json};
 
 /// A network as one line of output-port JSON, in seconds and bits. Sinks take their last server's
@@ -33,7 +33,8 @@ fn least_format(network: &Network) -> u32 {
 }
 
 fn least_format_of_server(server: &Server) -> u32 {
-    if server.min_latency.is_some() || server.best_effort > 0.0 {
+    if server.min_latency.is_some() || server.best_effort > 0.0 || server.has_gates_or_regulators()
+    {
         3
     } else if server.sends_frames || server.propagation > 0.0 || server.scheduler != Scheduler::Fifo
     {
@@ -67,6 +68,7 @@ fn server(server: &Server, packetizer: bool) -> Value {
     let slope = |(class, slope): (usize, &Option<f64>)| Some((class.to_string(), json!((*slope)?)));
     let idle_slopes: Map<String, Value> =
         server.idle_slopes.iter().enumerate().filter_map(slope).collect();
+    let regulated: Vec<u8> = (0..CLASSES as u8).filter(|&class| server.regulates(class)).collect();
     let switching = if server.whole_frames { "store-and-forward" } else { "cut-through" };
 
     without_nulls(json!({
@@ -80,6 +82,8 @@ fn server(server: &Server, packetizer: bool) -> Value {
         "best_effort_frame": (server.best_effort > 0.0).then_some(server.best_effort),
         "scheduler": (server.scheduler == Scheduler::Priority).then_some("priority"),
         "idle_slopes": (!idle_slopes.is_empty()).then_some(idle_slopes),
+        "gates": server.gates.as_ref().map(ToString::to_string),
+        "ats": (!regulated.is_empty()).then_some(regulated),
     }))
 }
 

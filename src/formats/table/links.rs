@@ -4,7 +4,8 @@ use super::columns::Meaning;
 use super::grid::Row;
 use super::sheet::Sheet;
 use super::topology::{NodeId, PortSettings, Topology};
-use crate::error::{Result, bail};
+use crate::error::{At, Result, bail};
+use crate::formats::gates::parse_classes;
 use crate::formats::units::Unit;
 use crate::formats::vocabulary::Warnings;
 use crate::formats::{IdleSlope, ReadOptions};
@@ -70,17 +71,19 @@ fn end<'r>(sheet: &Sheet, row: &'r Row, meaning: Meaning) -> Result<&'r str> {
 }
 
 fn settings(sheet: &Sheet, row: &Row) -> Result<PortSettings> {
-    for meaning in [Meaning::Gates, Meaning::Regulators] {
-        sheet.optional::<()>(row, meaning, |_| {
-            bail!(Unsupported, "gates and regulators are not covered; use another tool")
-        })?;
-    }
-
+    let port = format!(
+        "port \"{}->{}\"",
+        sheet.text(row, Meaning::Source),
+        sheet.text(row, Meaning::Sink)
+    );
     let mut settings = PortSettings {
         rate: sheet.number(row, Meaning::Rate)?,
         propagation: sheet.number(row, Meaning::Propagation)?,
         latency: sheet.number(row, Meaning::Latency)?,
         min_latency: sheet.number(row, Meaning::MinLatency)?,
+        gates: sheet.optional(row, Meaning::Gates, |cell| cell.parse().at(&port))?,
+        regulators: sheet
+            .optional(row, Meaning::Regulators, |cell| parse_classes(cell).at(&port))?,
         ..PortSettings::default()
     };
     if settings.rate == Some(0.0) {

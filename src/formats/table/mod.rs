@@ -1,10 +1,11 @@
 //! A stream table: one row of a spreadsheet for each stream, and perhaps a table of links.
 //!
-//! Every way in becomes a `grid` of cells: CSV, a `workbook`, a `test_case` folder. A `sheet` finds
+//! Every way in becomes a `grid` of cells: CSV, a `workbook`, a `test_case` folder, `dtu`'s files. A `sheet` finds
 //! the header and gives the `columns` their meaning. Its rows become `links` and `streams`, which
 //! together are a `plant`, and that becomes the network.
 
 mod columns;
+mod dtu;
 mod grid;
 mod links;
 mod paths;
@@ -40,11 +41,24 @@ pub(crate) struct Table {
 /// `None` if the text has no header of a stream table.
 pub(super) fn from_text(
     text: &str,
-    _folder: Option<&Path>,
+    folder: Option<&Path>,
     options: &ReadOptions,
 ) -> Result<Option<Table>> {
-    let Some(sheet) = Sheet::in_csv(text, Kind::Streams) else { return Ok(None) };
-    read(sheet, None, options, Warnings::default()).map(Some)
+    let Some(mut sheet) = streams_in(text) else { return Ok(None) };
+    let is_of_dtu = dtu::has_its_header(&sheet);
+    if is_of_dtu {
+        dtu::set_units(&mut sheet, folder, options)?;
+    }
+
+    let mut table = read(sheet, None, options, Warnings::default())?;
+    if is_of_dtu {
+        dtu::add_regulators(&mut table.plant);
+    }
+    Ok(Some(table))
+}
+
+fn streams_in(text: &str) -> Option<Sheet> {
+    dtu::without_header(text).or_else(|| Sheet::in_csv(text, Kind::Streams))
 }
 
 pub(super) fn from_workbook(bytes: &[u8], options: &ReadOptions) -> Result<Table> {
@@ -81,7 +95,7 @@ fn has_stream_header(bytes: &[u8]) -> Result<bool> {
 
     // In a wrong encoding it is still a stream table.
     let text = decode(bytes).unwrap_or_else(|_| String::from_utf8_lossy(bytes).into());
-    Ok(Sheet::in_csv(&text, Kind::Streams).is_some_and(has_traffic))
+    Ok(streams_in(&text).is_some_and(has_traffic))
 }
 
 /// `own_links` came with the streams. Those of the options take their place.
@@ -117,6 +131,9 @@ fn read_links(path: &Path, options: &ReadOptions, warnings: &mut Warnings) -> Re
     let text = decode(&bytes)?;
     if text.trim_start().starts_with('{') {
         return test_case::links(path, options, warnings);
+    }
+    if dtu::is_topology(&text) {
+        return dtu::links(&text, options, warnings);
     }
     match Sheet::in_csv(&text, Kind::Links) {
         Some(sheet) => Links::read(sheet, options, warnings),

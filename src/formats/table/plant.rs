@@ -168,7 +168,19 @@ impl Plant {
             );
         }
 
+        let gates = settings.gates.as_ref().or(options.gates.as_ref()).cloned();
+        let regulators =
+            settings.regulators.unwrap_or(options.regulators).map(|class| class && from.is_switch);
+        if !self.has_classes && (gates.is_some() || regulators.contains(&true)) {
+            bail!(
+                Usage,
+                "gates and regulators (--gates, --ats) are for classes, and the table has none; add the column priority"
+            );
+        }
+
         Ok(Server {
+            gates,
+            regulators,
             min_latency: (latency > 0.0).then_some(least),
             propagation: settings.propagation.unwrap_or(0.0),
             whole_frames: !(options.cut_through && to.is_switch),
@@ -225,8 +237,16 @@ fn check_shaper(stream: &Stream, flow: &Flow, servers: &[Server]) -> Result<()> 
             "a credit-based shaper",
             format!("--idle-slope {class}=RATE"),
         ),
-        Shaper::Gate => (false, "gates", "--gates LIST".into()),
-        Shaper::Regulator => (false, "regulators", format!("--ats {class}")),
+        Shaper::Gate => {
+            (crossed.any(|server| server.gates.is_some()), "gates", "--gates LIST".into())
+        }
+        // A stream that crosses no switch meets no regulator.
+        Shaper::Regulator => (
+            flow.routes.iter().all(|route| route.servers.len() == 1)
+                || crossed.any(|server| server.regulates(class)),
+            "regulators",
+            format!("--ats {class}"),
+        ),
     };
     if !is_there {
         bail!(

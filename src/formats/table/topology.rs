@@ -1,7 +1,7 @@
 //! The nodes of a plant and the ports between them, with the ways that lead through.
 
 use crate::formats::IdleSlope;
-use crate::network::CLASSES;
+use crate::network::{CLASSES, GateList};
 use rustc_hash::FxHashMap;
 use std::collections::VecDeque;
 
@@ -38,6 +38,8 @@ pub(crate) struct PortSettings {
     pub latency: Option<f64>,
     pub min_latency: Option<f64>,
     pub idle_slopes: [Option<IdleSlope>; CLASSES],
+    pub gates: Option<GateList>,
+    pub regulators: Option<[bool; CLASSES]>,
 }
 
 #[derive(Debug, Clone, Default)]

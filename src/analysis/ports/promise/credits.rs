@@ -2,8 +2,9 @@
 //!
 //! A shaped class's credit rises at its idle slope I while it has a frame waiting or is below zero,
 //! falls at R − I while it sends, and drops to zero when it is positive with nothing queued. A
-//! frame may start only at a credit of zero or more.
+//! frame may start only at a credit of zero or more. While the class's gate is shut, it stands still.
 
+use super::gates::{Gate, GuardBands, Timetable};
 use super::{ClassService, QueueAt};
 use crate::analysis::ports::curve::Service;
 use crate::analysis::ports::traffic::Traffic;
@@ -20,88 +21,165 @@ pub(crate) struct Credit {
     debt: f64,
 }
 
-impl Credit {
-    pub(super) fn of(at: QueueAt, idle_slope: f64) -> Self {
-        let unlimited = Self { idle_slope, greatest: f64::INFINITY, debt: 0.0 };
-        Self::on_top(at.network, at.server, at.level).unwrap_or(unlimited)
+/// All that a shaped class can wait for while its credit rises.
+#[derive(Debug, Clone, Copy)]
+struct Hindrance {
+    /// B − Σ c⁻_j + b + R·σ.
+    bits: f64,
+    /// R·(1 − ρ) − r − Σ I_j.
+    rate_left: f64,
+}
+
+impl Hindrance {
+    fn add(&mut self, traffic: TokenBucket) {
+        self.bits = add_up(self.bits, traffic.burst);
+        self.rate_left = sub_down(self.rate_left, traffic.rate);
     }
 
-    /// Those of the queue at `level` of a port, if it is shaped.
-    ///
-    /// With L_i the class's largest frame, B the largest of a lower class, and j over the classes
-    /// above i, which are all shaped:
-    ///
-    /// ```text
-    /// c⁻_i = (I_i − R)·L_i/R          c⁺_i = I_i·(B − Σ c⁻_j)/(R − Σ I_j)
-    /// ```
-    ///
-    /// Mohammadpour, Stai and Le Boudec, "Improved credit bounds for the credit-based shaper in
-    /// time-sensitive networking", 2019.
-    fn on_top(network: &Network, server: ServerId, level: usize) -> Option<Self> {
-        let port = network.port(server);
-        let slope_at = |level: usize| match network.discipline(server, &port.queues[level]) {
-            Discipline::Credit(slope) => Some(slope),
-            Discipline::Priority => None,
-        };
-        let debt_at = |level: usize, slope: f64| {
-            let send_slope = add_up(port.rate, -slope).max(0.0);
-            div_up(mul_up(send_slope, port.queues[level].largest_frame), port.rate)
-        };
-        let idle_slope = slope_at(level)?;
+    fn add_guard_bands(&mut self, bands: GuardBands, port_rate: f64) {
+        self.add(TokenBucket {
+            rate: mul_up(bands.share, port_rate),
+            burst: mul_up(bands.burst, port_rate),
+        });
+    }
 
-        let mut waited_for = port.blocking(level);
-        let mut rate_left = port.rate;
-        for higher in 0..level {
-            let slope = slope_at(higher)?;
-            waited_for = add_up(waited_for, debt_at(higher, slope));
-            rate_left = sub_down(rate_left, slope);
-        }
-
-        let greatest = if rate_left > 0.0 {
-            div_up(mul_up(idle_slope, waited_for), rate_left)
+    fn greatest_credit(self, idle_slope: f64) -> f64 {
+        if self.rate_left > 0.0 && self.bits.is_finite() {
+            div_up(mul_up(idle_slope, self.bits), self.rate_left)
         } else {
             f64::INFINITY
+        }
+    }
+}
+
+pub(super) fn idle_slope(network: &Network, server: ServerId, level: usize) -> Option<f64> {
+    match network.discipline(server, &network.port(server).queues[level]) {
+        Discipline::Credit(slope) | Discipline::GatedCredit(_, slope) => Some(slope),
+        Discipline::Priority | Discipline::Gate(_) => None,
+    }
+}
+
+/// −c⁻ = (R − I)·L/R.
+fn debt(idle_slope: f64, largest_frame: f64, port_rate: f64) -> f64 {
+    let send_slope = add_up(port_rate, -idle_slope).max(0.0);
+    div_up(mul_up(send_slope, largest_frame), port_rate)
+}
+
+impl Credit {
+    /// With B the largest lower frame, j over the shaped classes above, (r, b) the token bucket of the
+    /// free ones, and guard bands of at most σ + ρ·u:
+    ///
+    /// ```text
+    /// c⁺ = I·(B − Σ c⁻_j + b + R·σ)/(R·(1 − ρ) − r − Σ I_j)          if that divisor is at least I
+    /// ```
+    ///
+    /// With a gate all of this is on the axis of open time. Mohammadpour, Stai and Le Boudec (2019)
+    /// have the shaped classes, and Zhao, Pop, Zheng, Daigmorte and Boyer (2021) the guard bands.
+    pub(super) fn of(at: QueueAt, own_slope: f64, gate: Option<Gate>) -> Self {
+        let QueueAt { network, server, level, .. } = at;
+        if let Some(credit) = Self::on_top(network, server, level) {
+            return credit;
+        }
+
+        let port = at.port();
+        let blocking = gate.map_or(port.blocking(level), |gate| gate.blocking(at));
+        let mut hindrance = Hindrance { bits: blocking, rate_left: port.rate };
+        let mut largest_frame = at.queue().largest_frame;
+        let open =
+            gate.map_or(RateLatency { rate: 1.0, latency: 0.0 }, |gate| gate.open_times().line());
+
+        for higher in
+            at.above().filter(|higher| gate.is_none_or(|gate| gate.overlaps(higher.queue())))
+        {
+            let frame = higher.queue().largest_frame;
+            largest_frame = largest_frame.max(frame);
+            if let Some(slope) = idle_slope(network, server, higher.level) {
+                hindrance.add(TokenBucket { rate: slope, burst: debt(slope, frame, port.rate) });
+            } else {
+                // An open time u spans at most u/φ + κ.
+                let free = higher.traffic(false).after(open.latency);
+                hindrance.add(TokenBucket { rate: div_up(free.rate, open.rate), ..free });
+            }
+        }
+        if let Some(gate) = gate {
+            hindrance.add_guard_bands(gate.guard_bands(largest_frame, port.rate), port.rate);
+        }
+
+        let is_limited = hindrance.rate_left >= own_slope;
+        Self {
+            idle_slope: own_slope,
+            greatest: if is_limited { hindrance.greatest_credit(own_slope) } else { f64::INFINITY },
+            debt: debt(own_slope, at.queue().largest_frame, port.rate),
+        }
+    }
+
+    /// Those of a shaped queue with no gate, and only shaped ones above it. They need no other bound.
+    fn on_top(network: &Network, server: ServerId, level: usize) -> Option<Self> {
+        let port = network.port(server);
+        let debt_at =
+            |level: usize, slope| debt(slope, port.queues[level].largest_frame, port.rate);
+        let Discipline::Credit(own_slope) = network.discipline(server, &port.queues[level]) else {
+            return None;
         };
-        Some(Self { idle_slope, greatest, debt: debt_at(level, idle_slope) })
+
+        let mut hindrance = Hindrance { bits: port.blocking(level), rate_left: port.rate };
+        for higher in 0..level {
+            let slope = idle_slope(network, server, higher)?;
+            hindrance.add(TokenBucket { rate: slope, burst: debt_at(higher, slope) });
+        }
+        let greatest = hindrance.greatest_credit(own_slope);
+        Some(Self { idle_slope: own_slope, greatest, debt: debt_at(level, own_slope) })
     }
 
-    /// Rate I and latency T + c⁺/I: since the credit was last zero with nothing queued, the class
-    /// has sent I·t less its credit.
-    fn curve(self, latency: f64) -> RateLatency {
-        let latency = add_up(latency, div_up(self.greatest, self.idle_slope));
-        RateLatency { rate: self.idle_slope, latency }
+    /// Since the credit was last zero with nothing queued, the class has sent what its credit rose by,
+    /// less that credit. If it rises at `rate` after `latency`, that is the latency + c⁺/rate.
+    fn curve(self, latency: f64, rate: f64) -> RateLatency {
+        RateLatency { rate, latency: add_up(latency, div_up(self.greatest, rate)) }
     }
 
-    pub(super) fn linear_service(self, at: QueueAt) -> ClassService {
+    pub(super) fn linear_service(self, at: QueueAt, latency: f64, rate: f64) -> ClassService {
         if self.greatest.is_infinite() {
             return ClassService::default();
         }
-        ClassService {
-            curve: self.curve(at.port().latency),
-            keeps_up: at.load() <= self.idle_slope,
-        }
+        ClassService { curve: self.curve(latency, rate), keeps_up: at.load() <= rate }
     }
 
-    pub(in crate::analysis::ports) fn service(self, traffic: &Traffic) -> Service {
-        let line = traffic.rate_latency(self.curve(traffic.at.port().latency));
-        let service = Service::running_max(&line);
-        if traffic.is_fully_reserved { service.known_to_keep_up() } else { service }
+    pub(super) fn service(self, traffic: &Traffic) -> Service {
+        Service::running_max(
+            &traffic.rate_latency(self.curve(traffic.at.port().latency, self.idle_slope)),
+        )
+    }
+
+    /// I·(the least open time in t − T) − c⁺.
+    pub(super) fn service_in(self, traffic: &Traffic, open: &Timetable) -> Service {
+        let earned = open.curve(self.idle_slope, traffic.at.port().latency, traffic.horizon);
+        Service::running_max(&earned.lowered_by(self.greatest * traffic.margin))
     }
 
     /// The class sends at most I·t + c⁺ − c⁻ in a window t.
     pub fn sending_curve(self) -> TokenBucket {
         TokenBucket { rate: self.idle_slope, burst: add_up(self.greatest, self.debt) }
     }
+
+    /// Behind a gate, the open time in a window t is at most φ·(t + κ).
+    pub(super) fn sending_curve_in(self, open: &Timetable) -> TokenBucket {
+        // The line's share is rounded down by less than this.
+        const ROUNDED: f64 = 1.0 + 1e-11;
+
+        let line = open.line();
+        let rate = mul_up(self.idle_slope, line.rate * ROUNDED);
+        TokenBucket { rate, ..self.sending_curve() }.after(line.latency)
+    }
 }
 
 /// What hops of one link can bring in a window, if they all left one shaped queue: its sending
-/// curve, and one more frame, since a frame arrives at one instant.
+/// curve, and one more frame, since a frame arrives at one instant. A regulator undoes that.
 pub(crate) fn credit_shaping(
     network: &Network,
     mut hops: impl Iterator<Item = HopId>,
     largest_frame: f64,
 ) -> Option<TokenBucket> {
-    let first = network.hop(hops.next()?);
+    let first = network.hop(hops.next().filter(|&hop| !network.is_regulated(hop))?);
     let parent = first.parent?;
     let sender = network.hop(parent).server;
     let level = network.port(sender).level_of(parent);
@@ -113,4 +191,40 @@ pub(crate) fn credit_shaping(
         hops.all(|hop| network.hop(hop).parent.is_some_and(|parent| queue.contains(&parent)));
     let burst = add_up(sent.burst, largest_frame);
     (is_one_queue && burst.is_finite()).then_some(TokenBucket { burst, ..sent })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::network::{GateEntry, GateList};
+
+    /// The example of the panco tool's documentation, with a second for its unit of time.
+    #[test]
+    fn gates_and_credits_give_the_figures_of_panco() {
+        let is_near = |found: f64, published: f64| (found - published).abs() < 1e-9;
+        let seconds = [(0, 2), (1, 4), (0, 1), (1, 3), (0, 3), (1, 3)];
+        let entries = seconds.map(|(open, length)| GateEntry::new(open, length * 1_000_000_000));
+        let list = GateList::new(entries.into()).unwrap();
+        let open = Gate { list: &list, class: 0 }.open_times().line();
+
+        let bands = GuardBands::of(&[(4e9, 1.5e9), (3e9, 1.5e9), (3e9, 1e9)]);
+        assert!(is_near(bands.burst, 1.2) && is_near(bands.share, 0.4), "{bands:?}");
+
+        // Frames of 1 and 3 at the slopes 2 and 3, above frames of 2, on a port of rate 10.
+        let mut first = Hindrance { bits: 3.0, rate_left: 10.0 };
+        let mut second = Hindrance { bits: 2.0, rate_left: 10.0 };
+        second.add(TokenBucket { rate: 2.0, burst: debt(2.0, 1.0, 10.0) });
+
+        let published = [[2.0, 5.0, 1.25, 7.2], [3.0, 11.1, 1.875, 9.12]];
+        for (hindrance, [slope, credit, rate, latency]) in
+            [&mut first, &mut second].into_iter().zip(published)
+        {
+            hindrance.add_guard_bands(bands, 10.0);
+            let greatest = hindrance.greatest_credit(slope);
+            let curve = Credit { idle_slope: slope, greatest, debt: 0.0 }
+                .curve(open.latency, list.mean_rate(slope, 0));
+            assert!(is_near(greatest, credit), "{greatest}");
+            assert!(is_near(curve.rate, rate) && is_near(curve.latency, latency), "{curve:?}");
+        }
+    }
 }

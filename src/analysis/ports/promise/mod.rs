@@ -2,13 +2,17 @@
 //! of queue apart. The rest gets a service curve and an output curve from here.
 
 mod credits;
+mod gates;
 mod priority;
+pub(super) mod regulators;
 
 use super::PortBounds;
 use super::curve::Service;
 use super::traffic::Traffic;
+use crate::network::rounding::add_up;
 use crate::network::{Discipline, Network, Port, Queue, RateLatency, ServerId, TokenBucket};
 use credits::Credit;
+use gates::{Gate, Timetable};
 
 pub(crate) use credits::credit_shaping;
 
@@ -35,6 +39,14 @@ impl<'a> QueueAt<'a> {
         self.network.rates.value(self.queue().load)
     }
 
+    /// The token bucket of its input. If its frames are `held_back`, that of its output: what it sends
+    /// in a window arrived up to its delay before.
+    fn traffic(self, held_back: bool) -> TokenBucket {
+        let delay = |hop| if held_back { self.bounds.hop(hop).through } else { 0.0 };
+        let bucket = |hop| self.bounds.arrival(self.network, hop).after(delay(hop));
+        self.queue().hops.clone().map(bucket).fold(TokenBucket::default(), TokenBucket::plus)
+    }
+
     /// The queues of the same port that are served first.
     pub fn above(self) -> impl Iterator<Item = Self> {
         (0..self.level).map(move |level| Self { level, ..self })
@@ -50,43 +62,82 @@ pub(crate) struct ClassService {
     pub keeps_up: bool,
 }
 
-#[derive(Debug, Clone, Copy)]
-pub(crate) enum Promise {
+#[derive(Debug, Clone)]
+pub(crate) enum Promise<'a> {
     /// All that the higher classes leave.
     Leftover,
     /// Its idle slope, less what its credit can rise to.
     Credit(Credit),
+    /// What the higher classes leave of its usable time.
+    Gate(Gate<'a>, Timetable),
+    /// Its idle slope in its open time, less what its credit can rise to.
+    GatedCredit(Gate<'a>, Timetable, Credit),
 }
 
-impl Promise {
-    pub fn of(at: QueueAt) -> Self {
+/// How a higher queue takes from the service of a lower one.
+enum Rivalry {
+    /// Their gates are never open together.
+    Never,
+    /// It is served whenever the lower could be, so its arrivals bound what it takes.
+    Direct,
+    /// It holds frames back and sends them later, so only its output does. A credit limits that too.
+    HeldBack(Option<TokenBucket>),
+}
+
+impl<'a> Promise<'a> {
+    pub fn of(at: QueueAt<'a>) -> Self {
+        let class = at.queue().class;
         match at.network.discipline(at.server, at.queue()) {
             Discipline::Priority => Self::Leftover,
-            Discipline::Credit(idle_slope) => Self::Credit(Credit::of(at, idle_slope)),
+            Discipline::Credit(idle_slope) => Self::Credit(Credit::of(at, idle_slope, None)),
+            Discipline::Gate(list) => {
+                let gate = Gate { list, class };
+                Self::Gate(gate, gate.usable_times(at))
+            }
+            Discipline::GatedCredit(list, idle_slope) => {
+                let gate = Gate { list, class };
+                Self::GatedCredit(gate, gate.open_times(), Credit::of(at, idle_slope, Some(gate)))
+            }
         }
+    }
+
+    fn has_credit(at: QueueAt) -> bool {
+        credits::idle_slope(at.network, at.server, at.level).is_some()
     }
 
     /// A straight line below its service.
     pub fn linear_service(&self, at: QueueAt) -> ClassService {
         match self {
             Self::Leftover => priority::linear_service(at),
-            Self::Credit(credit) => credit.linear_service(at),
+            Self::Credit(credit) => credit.linear_service(at, at.port().latency, credit.idle_slope),
+            Self::Gate(gate, usable) => priority::linear_service_behind(at, *gate, usable),
+            Self::GatedCredit(gate, open, credit) => {
+                let latency = add_up(at.port().latency, open.line().latency);
+                credit.linear_service(
+                    at,
+                    latency,
+                    gate.list.mean_rate(credit.idle_slope, gate.class),
+                )
+            }
         }
     }
 
-    /// Its service, with the higher classes' frames counted.
+    /// Its service, with the higher classes' frames and its gate's openings counted.
     pub(super) fn service(&self, traffic: &Traffic) -> Service {
-        match self {
+        let service = match self {
             Self::Leftover => priority::service(traffic),
             Self::Credit(credit) => credit.service(traffic),
-        }
+            Self::Gate(gate, usable) => priority::service_behind(traffic, *gate, usable),
+            Self::GatedCredit(_, open, credit) => credit.service_in(traffic, open),
+        };
+        if traffic.is_fully_reserved { service.known_to_keep_up() } else { service }
     }
 
     /// The most that its service rises in a second.
     pub fn top_rate(&self, at: QueueAt) -> f64 {
         match self {
-            Self::Leftover => at.port().rate,
-            Self::Credit(credit) => credit.idle_slope,
+            Self::Leftover | Self::Gate(..) => at.port().rate,
+            Self::Credit(credit) | Self::GatedCredit(.., credit) => credit.idle_slope,
         }
     }
 
@@ -95,23 +146,59 @@ impl Promise {
         match self {
             Self::Leftover => at.level == 0,
             Self::Credit(_) => true,
+            Self::Gate(..) | Self::GatedCredit(..) => false,
         }
     }
 
     /// The rate that is set aside for it, if any is.
     pub fn reserved_rate(&self) -> Option<f64> {
         match self {
-            Self::Leftover => None,
+            Self::Leftover | Self::Gate(..) => None,
             Self::Credit(credit) => Some(credit.idle_slope),
+            Self::GatedCredit(gate, _, credit) => {
+                Some(gate.list.mean_rate(credit.idle_slope, gate.class))
+            }
         }
     }
 
-    /// The most that it sends in a window, if it holds frames back while the port is idle. Its
-    /// arrivals in that window then do not bound what the classes below lose to it.
+    /// The most that it sends in a window, if a credit limits that.
     pub fn sending_curve(&self) -> Option<TokenBucket> {
         match self {
-            Self::Leftover => None,
+            Self::Leftover | Self::Gate(..) => None,
             Self::Credit(credit) => Some(credit.sending_curve()),
+            Self::GatedCredit(_, open, credit) => Some(credit.sending_curve_in(open)),
+        }
+    }
+
+    /// The largest lower frame that may have just begun.
+    pub fn blocking(&self, at: QueueAt) -> f64 {
+        match self {
+            Self::Leftover | Self::Credit(_) => at.port().blocking(at.level),
+            Self::Gate(gate, _) | Self::GatedCredit(gate, ..) => gate.blocking(at),
+        }
+    }
+
+    /// The times in which its gate lets it be served.
+    pub fn timetable(&self) -> Option<&Timetable> {
+        match self {
+            Self::Leftover | Self::Credit(_) => None,
+            Self::Gate(_, times) | Self::GatedCredit(_, times, _) => Some(times),
+        }
+    }
+}
+
+impl Rivalry {
+    /// `gate` is the lower queue's.
+    fn of(higher: QueueAt, gate: Option<Gate>) -> Self {
+        if gate.is_some_and(|gate| !gate.overlaps(higher.queue())) {
+            Self::Never
+        } else if Promise::has_credit(higher) {
+            let sent = Promise::of(higher).sending_curve();
+            Self::HeldBack(sent.filter(|sent| sent.burst.is_finite()))
+        } else if gate.is_none_or(|gate| gate.is_shared_with(higher)) {
+            Self::Direct
+        } else {
+            Self::HeldBack(None)
         }
     }
 }

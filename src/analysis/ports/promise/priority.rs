@@ -1,6 +1,7 @@
 //! The service that a port leaves to one of its classes.
 
-use super::{ClassService, Promise, QueueAt};
+use super::gates::{Gate, Timetable};
+use super::{ClassService, QueueAt, Rivalry};
 use crate::analysis::ports::curve::{Curve, Service};
 use crate::analysis::ports::traffic::Traffic;
 use crate::network::rounding::{add_up, div_up, mul_up, sub_down};
@@ -24,27 +25,51 @@ fn leftover(port: RateLatency, higher: TokenBucket, blocking: f64) -> Option<Rat
 }
 
 pub(super) fn linear_service(at: QueueAt) -> ClassService {
-    let QueueAt { network, bounds, server, level } = at;
     let port = at.port();
     let whole = RateLatency { rate: port.rate, latency: port.latency };
     if port.queues.len() == 1 && port.best_effort == 0.0 {
-        return ClassService { curve: whole, keeps_up: network.keeps_up(server) };
+        return ClassService { curve: whole, keeps_up: at.network.keeps_up(at.server) };
     }
+    linear_leftover(at, None, whole, port.blocking(at.level))
+}
 
-    // A shaped class holds frames back while the port is idle, so its arrivals do not bound what it
-    // takes. Its sending curve does, and so do its arrivals once they are grown by its delay.
+pub(super) fn linear_service_behind(at: QueueAt, gate: Gate, usable: &Timetable) -> ClassService {
+    linear_leftover(at, Some(gate), usable.linear(at.port().rate, late_start(at, gate)), 0.0)
+}
+
+/// T + B/R. Behind a gate, a lower frame takes time that need not be usable, so it shifts the service.
+fn late_start(at: QueueAt, gate: Gate) -> f64 {
+    add_up(at.port().latency, div_up(gate.blocking(at), at.port().rate))
+}
+
+/// What the higher classes leave of the service `whole`.
+fn linear_leftover(
+    at: QueueAt,
+    gate: Option<Gate>,
+    whole: RateLatency,
+    blocking: f64,
+) -> ClassService {
+    let QueueAt { network, bounds, server, .. } = at;
+
+    // A class that holds frames back is bounded by its arrivals once they are grown by its delay,
+    // and by its credit if it has one.
     let mut by_arrivals = TokenBucket::default();
     let mut by_credits = TokenBucket::default();
     for higher in at.above() {
-        let sent = Promise::of(higher).sending_curve();
-        let taken = arrivals(higher, sent.is_some());
+        let (taken, sent) = match Rivalry::of(higher, gate) {
+            Rivalry::Never => continue,
+            Rivalry::Direct => (higher.traffic(false), None),
+            Rivalry::HeldBack(sent) => (higher.traffic(true), sent),
+        };
         by_arrivals = by_arrivals.plus(taken);
         by_credits = by_credits.plus(sent.unwrap_or(taken));
     }
 
+    // On a port that is exactly full, only the exact sum of all loads can tell.
+    let port_keeps_up = gate.is_none() && network.keeps_up(server);
     let left_by = |higher, is_by_arrivals: bool| {
-        let curve = leftover(whole, higher, port.blocking(level))?;
-        let keeps_up = at.load() <= curve.rate || (is_by_arrivals && network.keeps_up(server));
+        let curve = leftover(whole, higher, blocking)?;
+        let keeps_up = at.load() <= curve.rate || (is_by_arrivals && port_keeps_up);
         keeps_up.then_some(ClassService { curve, keeps_up })
     };
 
@@ -53,15 +78,6 @@ pub(super) fn linear_service(at: QueueAt) -> ClassService {
     let finish = |service: &ClassService| service.curve.latency + burst / service.curve.rate;
     let services = [left_by(by_arrivals, true), left_by(by_credits, false)].into_iter().flatten();
     services.min_by(|a, b| finish(a).total_cmp(&finish(b))).unwrap_or_default()
-}
-
-/// The token bucket of a queue's input. If its frames are `held_back`, that of its output: what it
-/// sends in a window arrived up to its delay before.
-fn arrivals(at: QueueAt, held_back: bool) -> TokenBucket {
-    let delay = |hop| if held_back { at.bounds.hop(hop).through } else { 0.0 };
-    let buckets =
-        at.queue().hops.clone().map(|hop| at.bounds.arrival(at.network, hop).after(delay(hop)));
-    buckets.fold(TokenBucket::default(), TokenBucket::plus)
 }
 
 /// The most that β(t) − blocking − higher(t) has reached, by the same corollary.
@@ -75,22 +91,37 @@ pub(super) fn service(traffic: &Traffic) -> Service {
     let segments = at.network.server(at.server).segments.iter();
     let whole = segments.fold(own, |least, &segment| least.min(&negated(segment)));
 
-    let left = whole.plus(&higher(traffic)).negated();
+    let left = whole.plus(&higher(traffic, None)).negated();
     Service::running_max(&left.lowered_by(port.blocking(at.level) * traffic.margin))
 }
 
+/// The most that R·U(t − T − B/R) − higher(t) has reached.
+pub(super) fn service_behind(traffic: &Traffic, gate: Gate, usable: &Timetable) -> Service {
+    let at = traffic.at;
+    let whole = usable.curve(at.port().rate, late_start(at, gate), traffic.horizon);
+    Service::running_max(&whole.plus(&higher(traffic, Some(gate)).negated()))
+}
+
 /// higher(t), what the classes above the queue take from the port.
-fn higher(traffic: &Traffic) -> Curve {
+fn higher(traffic: &Traffic, gate: Option<Gate>) -> Curve {
     let mut curves = Vec::new();
     let mut by_sender = BTreeMap::<_, Vec<&Link>>::new();
 
     for higher in traffic.at.above() {
-        if let Some(sent) = Promise::of(higher).sending_curve() {
-            curves.push(traffic.output_of(higher.queue()).min(&traffic.line(sent)));
-            continue;
-        }
-        for link in higher.port().links_of(higher.queue()) {
-            by_sender.entry(link.from).or_default().push(link);
+        let queue = higher.queue();
+        match Rivalry::of(higher, gate) {
+            Rivalry::Never => {}
+            Rivalry::HeldBack(None) => curves.push(traffic.output_of(queue)),
+            Rivalry::HeldBack(Some(sent)) => {
+                curves.push(traffic.output_of(queue).min(&traffic.line(sent)))
+            }
+            Rivalry::Direct => {
+                // What has passed a regulator is not limited by its link.
+                let is_regulated = higher.network.is_regulated(queue.hops.start);
+                for link in higher.port().links_of(queue) {
+                    by_sender.entry((link.from, is_regulated)).or_default().push(link);
+                }
+            }
         }
     }
 

@@ -32,7 +32,7 @@ impl Source {
     fn new(network: &Network, hop: HopId, jitter: f64) -> Self {
         let flow = network.flow_of(hop);
         let bucket = flow.bucket().after(jitter);
-        let periodic = flow.periodic.map(|periodic| Periodic {
+        let periodic = network.periodic_at(hop).map(|periodic| Periodic {
             period: periodic.period / MARGIN,
             jitter: (periodic.jitter + jitter) * MARGIN,
             ..periodic

@@ -28,10 +28,10 @@ pub(super) struct Passage<'a> {
     pub whole_busy_period: Option<f64>,
 }
 
-/// A higher queue that holds frames back.
+/// A higher queue whose credit or regulator holds frames back.
 pub(super) struct ShapedQueue {
     pub hops: Range<HopId>,
-    pub sending_curve: TokenBucket,
+    pub sending_curve: Option<TokenBucket>,
 }
 
 pub(super) fn passages(journey: Journey) -> Vec<Passage> {
@@ -78,24 +78,25 @@ impl<'a> Passage<'a> {
     }
 
     /// The rows need a physical port that gets whole frames, and is never idle while the watched
-    /// one is queued.
+    /// one is queued. Before a regulator, that frame's own wait does not decide.
     fn is_covered(&self) -> bool {
         let QueueAt { network, bounds, server, .. } = self.at;
         let mut senders = self.port().links.iter().filter_map(|link| link.from);
         network.server(server).sends_frames
             && senders.all(|sender| network.server(sender).has_frames())
             && network.is_plain(server, self.at.queue())
+            && !self.next.is_some_and(|next| network.is_regulated(next))
             && bounds.hop(self.hop).through.is_finite()
     }
 
     fn sort_traffic(&mut self) {
         for queue_at in self.at.above().chain([self.at]) {
             let queue = queue_at.queue();
-            match Promise::of(queue_at).sending_curve() {
-                Some(sending_curve) => {
-                    self.shaped.push(ShapedQueue { hops: queue.hops.clone(), sending_curve })
-                }
-                None => self.rivals.extend(queue_at.port().links_of(queue)),
+            if self.at.network.is_plain(self.at.server, queue) {
+                self.rivals.extend(queue_at.port().links_of(queue));
+            } else {
+                let sending_curve = Promise::of(queue_at).sending_curve();
+                self.shaped.push(ShapedQueue { hops: queue.hops.clone(), sending_curve });
             }
         }
     }

@@ -295,7 +295,7 @@ impl<'a> PathProgram<'a> {
         let mut bits = vec![(before, 1.0)];
         let mut own_bits = 0.0;
         if hops.contains(&passage.hop) {
-            if self.network.flow_of(passage.hop).periodic.is_some() {
+            if self.network.periodic_at(passage.hop).is_some() {
                 own_bits = self.largest;
             } else {
                 bits.push((self.size, 1.0));
@@ -446,8 +446,7 @@ impl<'a> PathProgram<'a> {
             self.hop_sets.push(queue.hops.clone().collect());
             self.add_count_rows(period, Counted::Held, &arrivals, (&[(bits, 1.0)], 0.0), &window);
 
-            let sent = queue.sending_curve;
-            if sent.burst.is_finite() {
+            if let Some(sent) = queue.sending_curve.filter(|sent| sent.burst.is_finite()) {
                 let row =
                     PathRow::Credit { period, queue: self.network.queue_of(queue.hops.start).id.0 };
                 self.add_row(

@@ -32,7 +32,10 @@ impl Shortcuts {
         for hop in hops {
             let Some(last) = network.hop(hop).parent else { continue };
             let is_past_two_ports = network.hop(last).parent.is_some();
-            if !is_past_two_ports || !has_several_frames_in_reach(network, bounds, hop) {
+            if !is_past_two_ports
+                || network.is_reshaped(hop)
+                || !has_several_frames_in_reach(network, bounds, hop)
+            {
                 continue;
             }
 

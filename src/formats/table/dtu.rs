@@ -1,0 +1,167 @@
+//! The pair of CSV files of DTU's course 02226: `streams.csv`, and `topology.csv` as its links.
+
+use super::columns::{Column, Kind, Meaning};
+use super::grid::{Cell, Grid, Row, csv_rows};
+use super::links::Links;
+use super::plant::{Plant, Shaper};
+use super::sheet::Sheet;
+use crate::error::{At, Result, bail};
+use crate::formats::ReadOptions;
+use crate::formats::text::read_text;
+use crate::formats::units::{Quantity, Unit};
+use crate::formats::vocabulary::{Warnings, folded};
+use std::path::Path;
+
+const HEADER: [&str; 8] = [
+    "PCP",
+    "StreamName",
+    "StreamType",
+    "SourceNode",
+    "DestinationNode",
+    "Size",
+    "Period",
+    "Deadline",
+];
+const CONFIG: &str = "config.ini";
+const MAX_CONFIG_BYTES: u64 = 1 << 20;
+
+/// The columns whose units `config.ini` may give, with their keys there.
+const UNIT_KEYS: [(Meaning, &str); 3] = [
+    (Meaning::MaxFrame, "sizeunit"),
+    (Meaning::Period, "periodunit"),
+    (Meaning::Deadline, "deadlineunit"),
+];
+
+fn is_number(text: &str) -> bool {
+    text.parse::<f64>().is_ok()
+}
+
+/// A table with no header, if its first row is a stream in the order of [`HEADER`].
+pub(super) fn without_header(text: &str) -> Option<Sheet> {
+    let first = csv_rows(text, b',').next()?;
+    let is_a_stream = first.text(0).parse::<u8>().is_ok()
+        && !is_number(first.text(2))
+        && (5..8).all(|at| is_number(first.text(at)))
+        && first.cells[HEADER.len()..].iter().all(|cell| cell.text.is_empty());
+
+    let grid = || Grid { rows: csv_rows(text, b',').collect(), separator: b',' };
+    is_a_stream.then(|| Sheet::with_header(grid(), Row::of_texts(0, &HEADER), Kind::Streams))
+}
+
+pub(super) fn has_its_header(sheet: &Sheet) -> bool {
+    HEADER.iter().all(|name| sheet.columns.iter().any(|column| column.stem == folded(name)))
+}
+
+/// Sizes are bytes and times µs, unless the `config.ini` in `folder` or a flag says otherwise.
+///
+/// A unit from that file goes into the header, so that a table written from this one keeps it.
+pub(super) fn set_units(
+    sheet: &mut Sheet,
+    folder: Option<&Path>,
+    options: &ReadOptions,
+) -> Result<()> {
+    let config = folder.map(|folder| folder.join(CONFIG)).filter(|path| path.is_file());
+    let text =
+        config.map(|path| read_text(&path, MAX_CONFIG_BYTES)).transpose()?.unwrap_or_default();
+
+    for (meaning, key) in UNIT_KEYS {
+        let Some(at) = sheet.place_of(meaning).filter(|&at| sheet.columns[at].unit.is_none())
+        else {
+            continue;
+        };
+        let column = &mut sheet.columns[at];
+        let is_time = meaning != Meaning::MaxFrame;
+        let usual = if is_time { "us" } else { "bytes" };
+
+        let unit = configured_unit(&text, key, is_time).at(CONFIG)?;
+        if let Some(unit) = unit.filter(|&unit| unit != usual || options.time_unit.is_some()) {
+            *column = Column::new(&format!("{} [{unit}]", column.header), Kind::Streams);
+        } else if is_time && options.time_unit.is_none() {
+            column.unit = Some(Unit::parse(usual, Quantity::Time)?);
+        }
+    }
+    Ok(())
+}
+
+fn configured_unit(config: &str, key: &str, is_time: bool) -> Result<Option<&'static str>> {
+    let lines = config.lines().filter(|line| !line.trim_start().starts_with(['#', ';']));
+    let mut settings = lines.filter_map(|line| line.split_once(['=', ':']));
+    let Some((name, value)) = settings.find(|(name, _)| folded(name) == key) else {
+        return Ok(None);
+    };
+
+    let value = value.split(['#', ';']).next().unwrap_or_default();
+    Ok(Some(match (folded(value).trim_end_matches('s'), is_time) {
+        ("byte", false) => "bytes",
+        ("bit", false) => "bits",
+        ("kilobyte", false) => "kB",
+        ("second", true) => "s",
+        ("millisecond", true) => "ms",
+        ("microsecond", true) => "us",
+        ("nanosecond", true) => "ns",
+        _ => bail!(
+            Syntax,
+            "{} is \"{}\", which is not known; give BYTES or BITS for sizes, and SECOND, MILLISECOND, MICROSECOND or NANOSECOND for times",
+            name.trim(),
+            value.trim()
+        ),
+    }))
+}
+
+/// A type of ATS means regulators for its class at every switch.
+pub(super) fn add_regulators(plant: &mut Plant) {
+    for stream in plant.streams.iter().filter(|stream| stream.shaper == Some(Shaper::Regulator)) {
+        plant.options.regulators[usize::from(stream.flow.priority)] = true;
+    }
+}
+
+fn kind_of(row: &Row) -> String {
+    row.text(0).to_uppercase()
+}
+
+pub(super) fn is_topology(text: &str) -> bool {
+    let has =
+        |kinds: &[&str]| csv_rows(text, b',').any(|row| kinds.contains(&kind_of(&row).as_str()));
+    has(&["ES", "SW"])
+        && csv_rows(text, b',').any(|row| kind_of(&row) == "LINK" && is_number(row.text(3)))
+}
+
+/// Rows `ES|SW,name,ports` and `LINK,id,device,port,device,port`, one for each cable.
+pub(super) fn links(text: &str, options: &ReadOptions, warnings: &mut Warnings) -> Result<Links> {
+    let mut cables = Vec::new();
+    let mut devices = Vec::new();
+    for row in csv_rows(text, b',') {
+        let is_header = !row.cells.iter().any(|cell| is_number(&cell.text))
+            && folded(row.text(2)).contains(['p', 'd']);
+        match kind_of(&row).as_str() {
+            kind if kind.starts_with('#') || is_header => {}
+            kind @ ("ES" | "SW") => devices.push((row.text(1).to_string(), kind == "SW")),
+            "LINK" => {
+                cables.push(Row { cells: [2, 4].map(|at| Cell::text(row.text(at))).into(), ..row })
+            }
+            _ => bail!(
+                Syntax,
+                "{}: \"{}\" is no kind of row; start it with ES, SW or LINK",
+                row.place(),
+                row.text(0)
+            ),
+        }
+    }
+
+    let mut links =
+        Links::read(super::made_up(&["from", "to"], cables, Kind::Links), options, warnings)?;
+    let is_listed = |name: &str| devices.iter().any(|(device, _)| device == name);
+    if let Some(node) = links.topology.nodes.iter().find(|node| !is_listed(&node.name)) {
+        bail!(
+            InvalidNetwork,
+            "a LINK names \"{}\", which no row lists; add a row ES or SW for it",
+            node.name
+        );
+    }
+
+    for (name, is_switch) in devices {
+        let node = links.topology.node(&name);
+        links.topology.nodes[node.0].is_switch = is_switch;
+    }
+    Ok(Links { names_switches: true, ..links })
+}

@@ -1,0 +1,272 @@
+//! Credit-based shapers, gates and regulators: what they make of a queue and of a flow, and the
+//! settings that cannot work.
+
+use super::rounding::{div_down, div_up, mul_down, mul_up};
+use super::{
+    Discipline, GateList, HopId, INPUT_ROUNDING, NANOSECONDS, Network, Periodic, Queue, ServerId,
+    TokenBucket,
+};
+use crate::error::{At, Result, bail};
+
+fn is_above(amount: f64, limit: f64) -> bool {
+    amount > limit * (1.0 + INPUT_ROUNDING)
+}
+
+/// The idle slope that carries a load in its gate's open time, rounded up.
+fn slope_for(load: f64, gates: &GateList, class: u8) -> f64 {
+    div_up(mul_up(load, gates.cycle()), gates.open_time(class))
+}
+
+impl GateList {
+    /// What is left of a rate that is in force while a class's gate is open, rounded down.
+    pub(crate) fn mean_rate(&self, rate: f64, class: u8) -> f64 {
+        div_down(mul_down(rate, self.open_time(class)), self.cycle())
+    }
+}
+
+impl Network {
+    /// That of one of a server's queues. An idle slope that is below the queue's load by the inputs'
+    /// rounding alone is raised to it.
+    pub(crate) fn discipline(&self, server: ServerId, queue: &Queue) -> Discipline<'_> {
+        let load = self.rates.value(queue.load);
+        let raised = |slope: f64, needed: f64| {
+            if is_above(needed, slope) { slope } else { slope.max(needed) }
+        };
+
+        match self.server(server).discipline(queue.class) {
+            Discipline::Credit(slope) => Discipline::Credit(raised(slope, load)),
+            Discipline::GatedCredit(gates, slope) => {
+                Discipline::GatedCredit(gates, raised(slope, slope_for(load, gates, queue.class)))
+            }
+            other => other,
+        }
+    }
+
+    /// Whether nothing but priority ever holds the queue's frames back.
+    pub(crate) fn is_plain(&self, server: ServerId, queue: &Queue) -> bool {
+        matches!(self.discipline(server, queue), Discipline::Priority)
+            && !self.server(server).regulates(queue.class)
+    }
+
+    pub(crate) fn has_regulators(&self) -> bool {
+        !self.is_reshaped.is_empty()
+    }
+
+    /// Whether a regulator stands before the hop's queue.
+    pub(crate) fn is_regulated(&self, hop: HopId) -> bool {
+        self.has_regulators() && self.server(self.hop(hop).server).regulates(self.class_of(hop))
+    }
+
+    /// Whether the hop's flow has passed a regulator, here or before.
+    pub(crate) fn is_reshaped(&self, hop: HopId) -> bool {
+        self.has_regulators() && self.is_reshaped[hop as usize]
+    }
+
+    /// How the hop's flow is released: by its source, or by its last regulator.
+    ///
+    /// A regulator knows only the token bucket, so small frames can leave it closer than the period.
+    /// Frames of one size L still come L/r apart, and early by up to (b − L)/r.
+    pub(crate) fn periodic_at(&self, hop: HopId) -> Option<Periodic> {
+        let flow = self.flow_of(hop);
+        if !self.is_reshaped(hop) {
+            return flow.periodic;
+        }
+
+        let frame = flow.frame();
+        let is_of_one_size = flow.periodic.is_some() && flow.min_frame == frame && frame > 0.0;
+        is_of_one_size.then(|| Periodic {
+            period: div_down(frame, flow.rate),
+            jitter: div_up((flow.burst - frame).next_up().max(0.0), flow.rate),
+            frames: 1,
+        })
+    }
+
+    /// The segments of the flow's arrival curve. A regulator keeps to one alone.
+    pub(crate) fn segments_at(&self, hop: HopId) -> &[TokenBucket] {
+        if self.is_reshaped(hop) { &[] } else { &self.flow_of(hop).segments }
+    }
+
+    pub(super) fn find_reshaped_hops(&self) -> Vec<bool> {
+        let mut is_reshaped = vec![false; self.hops.len()];
+        for &id in &self.parents_first {
+            let hop = self.hop(id);
+            is_reshaped[id as usize] = self.server(hop.server).regulates(self.class_of(id))
+                || hop.parent.is_some_and(|parent| is_reshaped[parent as usize]);
+        }
+        if is_reshaped.contains(&true) { is_reshaped } else { Vec::new() }
+    }
+
+    pub(super) fn check_shapers(&self) -> Result<()> {
+        for id in self.server_ids() {
+            self.check_port(id).at(format_args!("port \"{}\"", self.server(id).name))?;
+        }
+        Ok(())
+    }
+
+    fn check_port(&self, id: ServerId) -> Result<()> {
+        let server = self.server(id);
+        let port = self.port(id);
+
+        let mut reserved = 0.0;
+        for (class, slope) in server.idle_slopes.iter().enumerate().rev() {
+            reserved += slope.unwrap_or(0.0);
+            if is_above(reserved, port.rate) {
+                bail!(
+                    InvalidNetwork,
+                    "with that of class {class}, the idle slopes add up to {reserved} bit/s, more than the port's {} bit/s; lower them",
+                    port.rate
+                );
+            }
+        }
+
+        for (level, queue) in port.queues.iter().enumerate() {
+            if let Some(gates) = &server.gates {
+                self.check_frames_fit(id, queue, gates)?;
+            }
+            if let Some(slope) = server.idle_slopes[usize::from(queue.class)] {
+                self.check_gate_is_shared(id, queue)?;
+                self.check_slope(id, queue, slope)?;
+                self.check_credit_is_limited(id, level)?;
+            }
+            if server.regulates(queue.class) {
+                queue.hops.clone().try_for_each(|hop| self.check_regulator(hop))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn check_frames_fit(&self, id: ServerId, queue: &Queue, gates: &GateList) -> Result<()> {
+        let class = queue.class;
+        let Some(openings) = gates.openings(class) else { return Ok(()) };
+        let longest = openings.iter().map(|opening| opening.length()).fold(0.0, f64::max);
+        let rate = self.port(id).rate;
+
+        for flow in queue.hops.clone().map(|hop| self.flow_of(hop)) {
+            let name = &flow.name;
+            if openings.is_empty() {
+                bail!(
+                    InvalidNetwork,
+                    "the gate of class {class} never opens, and flow \"{name}\" is in that class; set its bit ({:02x}) in a mask, or give the flow another class",
+                    1u8 << class
+                );
+            }
+            if mul_up(flow.frame(), NANOSECONDS) > mul_down(longest, rate) {
+                bail!(
+                    InvalidNetwork,
+                    "a frame of flow \"{name}\" takes {} ns, and fits no opening of class {class}, whose longest has {longest} ns; lengthen one, or send smaller frames",
+                    (flow.frame() * NANOSECONDS / rate).ceil()
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn check_gate_is_shared(&self, id: ServerId, shaped: &Queue) -> Result<()> {
+        let port = self.port(id);
+        let Some(gates) = &self.server(id).gates else { return Ok(()) };
+        let class = shaped.class;
+
+        let mut others = port
+            .queues
+            .iter()
+            .map(|queue| queue.class)
+            .chain((port.best_effort > 0.0).then_some(0));
+        if let Some(other) =
+            others.find(|&other| gates.overlap(class, other) && !gates.are_alike(class, other))
+        {
+            bail!(
+                Unsupported,
+                "the gate of class {other} overlaps that of the shaped class {class} only in part, which these bounds do not cover; open and shut the two together, or keep them apart"
+            );
+        }
+        Ok(())
+    }
+
+    fn check_slope(&self, id: ServerId, queue: &Queue, slope: f64) -> Result<()> {
+        let class = queue.class;
+        let load = self.contracted_load(queue.hops.clone());
+        if slope == 0.0 || is_above(load, slope) {
+            bail!(
+                InvalidNetwork,
+                "the idle slope of class {class}, {slope} bit/s, is below that class's load of {} bit/s; raise it",
+                load.ceil()
+            );
+        }
+
+        let needed =
+            self.server(id).gates.as_ref().map_or(load, |gates| slope_for(load, gates, class));
+        if is_above(needed, slope) {
+            bail!(
+                InvalidNetwork,
+                "the idle slope of class {class}, {slope} bit/s, is in force only while its gate is open, and cannot carry the class's load in that time; raise it to {} bit/s, or keep the gate open longer",
+                needed.ceil()
+            );
+        }
+        Ok(())
+    }
+
+    /// A credit has a limit only if r + Σ I ≤ R·(1 − ρ): the free classes above, the slopes down to
+    /// this one, and the guard bands must all fit into the open time.
+    fn check_credit_is_limited(&self, id: ServerId, level: usize) -> Result<()> {
+        let server = self.server(id);
+        let port = self.port(id);
+        let class = port.queues[level].class;
+        let gates = server.gates.as_ref();
+        let shares_the_gate =
+            |queue: &&Queue| gates.is_none_or(|gates| gates.overlap(class, queue.class));
+
+        let mut needed = 0.0;
+        let mut largest_frame = 0.0f64;
+        for queue in port.queues[..=level].iter().filter(shares_the_gate) {
+            let load = self.contracted_load(queue.hops.clone());
+            let while_open = gates.map_or(load, |gates| slope_for(load, gates, class));
+            needed += server.idle_slopes[usize::from(queue.class)].unwrap_or(while_open);
+            largest_frame = largest_frame.max(queue.largest_frame);
+        }
+
+        let mut usable = port.rate;
+        if let Some((gates, openings)) =
+            gates.and_then(|gates| Some((gates, gates.openings(class)?)))
+        {
+            let guard = largest_frame * NANOSECONDS / port.rate;
+            let guards: f64 = openings.iter().map(|opening| guard.min(opening.length())).sum();
+            usable *= 1.0 - guards / gates.open_time(class);
+        }
+
+        if is_above(needed, usable) {
+            let (what, cure) = if gates.is_some() {
+                (
+                    "its gate's open time carries beside the guard bands",
+                    ", or keep the gate open longer",
+                )
+            } else {
+                ("the port carries", "")
+            };
+            bail!(
+                InvalidNetwork,
+                "the idle slopes down to class {class} and the load of the unshaped classes above it need {} bit/s, more than the {} bit/s that {what}, so its credit has no limit; lower the slopes{cure}",
+                needed.ceil(),
+                usable.floor()
+            );
+        }
+        Ok(())
+    }
+
+    /// A regulator is free only if its flows kept to their buckets at the queue before.
+    fn check_regulator(&self, hop: HopId) -> Result<()> {
+        let Some(parent) = self.hop(hop).parent else { return Ok(()) };
+        let before = self.hop(parent);
+        let is_at_its_source = before.parent.is_none() && self.port(before.server).variation == 0.0;
+
+        if !is_at_its_source && !self.is_regulated(parent) {
+            bail!(
+                Unsupported,
+                "it regulates class {}, and flow \"{}\" comes from \"{}\", which does not, so the regulator's delay has no bound; regulate that class there too",
+                self.class_of(hop),
+                self.flow_of(hop).name,
+                self.server(before.server).name
+            );
+        }
+        Ok(())
+    }
+}
