@@ -6,6 +6,7 @@
 
 use super::contract::{burst_of, largest_frame};
 use super::engine::{Fault, Frame};
+use super::overtake::Stay;
 use super::search::{Attacker, Draft};
 use rand::RngExt;
 use rustc_hash::FxHashMap;
@@ -40,6 +41,10 @@ impl Style {
         noise: 0.0,
         own_class_alone: true,
     };
+
+    pub fn of_own_class(self) -> Self {
+        Self { own_class_alone: true, higher_come_late: false, ..self }
+    }
 }
 
 /// A frame of a train.
@@ -113,7 +118,8 @@ impl Attacker<'_> {
             *draft = built;
         }
         self.choose_phase(draft, position);
-        self.add_blocking(draft, position);
+        self.prime_regulators(draft, position);
+        self.add_blocking(draft, position, |stay| vec![stay.busy_since, stay.arrives]);
     }
 
     /// Runs a draft, dropping frames from `first` on that cause a tie. Returns whether it holds.
@@ -311,9 +317,14 @@ impl Attacker<'_> {
         due
     }
 
-    /// Tries the largest unused lower-class frame of each link just before the watched frame, and
-    /// just before the first that it waits for. Keeps the worst.
-    pub fn add_blocking(&mut self, draft: &mut Draft, position: usize) {
+    /// Tries the largest unused lower-class frame of each link just before each of some dates, and
+    /// keeps the worst.
+    pub fn add_blocking(
+        &mut self,
+        draft: &mut Draft,
+        position: usize,
+        dates: fn(Stay) -> Vec<f64>,
+    ) {
         let stops = &self.simulator.stops;
         let flows = &self.simulator.flows;
         let own = &stops[self.target.stops[position]];
@@ -338,11 +349,8 @@ impl Attacker<'_> {
         blockers.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
         let Some(stay) = self.stay_at(position) else { return };
 
-        // Behind a gate, one may also reach into the opening in which the watched frame is sent.
-        let mut dates = vec![stay.busy_since, stay.arrives];
-        if self.simulator.has_gates {
-            dates.push(stay.served_since);
-        }
+        let mut dates = dates(stay);
+        dates.dedup();
 
         let without = draft.clone();
         for &stop in blockers.iter().take(3) {

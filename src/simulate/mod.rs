@@ -4,6 +4,7 @@
 //! delay that it causes really happens, so it is a lower bound on the worst case: a *witness*.
 //! Nothing here uses the analyses, whose bounds it is meant to test.
 
+mod bunch;
 mod climb;
 mod construct;
 mod contract;
@@ -12,7 +13,9 @@ mod gate;
 mod number;
 mod overtake;
 mod phases;
+mod prime;
 mod queue;
+mod rebuild;
 mod regulator;
 mod replay;
 mod schedule;

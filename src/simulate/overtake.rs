@@ -8,12 +8,48 @@ use super::construct::{Reservations, Style};
 use super::contract::{earliest_next, largest_frame};
 use super::engine::{Frame, Visit};
 use super::search::{Attacker, Draft};
+use rand::RngExt;
 
 /// The times that all flows are offered one port. Each may add a frame each time.
 const MAX_ROUNDS: usize = 12;
+/// The visits that one schedule may simulate.
+const WORK: u64 = 300_000;
 /// A frame that gains this share of its own length is placed as well as it can be.
 const FULL_GAIN: f64 = 0.9;
 const LEAST_GAIN: f64 = 0.05;
+
+/// The choices that make one port's construction differ from another.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Manner {
+    /// Of the trains of the watched frame's own class.
+    pub trains: Style,
+    /// Whether a frame is first tried at the start of the busy period, even if no plan asks for that.
+    pub comes_early: bool,
+    /// Whether a frame that goes on along the path is first tried at the last moment. It is then
+    /// right ahead at the next port.
+    pub followers_come_last: bool,
+    /// How far the order of the flows is shuffled, in ports stayed.
+    pub noise: f64,
+}
+
+impl Manner {
+    pub const USUAL: Self = Self {
+        trains: Style::OWN_CLASS,
+        comes_early: false,
+        followers_come_last: true,
+        noise: 0.0,
+    };
+}
+
+/// How higher frames are added at one position of the path.
+#[derive(Clone, Copy)]
+struct Overtaking<'a> {
+    position: usize,
+    manner: Manner,
+    plan: &'a Plan,
+    /// The engine's work at which to stop.
+    until: u64,
+}
 
 /// Where the frames of higher flows should meet the watched one. It is a hint, and may be empty.
 #[derive(Debug, Clone, Default)]
@@ -53,33 +89,57 @@ pub(super) struct Stay {
 }
 
 impl Attacker<'_> {
-    /// Port by port: the trains of its own class, a blocking frame, and then the higher frames.
+    /// The worst of a known draft, one that is built with no plan, and one that follows `plan`.
+    pub fn best_by_overtaking(&mut self, mut best: Draft, alone: &Draft, plan: &Plan) -> Draft {
+        let planned = Some(plan).filter(|plan| !plan.meetings.is_empty());
+        for plan in [&Plan::default()].into_iter().chain(planned) {
+            let draft = self.build_by_overtaking(alone.clone(), 0, plan, |_| Manner::USUAL);
+            if draft.delay > best.delay {
+                best = draft;
+            }
+        }
+        best
+    }
+
+    /// Port by port from `first` on: the trains of its own class, a blocking frame, and then the
+    /// higher frames. The draft must have been run.
     pub fn build_by_overtaking(
         &mut self,
-        alone: &Draft,
-        style: Style,
+        mut draft: Draft,
+        first: usize,
         plan: &Plan,
-        work: u64,
+        manner: fn(&mut Self) -> Manner,
     ) -> Draft {
-        let mut draft = alone.clone();
-        let positions = alone.arrivals.len();
-        let until = self.engine.work + work;
+        let positions = draft.arrivals.len();
+        let until = self.engine.work + WORK;
 
-        for position in 0..positions {
+        for position in first..positions {
             let share =
                 until.saturating_sub(self.engine.work) / (positions - position).min(2) as u64;
-            self.build_at(&mut draft, position, style);
-            let until = self.engine.work + share;
-            self.add_overtakers(&mut draft, position, plan, until);
+            let manner = manner(self);
+            self.build_at(&mut draft, position, manner.trains);
+            let overtaking = Overtaking { position, manner, plan, until: self.engine.work + share };
+            self.add_overtakers(&mut draft, overtaking);
 
             // Another phase may now be worse, and leave time for more frames.
             if self.simulator.server(self.port_at(position)).gates.is_some() {
                 self.choose_phase(&mut draft, position);
-                self.add_overtakers(&mut draft, position, plan, until);
-                self.add_blocking(&mut draft, position);
+                self.add_overtakers(&mut draft, overtaking);
+            }
+
+            // A lower frame can also start just before a gate opens, or a credit is back at zero.
+            if self.can_idle(position) {
+                self.add_blocking(&mut draft, position, |stay| vec![stay.served_since]);
+                self.add_overtakers(&mut draft, overtaking);
             }
         }
         draft
+    }
+
+    /// Whether the port at a position can be idle while the watched frame is queued.
+    fn can_idle(&self, position: usize) -> bool {
+        self.simulator.server(self.port_at(position)).gates.is_some()
+            || self.simulator.idle_slope(self.target.stops[position]).is_some()
     }
 
     /// By the engine's last run.
@@ -93,43 +153,55 @@ impl Attacker<'_> {
             stops[visit.stop].port == own.port && stops[visit.stop].queue >= own.queue
         };
         let mut ahead: Vec<((f64, f64), f64)> = (self.engine.visits.iter().filter(is_ahead))
-            .filter_map(|visit| Some((visit.sent?, visit.arrives)))
+            .filter_map(|visit| Some((visit.sent?, visit.arrives + visit.regulated)))
             .collect();
         ahead.sort_by(|a, b| b.0.1.total_cmp(&a.0.1));
 
         // Going back, each frame belongs to the busy period that was still there when the later came.
         let latency = self.simulator.server(own.port).latency;
-        let mut busy_since = watched.arrives;
+        let arrives = watched.arrives + watched.regulated;
+        let mut busy_since = arrives;
         let mut served_since = starts;
-        for ((starts, ends), arrives) in ahead {
+        for ((starts, ends), came) in ahead {
             if ends >= served_since - self.nudge {
                 served_since = served_since.min(starts);
             }
             if ends - latency >= busy_since - 8.0 * self.nudge {
-                busy_since = busy_since.min(arrives);
+                busy_since = busy_since.min(came);
             }
         }
         Some(Stay {
             busy_since,
-            arrives: watched.arrives,
+            arrives,
             served_since: served_since - latency,
             last_chance: starts - latency,
         })
     }
 
-    pub fn add_overtakers(&mut self, draft: &mut Draft, position: usize, plan: &Plan, until: u64) {
+    /// The stops of higher flows at a position, in the order in which they are offered it.
+    ///
+    /// Those that leave the path go first, so that those that stay are right ahead at the next port.
+    fn overtakers(&mut self, position: usize, noise: f64) -> Vec<usize> {
         let stops = &self.simulator.stops;
         let own = &stops[self.target.stops[position]];
-        let is_higher = |&stop: &usize| stops[stop].queue > own.queue;
-        let mut higher: Vec<usize> =
-            self.simulator.stops_at[own.port].iter().copied().filter(is_higher).collect();
-
-        // Those that leave the path go first, so that those that stay are right ahead at the next port.
         let size = |stop: usize| largest_frame(&self.simulator.flows[stops[stop].flow]);
-        higher.sort_by(|&a, &b| {
-            self.stays(a, position).cmp(&self.stays(b, position)).then(size(b).total_cmp(&size(a)))
-        });
 
+        let mut ranked = Vec::new();
+        for &stop in &self.simulator.stops_at[own.port] {
+            if stops[stop].queue > own.queue {
+                let rank = self.stays(stop, position) as f64 + noise * self.rng.random::<f64>();
+                ranked.push((rank, stop));
+            }
+        }
+
+        ranked.sort_by(|a, b| a.0.total_cmp(&b.0).then(size(b.1).total_cmp(&size(a.1))));
+        ranked.into_iter().map(|(_, stop)| stop).collect()
+    }
+
+    fn add_overtakers(&mut self, draft: &mut Draft, overtaking: Overtaking) {
+        let Overtaking { position, manner, plan, until } = overtaking;
+        let stops = &self.simulator.stops;
+        let higher = self.overtakers(position, manner.noise);
         let Some(mut stay) = self.run(draft).ok().and_then(|()| self.stay_at(position)) else {
             return;
         };
@@ -146,8 +218,7 @@ impl Attacker<'_> {
                     continue;
                 }
 
-                let age = plan.ages.get(position).copied().unwrap_or(0.0);
-                match self.overtake(draft, stop, position, stay, age) {
+                match self.overtake(draft, stop, stay, overtaking) {
                     Some(longer) => stay = longer,
                     None => *failed_at = stay.last_chance + self.nudge,
                 }
@@ -163,9 +234,8 @@ impl Attacker<'_> {
         &mut self,
         draft: &mut Draft,
         stop: usize,
-        position: usize,
         stay: Stay,
-        age: f64,
+        Overtaking { position, manner, plan, .. }: Overtaking,
     ) -> Option<Stay> {
         let flow = self.simulator.stops[stop].flow;
         let bits = largest_frame(&self.simulator.flows[flow]);
@@ -177,14 +247,19 @@ impl Attacker<'_> {
 
         // With the busy period, with the watched frame, right behind what its link brings by then,
         // and at the last moment.
-        let early = if age > 0.0 { stay.busy_since } else { stay.arrives };
+        let is_planned_early = plan.ages.get(position).is_some_and(|&age| age > 0.0);
+        let early =
+            if is_planned_early || manner.comes_early { stay.busy_since } else { stay.arrives };
         let last = stay.last_chance - self.small_gap();
         let mut dates = [early, stay.arrives, stay.arrives + sending]
             .map(|date| date + self.small_gap())
             .to_vec();
         dates.push(last);
         dates.iter_mut().for_each(|date| *date = date.max(allowed).min(last));
-        dates.dedup_by(|later, earlier| *later - *earlier < 4.0 * self.nudge);
+        if manner.followers_come_last && self.stays(stop, position) > 0 {
+            dates.rotate_right(1);
+        }
+        dates.dedup_by(|later, earlier| (*later - *earlier).abs() < 4.0 * self.nudge);
 
         let mut starts = vec![draft.clone()];
         if allowed > last {
@@ -221,103 +296,5 @@ impl Attacker<'_> {
         let (longer, stay) = best?;
         *draft = longer;
         Some(stay)
-    }
-
-    /// From a frame's release to its arrival at `stop`, if it waits nowhere.
-    fn least_time_to(&self, mut stop: usize, bits: f64) -> f64 {
-        let stops = &self.simulator.stops;
-        let mut time = 0.0;
-        while let Some(before) = stops[stop].before {
-            let server = self.simulator.server(stops[before].port);
-            let sending = if stops[stop].by_first_bit { 0.0 } else { bits / server.rate };
-            time += server.latency + sending + server.propagation;
-            stop = before;
-        }
-        time
-    }
-
-    /// Drafts in which a flow's frames are released earlier by `lead`, so that its next is in time.
-    /// In one, other frames hold its first up on the way, so that this still meets the watched one.
-    fn hastened(&mut self, draft: &Draft, stop: usize, lead: f64) -> Vec<Draft> {
-        let flow = self.simulator.stops[stop].flow;
-        let times = draft.frames.iter().filter(|frame| frame.flow == flow).map(|frame| frame.time);
-        let first = times.fold(f64::INFINITY, f64::min);
-        let lead = lead + self.small_gap();
-        if lead > 0.25 * draft.delay {
-            return Vec::new();
-        }
-
-        let mut earlier = draft.clone();
-        for frame in earlier.frames.iter_mut().filter(|frame| frame.flow == flow) {
-            frame.time -= lead;
-        }
-
-        let mut held = earlier.clone();
-        let is_held = self.hold_up(&mut held, stop, first - lead, lead);
-        if is_held { vec![held, earlier] } else { vec![earlier] }
-    }
-
-    /// Puts frames of flows that never meet the path ahead of the one that is released at `release`,
-    /// on its way to `stop`. Returns whether they delay it by at least half of `wanted`.
-    fn hold_up(&mut self, draft: &mut Draft, stop: usize, release: f64, wanted: f64) -> bool {
-        let stops = &self.simulator.stops;
-        let bits = largest_frame(&self.simulator.flows[stops[stop].flow]);
-        let mut way: Vec<usize> =
-            std::iter::successors(stops[stop].before, |&stop| stops[stop].before).collect();
-        way.reverse();
-
-        let mut held = 0.0;
-        for upstream in way {
-            let rate = self.simulator.server(stops[upstream].port).rate;
-            let arrives = release + held + self.least_time_to(upstream, bits);
-            let holders = self.holders(draft, upstream);
-
-            // They arrive in turn, so that the one which only blocks has started before the others.
-            let mut due = arrives - 2.0 * self.nudge * (holders.len() + 1) as f64;
-            for holder in holders {
-                let size = largest_frame(&self.simulator.flows[stops[holder].flow]);
-                if held + 0.5 * size / rate > wanted {
-                    continue;
-                }
-                due += self.small_gap();
-                let meeting = draft.meetings[draft.meetings.len() - 1];
-                let time = self.release_for(
-                    draft,
-                    meeting,
-                    holder,
-                    size,
-                    due,
-                    &mut Reservations::default(),
-                );
-                draft.add(Frame::new(stops[holder].flow, time, size), meeting);
-                held += size / rate;
-            }
-        }
-        held >= 0.5 * wanted
-    }
-
-    /// The stops of unused flows that can delay `stop` at its port: the largest lower one, and then
-    /// one of each link that is not lower, or all that start there.
-    fn holders(&self, draft: &Draft, stop: usize) -> Vec<usize> {
-        let stops = &self.simulator.stops;
-        let size = |stop: usize| largest_frame(&self.simulator.flows[stops[stop].flow]);
-        let is_free = |&other: &usize| {
-            let flow = stops[other].flow;
-            !self.meets_the_path[flow] && draft.frames.iter().all(|frame| frame.flow != flow)
-        };
-        let mut free: Vec<usize> =
-            self.simulator.stops_at[stops[stop].port].iter().copied().filter(is_free).collect();
-        free.sort_by(|&a, &b| size(b).total_cmp(&size(a)));
-
-        let is_lower = |other: &usize| stops[*other].queue < stops[stop].queue;
-        let mut holders: Vec<usize> = free.iter().copied().find(is_lower).into_iter().collect();
-        for other in free.into_iter().filter(|other| !is_lower(other)) {
-            let link = self.simulator.link_of(other);
-            let is_taken = |&taken: &usize| self.simulator.link_of(taken) == link;
-            if link.is_none() || !holders.iter().chain([&stop]).any(is_taken) {
-                holders.push(other);
-            }
-        }
-        holders
     }
 }

@@ -3,7 +3,6 @@
 //! Random releases come nowhere near the worst case. So the search builds trains of frames that
 //! meet the watched one at each port, and only then changes them at random.
 
-use super::construct::Style;
 use super::contract::{self, largest_frame};
 use super::engine::{Engine, Fault, Frame, Phase};
 use super::topology::{Simulator, Target};
@@ -14,8 +13,10 @@ use rand::rngs::ChaCha8Rng;
 
 /// The visits of frames to ports that one unit of effort simulates for a path.
 const WORK: u64 = 220_000;
-/// And those for each schedule that is built frame by frame.
-const BUILDING_WORK: u64 = 300_000;
+/// With classes, those for building the schedule again and again.
+const REBUILDING_WORK: u64 = 280_000;
+/// The rebuilt schedules in a row with no gain after which one unit of effort gives up.
+const REBUILDING_PATIENCE: u64 = 24;
 /// The moves in a row with no gain after which one unit of effort gives up.
 const PATIENCE: u64 = 1_500;
 /// The visits that dropping releases may simulate.
@@ -134,23 +135,18 @@ impl Simulator<'_> {
         attacker.run(&mut alone).ok()?;
         let effort = u64::from(search.effort);
         let mut built = attacker.build_best(&alone);
+        let mut work = effort * WORK;
         if self.network.has_classes() {
-            let unplanned = Plan::default();
-            let plans =
-                [&unplanned].into_iter().chain(Some(plan).filter(|plan| !plan.meetings.is_empty()));
-            for plan in plans {
-                let other = attacker.build_by_overtaking(
-                    &alone,
-                    Style::OWN_CLASS,
-                    plan,
-                    effort * BUILDING_WORK,
-                );
-                if other.delay > built.delay {
-                    built = other;
-                }
-            }
+            built = attacker.best_by_overtaking(built, &alone, plan);
+
+            // What rebuilding leaves of its work goes to the climb.
+            let before = attacker.engine.work;
+            let most = effort * REBUILDING_WORK;
+            built = attacker.build_again(built, plan, most, effort * REBUILDING_PATIENCE);
+            let left = most.saturating_sub(attacker.engine.work - before);
+            work = left.clamp(work / 8, work);
         }
-        let climbed = attacker.climb(built.clone(), effort * WORK, effort * PATIENCE);
+        let climbed = attacker.climb(built.clone(), work, effort * PATIENCE);
 
         // Rounding can fool the search, and not the replay.
         [climbed, built, alone].into_iter().find_map(|draft| {

@@ -12,8 +12,8 @@ const PLANT_AT_100: &str = "p.csv --link-rate 100Mbps";
 
 #[test]
 fn a_deadline_is_met_missed_or_undecided() {
-    // The backup's bound is 1.31 ms, and the search gets it to about 1 ms.
-    let desk = Desk::with("p.csv", PLANT.replacen("64,0,,0", "64,0,1300,0", 1));
+    // The backup's bound is 1.23 ms, and the search gets it to about 1 ms.
+    let desk = Desk::with("p.csv", PLANT.replacen("64,0,,0", "64,0,1220,0", 1));
     let arguments = format!("{PLANT_AT_100} --no-tight --witness w.json");
     let rows = flows(&desk, 1, &arguments);
     let verdicts: Vec<&Value> = rows.iter().map(|row| &row["verdict"]).collect();
