@@ -119,6 +119,14 @@ impl Budget {
         }
     }
 
+    /// Whether too little is left for a step that cannot stop half way. A debt is forgiven at the next
+    /// path, so each path would else take one such step, however large.
+    pub fn is_short_of(&mut self, work: usize) -> bool {
+        let is_short = self.spent + work as u64 > self.allowed;
+        self.is_exhaustive &= !is_short;
+        is_short || self.runs_out()
+    }
+
     /// Whether the work is spent. The caller then leaves something untried, and the bound says so.
     pub fn runs_out(&mut self) -> bool {
         let is_spent = self.spent > self.allowed || self.interrupt.is_raised();

@@ -281,8 +281,8 @@ mod tests {
     let mut variable = 0;
     let mut rate = 10f64.powi(power);
                     program.add_chain(chain.into_iter().map(|(step, share, burst)| {
-    variable = variable + step;
-    rate = rate * (0.05 + 0.95 * share);
+    variable += step;
+    rate *= 0.05 + 0.95 * share;
                         link((variable, rate, burst))
                     }));
                 }

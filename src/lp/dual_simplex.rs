@@ -33,6 +33,8 @@ const RATIO_SLACK: f64 = 1e-12;
 const LEAST_PIVOT: f64 = 1e-8;
 /// Smaller entries are rounding errors. Dropping them keeps the inverse sparse.
 const NEGLIGIBLE: f64 = 1e-13;
+/// With more than one entry in so many, SIMD over a whole row is quicker than picking them out.
+const DENSE: usize = 6;
 /// A solve with this many pivots for each variable is cycling.
 const MAX_PIVOTS: usize = 100;
 
@@ -180,12 +182,13 @@ impl DualSimplex {
         }
 
         self.support.clear();
-        self.support.extend(
-            self.alpha
-                .indices()
-                .zip(self.alpha.iter().copied())
-                .filter(|(_, alpha)| alpha.abs() > NEGLIGIBLE),
-        );
+        for (column, alpha) in self.alpha.iter_mut_enumerated() {
+            if alpha.abs() > NEGLIGIBLE {
+                self.support.push((column, *alpha));
+            } else {
+                *alpha = 0.0;
+            }
+        }
         self.work += self.alpha.len() * (8 + terms.len()) / 16;
     }
 
@@ -220,14 +223,21 @@ impl DualSimplex {
         }
 
         // Move along the edge that leaves that constraint, until the entering one holds.
+        let is_dense = DENSE * self.support.len() > self.alpha.len();
         for Free { variable, inverse } in &mut self.free {
             if inverse[column].abs() > NEGLIGIBLE {
                 let factor = inverse[column] / pivot;
                 self.x[*variable] -= factor * violation;
-                self.support.iter().for_each(|&(other, alpha)| inverse[other] -= factor * alpha);
+                if is_dense {
+                    add_scaled(&mut inverse.raw, &self.alpha.raw, -factor);
+                } else {
+                    for &(other, alpha) in &self.support {
+                        inverse[other] -= factor * alpha;
+                    }
+                }
                 inverse[column] = factor;
                 self.work += self.support.len() / 2;
-            } else {
+            } else if inverse[column] != 0.0 {
                 inverse[column] = 0.0;
             }
         }

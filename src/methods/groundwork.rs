@@ -2,10 +2,11 @@
 
 use super::Method;
 use super::table::Recipe;
+use crate::analysis::ports::{PortBounds, Rule};
 use crate::analysis::prepared::Prepared;
 use crate::analysis::programs::Tightened;
 use crate::analysis::programs::path::{Journey, PathSolution, Shortcuts};
-use crate::network::{Network, PathId};
+use crate::network::{Network, PathId, ServerId};
 use std::sync::OnceLock;
 
 #[derive(Debug, Default)]
@@ -51,4 +52,41 @@ impl Groundwork {
     pub(super) fn prepared_for(&self, network: &Network, method: &Method) -> &Prepared {
         self.own_fixed_point(network, method).map_or(&self.prepared, |own| &own.prepared)
     }
+}
+
+/// Each path's bound by the method `path`, with no baseline and no proof.
+pub(crate) fn quick_bounds(network: &Network) -> Vec<f64> {
+    let ports = PortBounds::new(network, Rule::Frames);
+    let shortcuts = ports.has_classes.then(|| Shortcuts::find(network, &ports));
+    let bounds = shortcuts.as_ref().map_or(&ports, |shortcuts| &shortcuts.bounds);
+
+    let bound = |&path: &PathId| {
+        let by_ports = bounds.bound(network, path);
+        let is_required = network.allowed_delay(path).is_some();
+        let journey = (ports.has_classes && is_required).then_some(Journey {
+            network,
+            bounds,
+            last: path.last,
+            next: None,
+        });
+        journey
+            .and_then(|journey| journey.solve(by_ports))
+            .map_or(by_ports, |solved| solved.bound.value.min(by_ports))
+    };
+    network.paths().iter().map(bound).collect()
+}
+
+/// For each of some paths, its ports with their delays by the frame analysis, the longest first.
+pub(crate) fn longest_waits(network: &Network, paths: &[PathId]) -> Vec<Vec<(ServerId, f64)>> {
+    let ports = PortBounds::new(network, Rule::Frames);
+    let of_path = |path: &PathId| {
+        let mut waits: Vec<_> = network
+            .back_from(path.last)
+            .map(|hop| (network.hop(hop).server, ports.hop(hop).through))
+            .collect();
+        waits.reverse();
+        waits.sort_by(|a, b| b.1.total_cmp(&a.1));
+        waits
+    };
+    paths.iter().map(of_path).collect()
 }

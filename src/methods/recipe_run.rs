@@ -141,7 +141,10 @@ impl RecipeRun<'_> {
     fn add_tight(&mut self, path: PathId, extra_nodes: usize, outcome: &mut Outcome) {
         let Some(known) = outcome.bound().filter(|bound| bound.is_normal()) else { return };
         let refinements = extra_nodes.div_ceil(NODES_PER_REFINEMENT).max(1);
-        let program = TreeLp { extra_nodes, strategy: Some(self.strategy), refinements };
+
+        // On the short chains of its sub-path rows, one prediction does nearly as well as a search.
+        let strategy: &dyn Strategy = &self.job.options.policy;
+        let program = TreeLp { extra_nodes, strategy: Some(strategy), refinements };
         outcome.add(
             Some(TIGHT),
             program.bound(&mut self.analyzer, &mut self.chains, path.last, known),

@@ -18,6 +18,8 @@ const MAX_FOR_CUT_SETS: usize = 12;
 const STARTS: usize = 8;
 /// It leaves longer tandems behind arrival bounds alone: each alternative there asks for more.
 const MAX_UPSTREAM: usize = 6;
+/// More than a path of 20 servers can have.
+const MANY_GROUPS: usize = 210;
 /// The GGNN's work for one node.
 const NODE_WORK: usize = 300;
 
@@ -85,8 +87,8 @@ impl Strategy for GuidedSearch<'_> {
 
     fn propose(&self, trial: &mut Trial) -> Result<(), Stop> {
         let tandem = trial.tandem();
-        if (tandem.is_upstream && tandem.servers.len() > MAX_UPSTREAM) || trial.budget().runs_out()
-        {
+        let is_too_long = tandem.is_upstream && tandem.servers.len() > MAX_UPSTREAM;
+        if is_too_long || trial.budget().is_short_of(least_work(tandem)) {
             return Ok(());
         }
         trial.sparing = true;
@@ -117,6 +119,13 @@ impl Strategy for GuidedSearch<'_> {
         }
         Ok(())
     }
+}
+
+/// About what a prediction and the first two starts take where there are many groups: each group is
+/// severed into several pieces, and pieces are compared in pairs. With few groups it does not matter.
+fn least_work(tandem: &Tandem) -> usize {
+    let groups = tandem.groups.len();
+    if groups > MANY_GROUPS { groups * groups * tandem.servers.len() / 2 } else { 0 }
 }
 
 /// The first two are tried whatever the work.

@@ -125,24 +125,56 @@ fn sever_crossings(
     loop {
         let count = pieces.len();
         let mut is_any_left = false;
+
+        // Pieces only shrink, so one that crosses none of these reaches now will cross none later.
+        let reaches = reaches(pieces);
         for earlier in 0..count {
-            // A piece of one server crosses nothing.
-            for later in 0..if pieces[earlier].first < pieces[earlier].last { count } else { 0 } {
-                let left = pieces[earlier].interval();
-                let right = pieces[later].interval();
-                match left.crosses(right).then(|| cut_for(left, right)) {
-                    Some(Some(cut)) => {
-                        [earlier, later].into_iter().for_each(|at| sever(pieces, at, cut))
-                    }
-                    Some(None) => is_any_left = true,
-                    None => {}
-                }
+            let Interval { first, last } = pieces[earlier].interval();
+            if reaches[first + 1..=last].iter().any(|&reach| usize::from(reach) > last) {
+                is_any_left |= sever_crossings_of(pieces, earlier, count, &cut_for);
             }
         }
 
         if pieces.len() == count {
             return is_any_left;
         }
+    }
+}
+
+/// For each position, the furthest end of a piece that starts there.
+fn reaches(pieces: &Pieces) -> SmallVec<[u16; 32]> {
+    let length = pieces.iter().map(|piece| usize::from(piece.last) + 1).max().unwrap_or(0);
+    let mut reaches = SmallVec::<[u16; 32]>::from_elem(0, length);
+    for piece in pieces {
+        let reach = &mut reaches[usize::from(piece.first)];
+        *reach = piece.last.max(*reach);
+    }
+    reaches
+}
+
+/// With each of the first `count` pieces in turn. Returns whether it left a pair crossing.
+fn sever_crossings_of(
+    pieces: &mut Pieces,
+    earlier: usize,
+    count: usize,
+    cut_for: impl Fn(Interval, Interval) -> Option<usize>,
+) -> bool {
+    let mut is_any_left = false;
+    let mut from = 0;
+    loop {
+        let left = pieces[earlier].interval();
+        let crosses = |piece: &Piece| left.crosses(piece.interval());
+        let Some(later) = pieces[from..count].iter().position(crosses).map(|at| from + at) else {
+            return is_any_left;
+        };
+
+        if let Some(cut) = cut_for(left, pieces[later].interval()) {
+            sever(pieces, earlier, cut);
+            sever(pieces, later, cut);
+        } else {
+            is_any_left = true;
+        }
+        from = later + 1;
     }
 }
 
