@@ -119,7 +119,7 @@ fn keep_rates_and_shaping(network: &Network, lowered: &mut Network) {
             });
             link.varies = port.variation > 0.0;
             link.line = whole.line;
-            link.credit = credit_shaping(network, link.hops.clone(), link.largest_frame);
+            link.credit = credit_shaping(network, None, link.hops.clone(), link.largest_frame);
         }
     }
 }

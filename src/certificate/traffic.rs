@@ -145,8 +145,8 @@ impl Facts<'_> {
         Ok(Line::new(line.offset + gained, line.slope))
     }
 
-    /// The sending curve and one more frame, for hops that all left one shaped queue whose
-    /// credit has static limits.
+    /// The sending curve and one more frame, for hops that all left one shaped queue. Limits that
+    /// rest on that port's jitters are taken only from a port that is proved earlier.
     pub fn credit_limit(&self, hops: &[usize]) -> Result<Option<Line>> {
         let sender = |&hop: &usize| self.hops[hop].parent.map(|parent| self.hops[parent].queue);
         let Some(queue) =
@@ -156,7 +156,11 @@ impl Facts<'_> {
         };
 
         let frame = Line::new(self.largest_frame(hops)?, Exact::ZERO);
-        let credit = self.credit(queue).ok().flatten().filter(|credit| credit.is_static);
+        let is_in_order = !self
+            .network
+            .is_back_link(self.queues[queue].server, self.queues[self.hops[hops[0]].queue].server);
+        let credit =
+            self.credit(queue).ok().flatten().filter(|credit| credit.is_static || is_in_order);
         let credit = credit.filter(|_| !self.is_regulated(self.hops[hops[0]].queue));
         let on_link = credit.map(|credit| credit.sending_curve().plus(&frame));
         on_link.map(|line| self.through_switch(hops[0], line)).transpose()

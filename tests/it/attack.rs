@@ -187,7 +187,7 @@ fn fifo_ports() {
 #[test]
 fn classes() {
     let tally = attack_all(Kind::Classes);
-    assert!(tally.met() >= 0.38, "{tally:?}");
+    assert!(tally.met() >= 0.55, "{tally:?}");
 }
 
 #[test]
@@ -223,7 +223,7 @@ fn credits_under_a_free_class() {
 #[test]
 fn gates() {
     let tally = attack_all(Kind::Gates);
-    assert!(tally.met() >= 0.1, "{tally:?}");
+    assert!(tally.excess() <= 0.25, "{tally:?}");
 }
 
 #[test]
@@ -235,5 +235,5 @@ fn gates_with_credits() {
 #[test]
 fn regulators() {
     let tally = attack_all(Kind::Regulators);
-    assert!(tally.met() >= 0.1, "{tally:?}");
+    assert!(tally.excess() <= 0.9, "{tally:?}");
 }

@@ -84,7 +84,7 @@ fn idle_slopes_that_cannot_work_name_the_port_and_the_class() {
     for (seventh, sixth, words) in [
         (Some(6e5), Some(6e5), "class 6"),
         (Some(500.0), None, "class 7"),
-        (None, Some(1e5), "class 7"),
+        (None, Some(9.999e5), "class 6"),
     ] {
         let mut servers = plain.servers().to_vec();
         (servers[0].idle_slopes[7], servers[0].idle_slopes[6]) = (seventh, sixth);

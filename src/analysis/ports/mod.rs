@@ -15,7 +15,7 @@ mod traffic;
 
 use crate::network::rounding::{add_down, add_up};
 use crate::network::{HopId, Link, Network, PathId, Queue, ServerId, TokenBucket};
-use promise::{ClassService, regulators};
+use promise::{ClassService, has_changing_credits, regulators};
 use queue::QueueAnalysis;
 use std::convert::Infallible;
 use tfa::Input;
@@ -148,7 +148,9 @@ impl PortBounds {
         let mut assumed = assumed.iter();
         for &server in &network.order {
             let port = network.port(server);
-            let mut has_changed = !repeat;
+            let mut senders = port.links.iter().filter_map(|link| link.from);
+            let mut has_changed =
+                !repeat || senders.any(|sender| has_changing_credits(network, sender));
 
             for (level, queue) in port.queues.iter().enumerate() {
                 for hop in queue.hops.clone() {

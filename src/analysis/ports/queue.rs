@@ -105,7 +105,7 @@ impl<'a> QueueAnalysis<'a> {
         let has_segments = !network.server(server).segments.is_empty()
             || self.competing_hops().any(|hop| !network.flow_of(hop).segments.is_empty());
         let is_behind_credit =
-            |link: &Link| credit_shaping(network, link.hops.clone(), 0.0).is_some();
+            |link: &Link| credit_shaping(network, Some(bounds), link.hops.clone(), 0.0).is_some();
         let knows_more = has_segments
             || level > 0
             || (bounds.rule == Rule::Frames && self.gets_frames)

@@ -125,8 +125,9 @@ impl Traffic<'_> {
         let widest = links.iter().max_by(|a, b| a.largest_frame.total_cmp(&b.largest_frame));
         let widest = widest.filter(|_| self.at.bounds.rule.shapes());
         let line = widest.and_then(|link| link.line);
-        let credit =
-            widest.and_then(|link| credit_shaping(self.at.network, hops(), link.largest_frame));
+        let credit = widest.and_then(|link| {
+            credit_shaping(self.at.network, Some(self.at.bounds), hops(), link.largest_frame)
+        });
 
         // Only the flows' own rates are known to be within a full reservation, so the curve has to
         // end on them, and not on a limit that rises alike.

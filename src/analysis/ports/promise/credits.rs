@@ -5,7 +5,8 @@
 //! frame may start only at a credit of zero or more. While the class's gate is shut, it stands still.
 
 use super::gates::{Gate, GuardBands, Timetable};
-use super::{ClassService, QueueAt};
+use super::{ClassService, Promise, QueueAt};
+use crate::analysis::ports::PortBounds;
 use crate::analysis::ports::curve::Service;
 use crate::analysis::ports::traffic::Traffic;
 use crate::network::rounding::{add_up, div_up, mul_up, sub_down};
@@ -174,23 +175,41 @@ impl Credit {
 
 /// What hops of one link can bring in a window, if they all left one shaped queue: its sending
 /// curve, and one more frame, since a frame arrives at one instant. A regulator undoes that.
+///
+/// Behind a gate or under a free class, the curve needs the `bounds` of that queue's port. So it is
+/// not to be had without those, nor over a back link.
 pub(crate) fn credit_shaping(
     network: &Network,
+    bounds: Option<&PortBounds>,
     mut hops: impl Iterator<Item = HopId>,
     largest_frame: f64,
 ) -> Option<TokenBucket> {
     let first = network.hop(hops.next().filter(|&hop| !network.is_regulated(hop))?);
     let parent = first.parent?;
-    let sender = network.hop(parent).server;
-    let level = network.port(sender).level_of(parent);
-    let sent = Credit::on_top(network, sender, level)?.sending_curve();
-    let sent = sent.after(network.port(first.server).variation);
+    let server = network.hop(parent).server;
+    let level = network.port(server).level_of(parent);
+    idle_slope(network, server, level)?;
 
-    let queue = &network.port(sender).queues[level].hops;
+    let sent = Credit::on_top(network, server, level).map(Credit::sending_curve).or_else(|| {
+        let bounds = bounds.filter(|_| !network.is_back_link(server, first.server))?;
+        Promise::of(QueueAt { network, bounds, server, level }).sending_curve()
+    });
+    let sent = sent?.after(network.port(first.server).variation);
+
+    let queue = &network.port(server).queues[level].hops;
     let is_one_queue =
         hops.all(|hop| network.hop(hop).parent.is_some_and(|parent| queue.contains(&parent)));
     let burst = add_up(sent.burst, largest_frame);
     (is_one_queue && burst.is_finite()).then_some(TokenBucket { burst, ..sent })
+}
+
+/// Whether what a port sends can change while its hops' delays do not.
+pub(crate) fn has_changing_credits(network: &Network, server: ServerId) -> bool {
+    let is_changing = |level| {
+        idle_slope(network, server, level).is_some()
+            && Credit::on_top(network, server, level).is_none()
+    };
+    (0..network.port(server).queues.len()).any(is_changing)
 }
 
 #[cfg(test)]

@@ -14,7 +14,7 @@ use crate::network::{Discipline, Network, Port, Queue, RateLatency, ServerId, To
 use credits::Credit;
 use gates::{Gate, Timetable};
 
-pub(crate) use credits::credit_shaping;
+pub(crate) use credits::{credit_shaping, has_changing_credits};
 
 /// One queue, with the bounds of all that comes before it.
 #[derive(Clone, Copy)]
