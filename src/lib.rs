@@ -28,6 +28,7 @@ pub mod analysis;
 pub mod certificate;
 #[cfg(feature = "cli")]
 mod cli;
+pub mod design;
 mod error;
 pub mod evaluate;
 pub mod formats;

@@ -2,15 +2,17 @@
 
 use crate::error::{At, Result};
 use std::fs::File;
-use std::io::{ErrorKind, Read, Seek, SeekFrom, Write};
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 /// A file's next content. The file itself is not touched until all of that is on the disk.
+#[cfg(feature = "train")]
 pub(crate) struct Replacement {
     path: PathBuf,
     file: tempfile::NamedTempFile,
 }
 
+#[cfg(feature = "train")]
 impl Replacement {
     /// It is named after the file. Two writers of one file need different suffixes.
     pub fn new(path: &Path, suffix: &str) -> std::io::Result<Self> {
@@ -42,7 +44,10 @@ impl Replacement {
 
 /// A rename survives a power cut only once its folder is on the disk. Not every system can open or
 /// sync a folder; there the rename is as safe as it can be made.
+#[cfg(feature = "train")]
 fn sync_folder_of(path: &Path) -> std::io::Result<()> {
+    use std::io::ErrorKind;
+
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
     let Ok(folder) = File::open(folder.unwrap_or(Path::new("."))) else { return Ok(()) };
 
@@ -80,6 +85,7 @@ impl Log {
         self.file.write_all(bytes).at(self.cure).in_file(&self.path)
     }
 
+    #[cfg(feature = "train")]
     pub fn sync(&self) -> Result<()> {
         self.file.sync_data().at(self.cure).in_file(&self.path)
     }

@@ -36,7 +36,7 @@ impl Bench {
         std::fs::write(self.directory.path().join(name), text).expect("the directory takes a file");
     }
 
-    /// `DATA` stands for the public data, and a first word `RELEASED` for the binary of 0.1.0.
+    /// `DATA` stands for the public data, and a first word `RELEASED` for the binary of the last release.
     pub fn run(&self, arguments: &str) -> Cost {
         _ = std::fs::remove_dir_all(self.directory.path().join("runs"));
         let (binary, arguments) = match arguments.strip_prefix("RELEASED ") {
@@ -80,10 +80,10 @@ impl Bench {
         }
     }
 
-    pub fn memory(&self, name: &str, commands: [String; 2]) {
+    pub fn memory(&self, name: &str, commands: [String; 2], target: &str) {
         if self.wants(name, "") {
             let [a, b] = commands.map(|command| self.run(&command).megabytes);
-            println!("| {name} | {a:.0} MB / {b:.0} MB | {:.2} | at most 1.2 |", a / b);
+            println!("| {name} | {a:.0} MB / {b:.0} MB | {:.2} | {target} |", a / b);
         }
     }
 

@@ -1,10 +1,12 @@
 //! Speed and memory, as ratios in one run. `docs/speed.md` says how to run it.
 
 mod bench;
+mod plants;
 mod python;
 
 use bench::{Bench, setting};
 use deepfp::evaluate::{Options, analyze};
+use deepfp::network::{Flow, Network, Server, ServerId};
 use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 
@@ -21,6 +23,7 @@ fn main() {
     afdx(&bench);
     large_networks(&bench);
     stream_tables(&bench);
+    plants::measure(&bench);
     python::compare(&bench);
 }
 
@@ -49,13 +52,16 @@ fn methods(bench: &Bench) {
         "at most 20",
     );
     bench.times(
-        "both test sets: `ludb-ff` / that of 0.1.0",
+        "both test sets: `ludb-ff` / that of the last release",
         ["", "RELEASED "].map(|binary| format!("{binary}{method} ludb-ff")),
         "at most 1.1",
     );
 
-    let tight = [format!("evaluate {BOTH} -m tight"), format!("RELEASED evaluate {BOTH} -m best")];
-    bench.times("both test sets: `tight` / the `best` of 0.1.0", tight, "at most 25");
+    bench.times(
+        "both test sets: `tight` / `ludb-ff`",
+        sides(&method, ["tight", "ludb-ff"]),
+        "at most 100",
+    );
     let solvers =
         sides(&format!("evaluate {SMALL} --limit 200 -m tight -j 1 --solver"), ["highs", "auto"]);
     bench.times("`tight` on 200 networks of test-small: HiGHS / `auto`", solvers, "");
@@ -84,10 +90,12 @@ fn workers_and_memory(bench: &Bench) {
     bench.memory(
         "memory of `evaluate`: 10,000 networks / 1,000",
         ["many", "few"].map(|set| format!("evaluate {set}.jsonl --results {set}.csv")),
+        "at most 1.2",
     );
     bench.memory(
         "memory of `train`: 3,000 steps / 1,000",
         [3000, 1000].map(|steps| format!("{TRAIN} --set solver=auto --set steps={steps}")),
+        "at most 1.2",
     );
 }
 
@@ -123,6 +131,27 @@ fn afdx(bench: &Bench) {
     }
 }
 
+/// A line of servers, each loaded by 45 to 90 %, with a flow on every stretch of it.
+fn every_interval(length: u32) -> String {
+    let mut rng = ChaCha8Rng::seed_from_u64(1);
+    let mut servers = Vec::new();
+    let mut flows = Vec::new();
+    for first in 0..length {
+        let load = 1e6 * f64::from((first + 1) * (length - first));
+        servers.push(Server::new(format!("s{first}"), load / rng.random_range(0.45..0.9), 1e-5));
+        for last in first..length {
+            let route = (first..=last).map(ServerId).collect();
+            flows.push(Flow::new(
+                format!("f{first}-{last}"),
+                1e6,
+                rng.random_range(1e3..12e3),
+                route,
+            ));
+        }
+    }
+    deepfp::formats::to_json(&Network::new("line", servers, flows).expect("it is sound"))
+}
+
 fn large_networks(bench: &Bench) {
     for file in ["tangled", "every-interval", "long-32", "long-128"] {
         bench.alone(
@@ -131,6 +160,13 @@ fn large_networks(bench: &Bench) {
             "20 s, 1,000 MB",
         );
     }
+
+    bench.write("line-56.json", every_interval(56));
+    bench.alone(
+        "`analyze` on 56 servers with a flow on every stretch",
+        "analyze line-56.json",
+        "20 s",
+    );
 
     for flows in [1000, 10_000] {
         bench.run(&format!(
@@ -156,10 +192,12 @@ fn stream_table(streams: usize, switches: usize, is_ring: bool) -> String {
         while let (Some(&from), Some(&to), true) =
             (up.last(), down.last(), up.last() != down.last())
         {
-            match is_ring {
-                true => up.push((from + 1) % switches),
-                false if from > to => up.push((from - 1) / 2),
-                false => down.push((to - 1) / 2),
+            if is_ring {
+                up.push((from + 1) % switches);
+            } else if from > to {
+                up.push((from - 1) / 2);
+            } else {
+                down.push((to - 1) / 2);
             }
         }
 

@@ -8,6 +8,7 @@ Times are in seconds, data in bits and rates in bits per second.
 """
 
 from ._analysis import Analysis, analyze, evaluate, verify
+from ._design import Design, design, design_each_failure
 from ._errors import (
     Error,
     FileError,
@@ -29,6 +30,7 @@ from ._task import Batch, Task
 __all__ = [
     "Analysis",
     "Batch",
+    "Design",
     "Error",
     "FileError",
     "FormatError",
@@ -45,6 +47,8 @@ __all__ = [
     "UsageError",
     "__version__",
     "analyze",
+    "design",
+    "design_each_failure",
     "evaluate",
     "generate",
     "read_network",

@@ -74,3 +74,6 @@ def evaluate(
     read: ReadOptions,
     options: Options,
 ) -> str: ...
+def design(
+    streams: _Path, choices: dict[str, Any], read: ReadOptions, options: Options
+) -> list[tuple[str, str, str | None, Network]]: ...

@@ -83,7 +83,8 @@ def read_network(
     The other keywords are the command's flags for a stream table, which needs `link_rate` or a
     table of `links`. A quantity is text with a unit, such as "100Mbps", "4us" or "20%", or a
     number: bit/s, seconds, and bytes for `frame_overhead` and `best_effort`. `idle_slopes` goes
-    from a class to its rate. `gates` is a list as taprio writes it, and `ats` the regulated classes.
+    from a class to its rate. `gates` is a list as taprio writes it, and `ats` the regulated
+    classes.
     """
     options = read_options(
         strict=strict,

@@ -131,7 +131,8 @@ class Task:
     """A source of batches: a `curriculum` file, `datasets`, or else the default generator.
 
     `encoding` is "marks" (an end for each group of cross-flows, and a mark for each cut), "groups"
-    (ends alone), "paper" (its Algorithm 1) or "flows". Further keywords are those of `read_network`.
+    (ends alone), "paper" (its Algorithm 1) or "flows". Further keywords are those of
+    `read_network`.
     """
 
     features: list[str]

@@ -13,7 +13,7 @@ use std::time::Duration;
 
 /// The options of one call.
 #[pyclass(frozen)]
-pub struct Options(deepfp::evaluate::Options);
+pub struct Options(pub deepfp::evaluate::Options);
 
 #[pymethods]
 impl Options {

@@ -4,6 +4,7 @@
 
 mod analysis;
 mod boundary;
+mod design;
 mod network;
 mod task;
 
@@ -13,6 +14,8 @@ mod _native {
 
     #[pymodule_export]
     use crate::analysis::{Options, analyze, evaluate, verify};
+    #[pymodule_export]
+    use crate::design::design;
     #[pymodule_export]
     use crate::network::{
         Network, ReadOptions, generate, parse_network, read_network, restore_network,

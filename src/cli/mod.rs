@@ -1,6 +1,7 @@
 //! The command line: arguments, progress and exit codes.
 
 mod analyze;
+mod design;
 mod evaluate;
 mod files;
 mod options;
@@ -40,6 +41,8 @@ enum Command {
     Analyze(analyze::Analyze),
     /// Recheck a certificate, or replay schedules, in exact arithmetic
     Verify(verify::Verify),
+    /// Choose routes, classes and slopes so that every deadline is proved
+    Design(design::Design),
     /// Write rl.toml and its curriculum, commented
     Init(files::Init),
     /// Train a policy
@@ -70,6 +73,7 @@ fn run(command: Command) -> Result<u8> {
     match command {
         Command::Analyze(command) => command.run(),
         Command::Verify(command) => command.run(),
+        Command::Design(command) => command.run(),
         Command::Train(command) => command.run(),
         Command::Evaluate(command) => command.run(),
         Command::Importance(command) => command.run().map(|()| 0),

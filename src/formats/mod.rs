@@ -79,25 +79,31 @@ impl NetworkFile {
     }
 
     fn refuse_warnings(self, options: &ReadOptions) -> Result<Self> {
-        match self.warnings.first().filter(|_| options.strict) {
-            Some(first) => bail!(
-                Syntax,
-                "{first} (--strict makes each warning a refusal; the file has {})",
-                self.warnings.len()
-            ),
-            None => Ok(self),
-        }
+        refuse_if_strict(&self.warnings, options).map(|()| self)
     }
+}
+
+fn refuse_if_strict(warnings: &[String], options: &ReadOptions) -> Result<()> {
+    if let Some(first) = warnings.first().filter(|_| options.strict) {
+        bail!(
+            Syntax,
+            "{first} (--strict makes each warning a refusal; the file has {})",
+            warnings.len()
+        );
+    }
+    Ok(())
 }
 
 /// The stations, switches and cables of a physical network, for drawing it.
 #[derive(Debug, Clone, Default)]
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the page draws it"))]
 pub(crate) struct Wiring {
     pub nodes: Vec<WiredNode>,
     pub ports: Vec<WiredPort>,
 }
 
 #[derive(Debug, Clone)]
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the page draws it"))]
 pub(crate) struct WiredNode {
     pub name: String,
     pub is_switch: bool,
@@ -105,6 +111,7 @@ pub(crate) struct WiredNode {
 
 /// One direction of a cable, between two places among the nodes.
 #[derive(Debug, Clone, Copy)]
+#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the page draws it"))]
 pub(crate) struct WiredPort {
     pub from: usize,
     pub to: usize,

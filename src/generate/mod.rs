@@ -19,6 +19,7 @@ pub(crate) use ranges::{check_pair, check_within};
 /// keeps validation and held-out networks out of training.
 /// The numbers are part of each stream's key, so a stored run depends on them.
 #[derive(Debug, Clone, Copy)]
+#[cfg_attr(not(feature = "train"), expect(dead_code, reason = "some are the trainer's"))]
 pub(crate) enum Stream {
     Generate = 0,
     Weights = 1,
@@ -29,6 +30,7 @@ pub(crate) enum Stream {
     Strategy = 6,
     Permutation = 7,
     Witness = 8,
+    Design = 9,
 }
 
 impl Stream {

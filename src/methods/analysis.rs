@@ -72,6 +72,7 @@ pub struct PathBound {
     /// With a search for witnesses, how the deadline lies between the witness and the bound.
     pub verdict: Option<DeadlineVerdict>,
     /// Whether the tree LP gave a bound, winning or not.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the summary tells it"))]
     pub(crate) tried_tight: bool,
     /// Where the search for a witness should start.
     pub(super) plan: Plan,

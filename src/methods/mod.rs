@@ -16,7 +16,7 @@ mod witness;
 
 pub use analysis::{Analysis, DeadlineVerdict, PathBound, PortBacklog, QueueBacklog};
 pub use explain::{CrossFlow, Explanation, Overtaking, PortWait, Tried, Wait};
-pub(crate) use groundwork::Groundwork;
+pub(crate) use groundwork::{Groundwork, longest_waits, quick_bounds};
 pub(crate) use job::Job;
 pub use options::{Options, Scope};
 pub use outcome::Status;

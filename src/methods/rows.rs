@@ -45,6 +45,7 @@ pub(crate) struct PathRow<'a> {
     pub max_jitter: Option<f64>,
     pub meets_jitter: Option<bool>,
     #[serde(skip)]
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the table tells it"))]
     pub is_best_effort: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub wait: Option<Wait>,
@@ -61,6 +62,7 @@ pub(crate) struct PortRow<'a> {
     pub queues: &'a [QueueBacklog],
 }
 
+#[cfg(feature = "cli")]
 impl PathRow<'_> {
     /// Whether it is best effort, and nothing is required of it.
     pub fn needs_no_bound(&self) -> bool {

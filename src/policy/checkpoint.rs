@@ -16,6 +16,7 @@ const MAGIC: &[u8; 8] = b"DEEPFPCK";
 const VERSION: u32 = 3;
 
 #[derive(Debug, Clone)]
+#[cfg_attr(not(feature = "train"), expect(dead_code, reason = "only a resume reads all of it"))]
 pub(crate) struct Checkpoint {
     pub model: Model,
     /// The config, the step, the random state and the place in the curriculum.
@@ -32,6 +33,7 @@ struct Header {
 }
 
 /// Whether the file is a checkpoint that only a later release can read.
+#[cfg(feature = "train")]
 pub(crate) fn is_later(path: &Path) -> bool {
     let bytes = read_bytes(path, MAX_BYTES).unwrap_or_default();
     version(&bytes).is_some_and(|version| version > VERSION) && sealed(&bytes).is_some()
@@ -82,6 +84,7 @@ impl Checkpoint {
         Ok(Self { model, training, weights, moments: [first, second] })
     }
 
+    #[cfg(feature = "train")]
     pub fn to_bytes(&self) -> Vec<u8> {
         let header = Header { model: self.model, training: self.training.clone() };
         let header = serde_json::to_vec(&header).expect("a header has only text keys");

@@ -134,6 +134,7 @@ impl Graph {
     }
 
     /// The action that comes nearest to an alternative.
+    #[cfg(feature = "train")]
     pub fn action(&self, tandem: &Tandem, alternative: &Alternative) -> Action {
         let option = |choice: &Choice| match choice.subject {
             Subject::End { group } => {
@@ -163,7 +164,7 @@ impl Graph {
                 return steps;
             }
             reached = further;
-            steps = steps + 1;
+            steps += 1;
         }
     }
 }

@@ -3,10 +3,11 @@
 use super::Encoding;
 use super::graph::Graph;
 use crate::error::{Result, bail};
-use crate::generate::{Stream, check_within};
-use rand::RngExt;
+use crate::generate::check_within;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
+#[cfg(feature = "train")]
+use {crate::generate::Stream, rand::RngExt};
 
 const MAX_ROUNDS: usize = 64;
 
@@ -113,6 +114,7 @@ impl Model {
     }
 
     /// Uniform weights within 1/√inputs, but for the first layer: few of its inputs are not 0.
+    #[cfg(feature = "train")]
     pub fn initial_weights(&self, seed: u64) -> Vec<f32> {
         let mut rng = Stream::Weights.rng(seed, (0, 0));
         let mut weights = Vec::new();

@@ -89,12 +89,12 @@ fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
         let start = used;
         for station in (0..nodes.len()).filter(|&n| !nodes[n].is_switch && home(n) == switch) {
             slots[station] = used + 0.5;
-            used = used + 1.0;
+            used += 1.0;
         }
         if let Some(switch) = switch {
             used = f64::max(used, start + nodes.len() as f64 / switches.len() as f64 / 2.0);
             slots[switch] = (start + used) / 2.0;
-            used = used + 0.5;
+            used += 0.5;
         }
     }
 

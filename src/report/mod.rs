@@ -1,6 +1,8 @@
 //! Tables, plots and HTML pages.
 
 mod comparison;
+pub(crate) mod design;
+pub(crate) mod design_page;
 mod explanation;
 mod findings;
 mod holds;

@@ -3,6 +3,7 @@
 use crate::error::{At, Result};
 use minijinja::{Environment, UndefinedBehavior, Value};
 
+pub(super) const DESIGN: &str = include_str!("templates/design.html");
 pub(super) const NETWORK: &str = include_str!("templates/network.html");
 pub(super) const RESULTS: &str = include_str!("templates/results.html");
 

@@ -11,7 +11,9 @@ use crate::formats::vocabulary::Warnings;
 use crate::formats::{IdleSlope, ReadOptions};
 use rustc_hash::FxHashMap;
 
+#[derive(Clone)]
 pub(super) struct Links {
+    pub sheet: Sheet,
     pub topology: Topology,
     /// Whether the file says which nodes are switches.
     pub names_switches: bool,
@@ -59,7 +61,7 @@ impl Links {
             let port = topology.port(from, to);
             topology.ports[port.0].settings = settings(&sheet, row)?;
         }
-        Ok(Self { topology, names_switches: false })
+        Ok(Self { sheet, topology, names_switches: false })
     }
 }
 

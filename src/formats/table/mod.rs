@@ -10,6 +10,7 @@ mod grid;
 mod links;
 mod paths;
 mod plant;
+mod rewrite;
 mod sheet;
 mod streams;
 mod test_case;
@@ -27,15 +28,62 @@ use links::Links;
 use sheet::Sheet;
 use std::path::Path;
 
-pub(crate) use plant::Plant;
+pub(crate) use plant::{Plant, Stream};
 #[cfg(feature = "cli")]
 pub(crate) use test_case::is_part_of_test_case;
 pub(super) use test_case::is_test_case;
+pub(crate) use topology::{NodeId, PortId, Topology};
 pub(super) use workbook::is_workbook;
 
 /// A table that has been read.
 pub(crate) struct Table {
     pub plant: Plant,
+    /// What it was read from, to be written again.
+    sheet: Sheet,
+    links: Option<Links>,
+    options: ReadOptions,
+}
+
+impl Table {
+    /// The stream table in a file, a workbook or a folder.
+    pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
+        if is_test_case(path) {
+            return from_test_case(path, options);
+        }
+        let bytes = read_unpacked(path)?;
+        if is_workbook(&bytes) {
+            return from_workbook(&bytes, options);
+        }
+
+        match from_text(&decode(&bytes)?, path.parent(), options)? {
+            Some(table) => Ok(table),
+            None => bail!(
+                Usage,
+                "it is no stream table; give one with the columns name, source, destination, period, max_frame_bytes and deadline"
+            ),
+        }
+    }
+
+    pub fn refuse_warnings(&self) -> Result<()> {
+        super::refuse_if_strict(&self.plant.warnings, &self.options)
+    }
+
+    /// Whether its links came in the same file or folder as its streams.
+    pub fn has_own_links(&self) -> bool {
+        self.links.is_some() && self.options.links.is_none()
+    }
+
+    /// Another text in place of its streams, and perhaps of its links, read with the same options.
+    pub fn reread(&self, streams: &str, links: Option<&str>) -> Result<Plant> {
+        let options = ReadOptions { links: None, ..self.options.clone() };
+        let read_links = |text| links_in_csv(text, &options, &mut Warnings::default());
+        let links = links.map(read_links).transpose()?.or_else(|| self.links.clone());
+
+        match from_text_with(streams, None, links, &options)? {
+            Some(table) => Ok(table.plant),
+            None => bail!(Syntax, "it is no stream table"),
+        }
+    }
 }
 
 /// `None` if the text has no header of a stream table.
@@ -44,13 +92,22 @@ pub(super) fn from_text(
     folder: Option<&Path>,
     options: &ReadOptions,
 ) -> Result<Option<Table>> {
+    from_text_with(text, folder, None, options)
+}
+
+fn from_text_with(
+    text: &str,
+    folder: Option<&Path>,
+    links: Option<Links>,
+    options: &ReadOptions,
+) -> Result<Option<Table>> {
     let Some(mut sheet) = streams_in(text) else { return Ok(None) };
     let is_of_dtu = dtu::has_its_header(&sheet);
     if is_of_dtu {
         dtu::set_units(&mut sheet, folder, options)?;
     }
 
-    let mut table = read(sheet, None, options, Warnings::default())?;
+    let mut table = read(sheet, links, options, Warnings::default())?;
     if is_of_dtu {
         dtu::add_regulators(&mut table.plant);
     }
@@ -114,8 +171,8 @@ fn read(
     };
 
     sheet.prepare(options, &mut warnings)?;
-    let plant = streams::read(&sheet, links, options, warnings)?;
-    Ok(Table { plant })
+    let plant = streams::read(&sheet, links.clone(), options, warnings)?;
+    Ok(Table { plant, sheet, links, options: options.clone() })
 }
 
 fn read_links(path: &Path, options: &ReadOptions, warnings: &mut Warnings) -> Result<Links> {
@@ -135,7 +192,11 @@ fn read_links(path: &Path, options: &ReadOptions, warnings: &mut Warnings) -> Re
     if dtu::is_topology(&text) {
         return dtu::links(&text, options, warnings);
     }
-    match Sheet::in_csv(&text, Kind::Links) {
+    links_in_csv(&text, options, warnings)
+}
+
+fn links_in_csv(text: &str, options: &ReadOptions, warnings: &mut Warnings) -> Result<Links> {
+    match Sheet::in_csv(text, Kind::Links) {
         Some(sheet) => Links::read(sheet, options, warnings),
         None => bail!(Syntax, "not a table of links; give it a header such as from,to,rate"),
     }

@@ -31,7 +31,8 @@ pub(crate) struct Stream {
     pub is_fixed: bool,
     /// What its `type` asks for.
     pub shaper: Option<Shaper>,
-    /// Its first row, for errors.
+    /// Its first row's place among the table's rows, and its name for errors.
+    pub row: usize,
     pub place: String,
 }
 
@@ -54,6 +55,22 @@ pub(crate) enum Shaper {
     Credit,
     Gate,
     Regulator,
+}
+
+impl Shaper {
+    /// Whether a stream of this type finds it on its ports. Only switches have regulators.
+    pub fn is_met<'s>(
+        self,
+        class: u8,
+        mut crossed: impl Iterator<Item = &'s Server>,
+        crosses_a_switch: bool,
+    ) -> bool {
+        match self {
+            Self::Credit => crossed.any(|server| server.idle_slopes[usize::from(class)].is_some()),
+            Self::Gate => crossed.any(|server| server.gates.is_some()),
+            Self::Regulator => !crosses_a_switch || crossed.any(|server| server.regulates(class)),
+        }
+    }
 }
 
 impl Plant {
@@ -228,26 +245,16 @@ impl Plant {
 fn check_shaper(stream: &Stream, flow: &Flow, servers: &[Server]) -> Result<()> {
     let Some(shaper) = stream.shaper else { return Ok(()) };
     let class = flow.priority;
-    let mut crossed =
+    let crossed =
         flow.routes.iter().flat_map(|route| &route.servers).map(|id| &servers[id.index()]);
+    let crosses_a_switch = flow.routes.iter().any(|route| route.servers.len() > 1);
 
-    let (is_there, what, flag) = match shaper {
-        Shaper::Credit => (
-            crossed.any(|server| server.idle_slopes[usize::from(class)].is_some()),
-            "a credit-based shaper",
-            format!("--idle-slope {class}=RATE"),
-        ),
-        Shaper::Gate => {
-            (crossed.any(|server| server.gates.is_some()), "gates", "--gates LIST".into())
-        }
-        // A stream that crosses no switch meets no regulator.
-        Shaper::Regulator => (
-            flow.routes.iter().all(|route| route.servers.len() == 1)
-                || crossed.any(|server| server.regulates(class)),
-            "regulators",
-            format!("--ats {class}"),
-        ),
+    let (what, flag) = match shaper {
+        Shaper::Credit => ("a credit-based shaper", format!("--idle-slope {class}=RATE")),
+        Shaper::Gate => ("gates", "--gates LIST".into()),
+        Shaper::Regulator => ("regulators", format!("--ats {class}")),
     };
+    let is_there = shaper.is_met(class, crossed, crosses_a_switch);
     if !is_there {
         bail!(
             Usage,

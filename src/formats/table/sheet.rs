@@ -19,11 +19,13 @@ const LEAST_BARE_RATE: f64 = 1e5;
 /// The rows below a header.
 #[derive(Debug, Clone)]
 pub(super) struct Sheet {
-    kind: Kind,
+    pub kind: Kind,
     pub columns: Vec<Column>,
-    separator: u8,
-    header_number: usize,
+    pub separator: u8,
+    pub header_number: usize,
     pub rows: Vec<Row>,
+    /// Its title, its units and its sums.
+    pub set_aside: Vec<Row>,
 }
 
 fn known_columns(row: &Row, kind: Kind) -> usize {
@@ -48,13 +50,15 @@ impl Sheet {
 
     pub fn find(mut grid: Grid, kind: Kind) -> Option<Self> {
         let (header, _) = find_header(grid.rows.iter().cloned(), kind)?;
+        let set_aside =
+            grid.rows.iter().take_while(|row| row.number < header.number).cloned().collect();
         grid.rows.retain(|row| row.number > header.number);
-        Some(Self::with_header(grid, header, kind))
+        Some(Self { set_aside, ..Self::with_header(grid, header, kind) })
     }
 
     pub fn with_header(Grid { rows, separator }: Grid, header: Row, kind: Kind) -> Self {
         let columns = header.cells.iter().map(|cell| Column::new(&cell.text, kind)).collect();
-        Self { kind, columns, separator, header_number: header.number, rows }
+        Self { kind, columns, separator, header_number: header.number, rows, set_aside: Vec::new() }
     }
 
     /// Checks the header and the rows' widths, and takes out the rows that list nothing.
@@ -158,6 +162,7 @@ impl Sheet {
         }
 
         let row = self.rows.remove(0);
+        self.set_aside.push(row.clone());
         for (at, unit) in units {
             let column = &mut self.columns[at];
             if column.unit.replace(unit).is_some_and(|of_header| of_header != unit) {
@@ -191,6 +196,7 @@ impl Sheet {
             if is_sum && !has_route {
                 warnings
                     .add(format_args!("{} is taken for a row of sums, and left out", row.place()));
+                self.set_aside.push(row);
             } else {
                 self.rows.push(row);
             }

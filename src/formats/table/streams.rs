@@ -84,7 +84,7 @@ impl<'a> Reader<'a> {
         let (source, branches) =
             self.branches(place, row, earlier.map(|(_, at)| self.streams[at].source))?;
         let Some((first, at)) = earlier else {
-            return self.add_stream(name, row, source, branches);
+            return self.add_stream(name, (place, row), source, branches);
         };
 
         self.check_same_numbers(name, first, row)?;
@@ -113,7 +113,7 @@ impl<'a> Reader<'a> {
     fn add_stream(
         &mut self,
         name: &'a str,
-        row: &'a Row,
+        (place, row): (usize, &'a Row),
         source: NodeId,
         branches: Vec<Branch>,
     ) -> Result<()> {
@@ -135,6 +135,7 @@ impl<'a> Reader<'a> {
             branches,
             is_fixed: sheet.read(row, Meaning::Fixed, parse_flag)?,
             shaper: sheet.read(row, Meaning::Type, shaper_of_type)?,
+            row: place,
             place: row.place(),
         });
         Ok(())

@@ -118,12 +118,12 @@ impl<'a> Passage<'a> {
 
     /// A time of the frame analysis on this program's clock, which starts before the variation and
     /// leaves out T⁻.
-    pub fn from_arrival(&self, time: f64) -> f64 {
+    pub fn since_arrival(&self, time: f64) -> f64 {
         add_up(add_up(time, -self.port().fixed_latency), self.port().variation).max(0.0)
     }
 
     pub fn longest_wait(&self) -> f64 {
-        self.from_arrival(self.at.bounds.hop(self.hop).wait)
+        self.since_arrival(self.at.bounds.hop(self.hop).wait)
     }
 
     pub fn arriving(&self, hop: HopId) -> Source {

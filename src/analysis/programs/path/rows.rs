@@ -161,7 +161,7 @@ impl<'a> PathProgram<'a> {
             self.constant = add_up(self.constant, div_up(self.least, port.rate));
         }
 
-        let through = passage.from_arrival(bounds.hop(passage.hop).through) * MARGIN;
+        let through = passage.since_arrival(bounds.hop(passage.hop).through) * MARGIN;
         let terms = [(wait, 1.0), (self.size, 1.0 / port.rate)];
         self.add_row(PathRow::Through { position }, terms, through - self.least / port.rate);
     }

@@ -1,0 +1,205 @@
+//! `deepfp design`.
+
+use super::files::{keep_apart, write};
+use super::options::{ReadFlags, jobs};
+use super::{NO, signals, terminal};
+use crate::design::Designed;
+use crate::error::{Result, bail};
+use crate::evaluate::Options;
+use crate::report::design_page::design_page;
+use crate::report::{self, Format};
+use std::path::{Path, PathBuf};
+
+/// The progress bar's length.
+const STEPS: f64 = 1000.0;
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Choice {
+    Routes,
+    Classes,
+    Slopes,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Design {
+    /// A stream table (CSV, .xlsx or .ods), or a folder of tsn-test-cases
+    streams: PathBuf,
+    /// The table to write; with --each-failure, a folder for one table each, named A-B.csv
+    #[arg(long, value_name = "FILE.csv")]
+    out: PathBuf,
+    /// What to choose; a row whose column `fixed` says yes stays as it is
+    #[arg(long, value_enum, value_delimiter = ',', default_value = "routes,classes")]
+    choose: Vec<Choice>,
+    /// The table of links to write, with the chosen slopes; with --each-failure, each is A-B-links.csv
+    #[arg(long, value_name = "FILE.csv", conflicts_with = "each_failure")]
+    links_out: Option<PathBuf>,
+    /// Take the link between two nodes away
+    #[arg(long, value_name = "A-B")]
+    fail: Vec<String>,
+    /// Take each link between two switches away in turn
+    #[arg(long)]
+    each_failure: bool,
+    /// Meet every deadline while moving as few streams as it can
+    #[arg(long)]
+    fewest_changes: bool,
+    /// Multiply the search's work; 0 takes shortest routes and classes in the order of deadlines
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(0..=10_000))]
+    effort: u32,
+    /// The seed of the search
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    seed: u64,
+    /// Threads; 0 is one for each core. The result does not depend on it
+    #[arg(short, long, value_name = "N", default_value_t = 0, value_parser = jobs())]
+    jobs: usize,
+    /// Write a page with the slack and the load, before and after
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+    #[command(flatten)]
+    read: ReadFlags,
+}
+
+impl Design {
+    pub fn run(self) -> Result<u8> {
+        self.check_flags()?;
+        let designs = self.search()?;
+        let Some(first) = designs.first() else {
+            return signals::received().map_or_else(|| self.refuse_no_failure(), Ok);
+        };
+        first
+            .warnings
+            .iter()
+            .for_each(|warning| tracing::warn!("{}: {warning}", self.streams.display()));
+
+        // No file is written unless all can be.
+        let files = self.files(&designs)?;
+        files
+            .iter()
+            .try_for_each(|(path, _)| keep_apart(path, &self.read.inputs(&self.streams)))?;
+        files.into_iter().try_for_each(|(path, text)| write(&path, [Ok(text)]))?;
+        if first.has_own_links && self.links_out.is_none() {
+            tracing::info!(
+                "to analyse {}, add --links {}",
+                self.out.display(),
+                self.streams.display()
+            );
+        }
+
+        if self.each_failure {
+            terminal::print(&report::design::each_failure(&designs, self.format))?;
+        } else {
+            terminal::print(&report::design::one(first, self.format))?;
+        }
+        let verdict = if designs.iter().all(Designed::is_fine) { 0 } else { NO };
+        Ok(signals::received().unwrap_or(verdict))
+    }
+
+    fn refuse_no_failure(&self) -> Result<u8> {
+        bail!(
+            Usage,
+            "{}: no link joins two switches, so --each-failure has none to take away; name one with --fail",
+            self.streams.display()
+        )
+    }
+
+    fn check_flags(&self) -> Result<()> {
+        let chooses_slopes = self.choose.contains(&Choice::Slopes);
+        if chooses_slopes && self.links_out.is_none() && !self.each_failure {
+            bail!(
+                Usage,
+                "--choose slopes writes them into a table of links; name it with --links-out"
+            );
+        }
+        if !chooses_slopes && self.links_out.is_some() {
+            bail!(
+                Usage,
+                "--links-out is for chosen slopes; add --choose routes,classes,slopes, or drop it"
+            );
+        }
+        if self.each_failure && self.out.is_file() {
+            bail!(
+                Usage,
+                "{}: is a file, and --each-failure writes a folder; give another --out",
+                self.out.display()
+            );
+        }
+
+        let outputs: Vec<&PathBuf> =
+            [&self.out].into_iter().chain(&self.links_out).chain(&self.html).collect();
+        for (at, path) in outputs.iter().enumerate() {
+            keep_apart(path, &self.read.inputs(&self.streams))?;
+            let whole = |path: &PathBuf| std::path::absolute(path).ok();
+            if outputs[..at].iter().any(|other| whole(other) == whole(path)) {
+                bail!(
+                    Usage,
+                    "{}: is named for two outputs; give each its own file",
+                    path.display()
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn search(&self) -> Result<Vec<Designed>> {
+        let design = crate::design::Design {
+            routes: self.choose.contains(&Choice::Routes),
+            classes: self.choose.contains(&Choice::Classes),
+            slopes: self.choose.contains(&Choice::Slopes),
+            failures: self.fail.clone(),
+            fewest_changes: self.fewest_changes,
+            effort: self.effort,
+        };
+        let read = self.read.options()?;
+        let options = Options { seed: self.seed, jobs: self.jobs, ..Options::default() };
+
+        let _listening = signals::listen()?;
+        let bar = terminal::bar(Some(STEPS as u64), "{spinner} [{bar:20}] {percent} %, {elapsed}");
+        let observe = |share: f64| {
+            bar.set_position((share * STEPS) as u64);
+            if signals::received().is_some() {
+                options.interrupt.raise();
+            }
+        };
+
+        let designs = if self.each_failure {
+            design.run_each_failure(&self.streams, &read, &options, observe)
+        } else {
+            design.run(&self.streams, &read, &options, observe).map(|designed| vec![designed])
+        };
+        bar.finish_and_clear();
+        designs
+    }
+
+    /// Each file to write, with its text.
+    fn files(&self, designs: &[Designed]) -> Result<Vec<(PathBuf, String)>> {
+        let mut files = Vec::new();
+        for designed in designs {
+            let mut table = self.out.clone();
+            let mut links = self.links_out.clone();
+            if self.each_failure {
+                table = unused_name(&self.out, &designed.failures[0], &files);
+                links = Some(table.with_file_name(format!(
+                    "{}-links.csv",
+                    table.file_stem().unwrap_or_default().display()
+                )));
+            }
+            files.push((table, designed.table.clone()));
+            files.extend(links.zip(designed.links.clone()));
+        }
+
+        if let Some(path) = &self.html {
+            files.push((path.clone(), design_page(designs, self.each_failure)?));
+        }
+        Ok(files)
+    }
+}
+
+/// `A-B.csv` in the folder. A node's name may hold what a file's cannot, and then leads nowhere else.
+fn unused_name(folder: &Path, link: &str, files: &[(PathBuf, String)]) -> PathBuf {
+    let mut name = link.replace(|c: char| c.is_control() || "/\\:*?\"<>|".contains(c), "_");
+    while files.iter().any(|(path, _)| *path == folder.join(format!("{name}.csv"))) {
+        name.push('_');
+    }
+    folder.join(format!("{name}.csv"))
+}

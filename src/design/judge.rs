@@ -1,0 +1,229 @@
+//! Each stream's ratio of delay to requirement under a layout: by the estimate, or by the analysis.
+
+use super::moves::{Move, random_port};
+use super::problem::{Layout, Problem};
+use crate::analysis::estimate::{Estimate, OVERLOADED};
+use crate::methods::quick_bounds;
+use crate::network::{CLASSES, Flow};
+use rand::RngExt;
+use rand::rngs::ChaCha8Rng;
+
+/// The ratio of a stream with no bound, in the search's sums.
+const UNBOUNDED: f64 = 1e9;
+/// A stream with no requirement counts as having this deadline, which only an overload misses.
+const ANY_BOUND: f64 = OVERLOADED / 100.0;
+
+/// The greater of bound/deadline and (bound − least)/`max_jitter`. None with neither requirement.
+pub(super) fn ratio(flow: &Flow, deadline: Option<f64>, bound: f64, least: f64) -> Option<f64> {
+    let share = |time: f64, limit: f64| if time > 0.0 { time / limit } else { 0.0 };
+    let of_deadline = deadline.map(|deadline| share(bound, deadline));
+    let of_jitter = flow.max_jitter.map(|most| share(bound - least, most));
+    of_deadline.into_iter().chain(of_jitter).reduce(f64::max)
+}
+
+/// As [`ratio`], finite, and with a stream that only needs a bound counted too.
+fn ratio_in_search(flow: &Flow, deadline: Option<f64>, bound: f64, least: f64) -> f64 {
+    let otherwise = if flow.is_best_effort { 0.0 } else { bound / ANY_BOUND };
+    ratio(flow, deadline, bound, least).unwrap_or(otherwise).min(UNBOUNDED)
+}
+
+pub(super) trait Judge {
+    /// Each stream's worst.
+    fn ratios(&self) -> &[f64];
+
+    /// `layout` has had the move.
+    fn follow(&mut self, layout: &Layout, change: &Move);
+
+    fn undo(&mut self);
+
+    /// A stream that may well delay this one.
+    fn rival(&self, layout: &Layout, stream: usize, rng: &mut ChaCha8Rng) -> Option<usize>;
+
+    /// In units of a few nanoseconds.
+    fn work(&self) -> u64;
+
+    /// The layout with the idle slopes that the ratios are for.
+    fn settled(&self, layout: &Layout) -> Layout;
+}
+
+pub(super) struct ByEstimate<'a> {
+    problem: &'a Problem<'a>,
+    estimate: Estimate<'a>,
+    /// For each stream, the analysis's ratio over the estimate's, where the two were last compared.
+    corrections: Vec<f64>,
+    ratios: Vec<f64>,
+}
+
+impl<'a> ByEstimate<'a> {
+    pub fn new(problem: &'a Problem, layout: &Layout) -> Self {
+        let mut estimate =
+            Estimate::new(&problem.servers, &problem.flows, &layout.streams, problem.design.slopes);
+        for (port, slopes) in layout.slopes.iter().enumerate() {
+            for (class, slope) in slopes.iter().enumerate() {
+                slope.iter().for_each(|&slope| estimate.set_slope(port, class, slope));
+            }
+        }
+
+        let count = layout.streams.len();
+        let mut judge =
+            Self { problem, estimate, corrections: vec![1.0; count], ratios: Vec::new() };
+        judge.ratios = (0..count).map(|stream| judge.ratio_of(stream)).collect();
+        judge
+    }
+
+    /// Makes its ratios those of the analysis here, so that near this layout they are close to them.
+    pub fn correct(&mut self, analysed: &[f64]) {
+        for (stream, &analysed) in analysed.iter().enumerate() {
+            let correction = analysed / self.ratios[stream];
+            if (0.25..4.0).contains(&correction) {
+                self.corrections[stream] *= correction;
+                self.ratios[stream] = self.ratio_of(stream);
+            }
+        }
+    }
+
+    fn ratio_of(&self, stream: usize) -> f64 {
+        let flow = &self.problem.flows[stream];
+        let mut worst = 0.0f64;
+        for (sink, branch) in self.problem.plant.streams[stream].branches.iter().enumerate() {
+            if let Some((longest, shortest)) = self.estimate.delays(stream, sink) {
+                worst = worst.max(ratio_in_search(
+                    flow,
+                    branch.deadline.or(flow.deadline),
+                    longest,
+                    shortest,
+                ));
+            }
+        }
+        worst * self.corrections[stream]
+    }
+
+    fn refresh(&mut self) {
+        for &stream in self.estimate.retimed() {
+            self.ratios[stream] = self.ratio_of(stream);
+        }
+    }
+}
+
+impl Judge for ByEstimate<'_> {
+    fn ratios(&self) -> &[f64] {
+        &self.ratios
+    }
+
+    fn follow(&mut self, _: &Layout, change: &Move) {
+        match change {
+            Move::Place { stream, placement } => self.estimate.place(*stream, placement),
+            &Move::Slope { port, class, slope } => self.estimate.set_slope(port, class, slope),
+        }
+        self.refresh();
+    }
+
+    fn undo(&mut self) {
+        self.estimate.undo();
+        self.refresh();
+    }
+
+    /// Mostly of its own class or a higher one, and else one that may block it.
+    fn rival(&self, layout: &Layout, stream: usize, rng: &mut ChaCha8Rng) -> Option<usize> {
+        let placement = &layout.streams[stream];
+        let port = random_port(placement, rng)?;
+
+        // Of the lower frames only the largest counts, so moving another gains nothing.
+        if placement.class > 0 && rng.random_bool(0.25) {
+            let lower = (0..usize::from(placement.class))
+                .flat_map(|class| self.estimate.streams_at(port, class));
+            let size = |stream: usize| self.problem.flows[stream].frame();
+            return lower.max_by(|&a, &b| size(a).total_cmp(&size(b)));
+        }
+
+        let lowest = if rng.random_bool(0.75) { placement.class.into() } else { 0 };
+
+        let rivals = || (lowest..CLASSES).flat_map(|class| self.estimate.streams_at(port, class));
+        rivals().nth(rng.random_range(0..rivals().count().max(1)))
+    }
+
+    fn work(&self) -> u64 {
+        self.estimate.work()
+    }
+
+    fn settled(&self, layout: &Layout) -> Layout {
+        let slopes_at = |port: usize| std::array::from_fn(|class| self.estimate.slope(port, class));
+        Layout {
+            streams: layout.streams.clone(),
+            slopes: (0..layout.slopes.len()).map(slopes_at).collect(),
+        }
+    }
+}
+
+/// The whole analysis for each move. Only a small network can afford that.
+pub(super) struct ByAnalysis<'a> {
+    problem: &'a Problem<'a>,
+    ratios: Vec<f64>,
+    before: Vec<f64>,
+}
+
+impl<'a> ByAnalysis<'a> {
+    pub fn new(problem: &'a Problem, layout: &Layout) -> Self {
+        Self { problem, ratios: analysed_ratios(problem, layout), before: Vec::new() }
+    }
+}
+
+/// A layout that is refused counts as worse than any other.
+pub(super) fn analysed_ratios(problem: &Problem, layout: &Layout) -> Vec<f64> {
+    let mut plant = problem.plant_with(layout);
+    plant
+        .streams
+        .iter_mut()
+        .for_each(|stream| stream.branches.retain(|branch| branch.path.is_some()));
+    let served: Vec<usize> =
+        (0..plant.streams.len()).filter(|&at| !plant.streams[at].branches.is_empty()).collect();
+    plant.streams.retain(|stream| !stream.branches.is_empty());
+
+    let Ok(file) = plant.network_file("") else {
+        return vec![2.0 * UNBOUNDED; layout.streams.len()];
+    };
+    let network = &file.network;
+    let mut ratios = vec![0.0f64; layout.streams.len()];
+    for (&path, bound) in network.paths().iter().zip(quick_bounds(network)) {
+        let ratio = ratio_in_search(
+            network.flow(path),
+            network.deadline(path),
+            bound,
+            network.least_delay(path),
+        );
+        let worst = &mut ratios[served[path.flow.index()]];
+        *worst = worst.max(ratio);
+    }
+    ratios
+}
+
+impl Judge for ByAnalysis<'_> {
+    fn ratios(&self) -> &[f64] {
+        &self.ratios
+    }
+
+    fn follow(&mut self, layout: &Layout, _: &Move) {
+        let ratios = analysed_ratios(self.problem, &self.settled(layout));
+        self.before = std::mem::replace(&mut self.ratios, ratios);
+    }
+
+    fn undo(&mut self) {
+        std::mem::swap(&mut self.ratios, &mut self.before);
+    }
+
+    fn rival(&self, layout: &Layout, _: usize, rng: &mut ChaCha8Rng) -> Option<usize> {
+        Some(rng.random_range(0..layout.streams.len()))
+    }
+
+    fn work(&self) -> u64 {
+        0
+    }
+
+    fn settled(&self, layout: &Layout) -> Layout {
+        if layout.slopes.is_empty() {
+            layout.clone()
+        } else {
+            ByEstimate::new(self.problem, layout).settled(layout)
+        }
+    }
+}

@@ -1,0 +1,192 @@
+//! Choosing routes, classes and idle slopes so that every deadline is proved.
+//!
+//! A `search` moves one stream at a time to lower the worst ratio of bound to deadline. It is guided
+//! by an estimate, and may cut any corner: the result is written as a table, and that text is read
+//! and analysed as `deepfp analyze` would.
+//!
+//! ```
+//! use deepfp::design::Design;
+//! use deepfp::evaluate::Options;
+//! use deepfp::formats::ReadOptions;
+//!
+//! let mut read = ReadOptions::default();
+//! read.set("link_rate", "100Mbps")?;
+//! let designed = Design::default().run("examples/plant.csv", &read, &Options::default(), |_| ())?;
+//!
+//! assert!(designed.before.as_ref().unwrap().worst_ratio > 1.0 && designed.is_fine());
+//! # Ok::<(), deepfp::Error>(())
+//! ```
+
+mod chain;
+mod judge;
+mod moves;
+mod obstacles;
+mod outcome;
+mod problem;
+mod routes;
+mod search;
+
+use crate::analysis::Interrupt;
+use crate::error::{At, Result};
+use crate::evaluate::Options;
+use crate::formats::ReadOptions;
+use crate::formats::table::Table;
+use problem::{Layout, Problem};
+use std::path::Path;
+
+pub use outcome::{Assessment, Change, CutOff, Designed, Obstacle};
+
+/// What to choose, and for which network.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Design {
+    /// Whether streams may take other routes. One that has none, or has lost it, gets one anyway.
+    pub routes: bool,
+    /// Whether they may take other classes.
+    pub classes: bool,
+    /// Whether each port's shaped classes may get other idle slopes.
+    pub slopes: bool,
+    /// The links that are taken away, each as `A-B`.
+    pub failures: Vec<String>,
+    /// Whether to meet every requirement with as few streams moved as it can, and no more.
+    pub fewest_changes: bool,
+    /// Multiplies the work, which is counted and not timed. With 0 there is no search: a stream with
+    /// no route gets a shortest, and classes follow the order of the deadlines.
+    pub effort: u32,
+}
+
+impl Default for Design {
+    fn default() -> Self {
+        Self {
+            routes: true,
+            classes: true,
+            slopes: false,
+            failures: Vec::new(),
+            fewest_changes: false,
+            effort: 1,
+        }
+    }
+}
+
+/// A stream table, with its analysis if it is complete.
+struct Input {
+    table: Table,
+    name: String,
+    before: Option<Assessment>,
+    options: Options,
+}
+
+impl Design {
+    /// Designs the stream table in a file. It follows the `options`' seed, whatever their jobs. If
+    /// their interrupt is raised, the best so far is returned. `observe` is told the share of the
+    /// search that is done.
+    ///
+    /// # Errors
+    /// The table cannot be read, a failed link does not exist, or no choice makes a valid network.
+    pub fn run(
+        &self,
+        streams: impl AsRef<Path>,
+        read: &ReadOptions,
+        options: &Options,
+        observe: impl Fn(f64) + Sync,
+    ) -> Result<Designed> {
+        let path = streams.as_ref();
+        let design = || self.design(&Input::open(path, read, options)?, options, &observe);
+        design().in_file(path)
+    }
+
+    /// As [`Design::run`], once for each link between two switches, with that link failed too. After
+    /// an interrupt the remaining links are left out.
+    ///
+    /// # Errors
+    /// As [`Design::run`].
+    pub fn run_each_failure(
+        &self,
+        streams: impl AsRef<Path>,
+        read: &ReadOptions,
+        options: &Options,
+        observe: impl Fn(f64) + Sync,
+    ) -> Result<Vec<Designed>> {
+        let path = streams.as_ref();
+        let input = Input::open(path, read, options).in_file(path)?;
+        let links = Problem::new(&input.table.plant, self).in_file(path)?.links_between_switches();
+
+        let mut designs = Vec::new();
+        for (done, link) in links.iter().enumerate().take_while(|_| !options.interrupt.is_raised())
+        {
+            let failures = [std::slice::from_ref(link), &self.failures].concat();
+            let observe = |share: f64| observe((done as f64 + share) / links.len() as f64);
+            let designed = Self { failures, ..self.clone() }.design(&input, options, &observe);
+            designs.push(designed.at(format_args!("without the link {link}")).in_file(path)?);
+        }
+        Ok(designs)
+    }
+
+    fn design(
+        &self,
+        input: &Input,
+        options: &Options,
+        observe: &(dyn Fn(f64) + Sync),
+    ) -> Result<Designed> {
+        let problem = Problem::new(&input.table.plant, self)?;
+        let found = chain::search(&problem, options, observe)?;
+        let mut designed = input.written(&problem, &found.layout)?;
+
+        // The search judges by a quicker method, so a complete input has the last word.
+        let is_worse = |before: &Assessment| before.worst_ratio < designed.after.worst_ratio;
+        if problem.is_complete
+            && input.before.as_ref().is_some_and(|before| {
+                is_worse(before) || (self.fewest_changes && before.misses == 0)
+            })
+        {
+            designed =
+                input.written(&problem, &Layout { slopes: Vec::new(), ..problem.given.clone() })?;
+        }
+
+        designed.moves = found.moves;
+        designed.is_interrupted = options.interrupt.is_raised();
+        Ok(designed)
+    }
+}
+
+impl Input {
+    fn open(path: &Path, read: &ReadOptions, options: &Options) -> Result<Self> {
+        let table = Table::open(path, read)?;
+        table.refuse_warnings()?;
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+
+        // An interrupt ends the search, and not the analysis of what it has found.
+        let options = Options { interrupt: Interrupt::default(), ..options.clone() };
+        let before =
+            table.plant.network_file(&name).ok().map(|file| Assessment::of(file, &options));
+        Ok(Self { before: before.transpose()?, table, name, options })
+    }
+
+    /// A layout as tables, with the analysis of their text.
+    fn written(&self, problem: &Problem, layout: &Layout) -> Result<Designed> {
+        let plant = problem.plant_with(layout);
+        let table = self.table.streams_csv(&plant);
+        let links = problem.design.slopes.then(|| self.table.links_csv(&plant));
+
+        let file = self
+            .table
+            .reread(&table, links.as_deref())
+            .and_then(|plant| plant.network_file(&self.name));
+        let after = Assessment::of(file.at("the best design that was found")?, &self.options)?;
+        Ok(Designed {
+            failures: problem.design.failures.clone(),
+            changes: outcome::changes(problem, layout),
+            cut_off: outcome::cut_off(problem, layout),
+            obstacles: obstacles::in_the_way(&after),
+            impossible: obstacles::impossible(problem, &after),
+            warnings: self.table.plant.warnings.clone(),
+            has_own_links: self.table.has_own_links(),
+            before: self.before.clone(),
+            after,
+            table,
+            links,
+            moves: 0,
+            is_interrupted: false,
+        })
+    }
+}

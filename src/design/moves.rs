@@ -1,0 +1,160 @@
+//! The search's moves: another route or class for one stream, or another slope for one queue.
+
+use super::problem::{Layout, Problem};
+use crate::analysis::estimate::Placement;
+use crate::network::CLASSES;
+use rand::RngExt;
+use rand::rngs::ChaCha8Rng;
+use rand::seq::IndexedRandom;
+
+/// The links that a drawn route may have beyond the shortest. One of these is drawn each time.
+const DETOURS: [u32; 10] = [0, 0, 0, 1, 1, 1, 1, 2, 2, 5];
+
+#[derive(Debug, Clone)]
+pub(super) enum Move {
+    Place { stream: usize, placement: Placement },
+    Slope { port: usize, class: usize, slope: f64 },
+}
+
+impl Layout {
+    /// Returns the move that takes it back.
+    pub fn apply(&mut self, change: Move) -> Move {
+        match change {
+            Move::Place { stream, placement } => Move::Place {
+                stream,
+                placement: std::mem::replace(&mut self.streams[stream], placement),
+            },
+            Move::Slope { port, class, slope } => Move::Slope {
+                port,
+                class,
+                slope: self.slopes[port][class].replace(slope).unwrap_or(slope),
+            },
+        }
+    }
+}
+
+/// One of the ports that a stream crosses.
+pub(super) fn random_port(placement: &Placement, rng: &mut ChaCha8Rng) -> Option<usize> {
+    placement.paths.choose(rng)?.choose(rng).copied()
+}
+
+/// None if what was drawn changes nothing, or is not allowed.
+pub(super) fn draw(
+    problem: &Problem,
+    layout: &Layout,
+    stream: usize,
+    rng: &mut ChaCha8Rng,
+) -> Option<Move> {
+    let now = &layout.streams[stream];
+    if problem.design.slopes && rng.random_bool(0.4) {
+        return draw_slope(problem, layout, now, rng);
+    }
+
+    // Mostly one of the two, since most moves of both are for the worse.
+    let mut placement = now.clone();
+    let kind = rng.random_range(0..10);
+    if problem.may_reclass(stream) && (kind < 6 || !problem.may_reroute(stream)) {
+        let neighbour = if rng.random() { now.class + 1 } else { now.class.wrapping_sub(1) };
+        let is_near = usize::from(neighbour) < CLASSES && rng.random_bool(0.7);
+        placement.class = if is_near { neighbour } else { rng.random_range(0..CLASSES as u8) };
+    }
+    if problem.may_reroute(stream) && (kind >= 5 || !problem.may_reclass(stream)) {
+        reroute(problem, stream, &mut placement, rng)?;
+    }
+
+    (placement != *now && problem.allows(stream, &placement))
+        .then_some(Move::Place { stream, placement })
+}
+
+/// One sink's route, or at times a whole tree.
+fn reroute(
+    problem: &Problem,
+    stream: usize,
+    placement: &mut Placement,
+    rng: &mut ChaCha8Rng,
+) -> Option<()> {
+    let mut sinks: Vec<usize> =
+        (0..placement.paths.len()).filter(|&sink| !placement.paths[sink].is_empty()).collect();
+    if rng.random_bool(0.7) {
+        sinks = vec![*sinks.choose(rng)?];
+    }
+    sinks.iter().for_each(|&sink| placement.paths[sink].clear());
+
+    let detour = *DETOURS.choose(rng)?;
+    let stream = &problem.plant.streams[stream];
+    let mut is_routed =
+        |&sink: &usize| problem.router.add_random(stream, &mut placement.paths, sink, detour, rng);
+    sinks.iter().all(&mut is_routed).then_some(())
+}
+
+fn draw_slope(
+    problem: &Problem,
+    layout: &Layout,
+    placement: &Placement,
+    rng: &mut ChaCha8Rng,
+) -> Option<Move> {
+    let port = random_port(placement, rng)?;
+    let class = usize::from(placement.class);
+    let rate = problem.servers[port].rate;
+
+    let factor = 2f64.powf(rng.random_range(-1.0..1.0) * rng.random::<f64>());
+    let slope = (layout.slopes[port][class]? * factor).clamp(1e-3 * rate, 0.99 * rate);
+    Some(Move::Slope { port, class, slope })
+}
+
+/// Shortest routes, and classes in the order of the deadlines: the eighth with the shortest gets 7.
+pub(super) fn by_deadlines(problem: &Problem) -> Layout {
+    let mut layout = problem.given.clone();
+    for (stream, placement) in
+        layout.streams.iter_mut().enumerate().filter(|&(stream, _)| problem.may_reroute(stream))
+    {
+        let mut shortest =
+            Placement { paths: vec![Vec::new(); placement.paths.len()], ..*placement };
+        for sink in (0..placement.paths.len()).filter(|&sink| !placement.paths[sink].is_empty()) {
+            problem.router.add_shortest(&problem.plant.streams[stream], &mut shortest.paths, sink);
+        }
+        if problem.allows(stream, &shortest) {
+            *placement = shortest;
+        }
+    }
+
+    let urgency = |stream: usize| {
+        let flow = &problem.flows[stream];
+        let of_sinks =
+            problem.plant.streams[stream].branches.iter().filter_map(|branch| branch.deadline);
+        of_sinks.chain(flow.deadline).chain(flow.max_jitter).fold(f64::INFINITY, f64::min)
+    };
+    let mut streams: Vec<usize> =
+        (0..layout.streams.len()).filter(|&stream| problem.may_reclass(stream)).collect();
+    streams.sort_by(|&a, &b| urgency(a).total_cmp(&urgency(b)));
+
+    // All stay above the best-effort streams, and equal deadlines share a class.
+    let best_effort = problem.flows.iter().filter(|flow| flow.is_best_effort);
+    let lowest =
+        best_effort.map(|flow| usize::from(flow.priority) + 1).max().unwrap_or(0).min(CLASSES - 1);
+    let mut before = 0;
+    for alike in streams.chunk_by(|&a, &b| urgency(a) == urgency(b)) {
+        let wanted = CLASSES - 1 - (before + alike.len() / 2) * (CLASSES - lowest) / streams.len();
+        alike.iter().for_each(|&stream| {
+            take_nearest_class(problem, stream, &mut layout.streams[stream], wanted)
+        });
+        before += alike.len();
+    }
+    layout
+}
+
+/// The allowed class that is nearest to the wanted one, if any is allowed.
+pub(super) fn take_nearest_class(
+    problem: &Problem,
+    stream: usize,
+    placement: &mut Placement,
+    wanted: usize,
+) {
+    let mut classes: Vec<u8> = (0..CLASSES as u8).collect();
+    classes.sort_by_key(|&class| usize::from(class).abs_diff(wanted));
+
+    let mut others = classes.into_iter().map(|class| Placement { class, ..placement.clone() });
+    if let Some(allowed) = others.find(|other| problem.allows(stream, other)) {
+        *placement = allowed;
+    }
+}

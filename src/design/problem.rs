@@ -1,0 +1,239 @@
+//! What there is to choose: the plant without its failed links, and where a stream may go.
+
+use super::Design;
+use super::routes::Router;
+use crate::analysis::estimate::Placement;
+use crate::error::{Result, bail, suggestion};
+use crate::formats::IdleSlope;
+use crate::formats::table::{Plant, PortId, Stream, Topology};
+use crate::network::{CLASSES, Flow, NANOSECONDS, Server};
+
+/// One choice of everything.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Layout {
+    pub streams: Vec<Placement>,
+    /// For each port, its idle slopes. Empty where those are not chosen.
+    pub slopes: Vec<[Option<f64>; CLASSES]>,
+}
+
+pub(super) struct Problem<'a> {
+    pub design: &'a Design,
+    pub plant: Plant,
+    /// One for each of the topology's ports.
+    pub servers: Vec<Server>,
+    pub flows: Vec<Flow>,
+    pub router: Router,
+    /// What the table says. A sink with no path has its one shortest, or none if there are several.
+    pub written: Vec<Placement>,
+    /// The same, with a shortest route wherever one is missing or has failed.
+    pub given: Layout,
+    /// Whether that needed no choice.
+    pub is_complete: bool,
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(plant: &Plant, design: &'a Design) -> Result<Self> {
+        let mut plant = plant.clone();
+        plant.has_classes |= design.classes;
+        if plant.streams.is_empty() {
+            bail!(
+                Usage,
+                "it has no stream, so there is nothing to design; check that it is the right file"
+            );
+        }
+
+        // The cables that the paths use are full duplex.
+        if !plant.has_links {
+            for port in plant.topology.ports.clone() {
+                plant.topology.port(port.to, port.from);
+            }
+        }
+        let ports = (0..plant.topology.ports.len()).map(|port| plant.server(PortId(port)));
+        let servers: Vec<Server> = ports.collect::<Result<_>>()?;
+        if design.slopes && servers.iter().all(|server| server.idle_slopes == [None; CLASSES]) {
+            bail!(
+                Usage,
+                "no class has a credit-based shaper whose slope could be chosen; name each with --idle-slope, such as 6=20%"
+            );
+        }
+
+        let mut has_failed = vec![false; servers.len()];
+        for link in &design.failures {
+            ports_of_link(&plant.topology, link)?
+                .into_iter()
+                .for_each(|port| has_failed[port.0] = true);
+        }
+
+        let mut problem = Self {
+            design,
+            flows: plant.streams.iter().map(|stream| stream.flow.clone()).collect(),
+            router: Router::new(&plant, has_failed),
+            written: plant
+                .streams
+                .iter()
+                .map(|stream| as_written(&plant.topology, stream))
+                .collect(),
+            given: Layout { streams: Vec::new(), slopes: Vec::new() },
+            is_complete: true,
+            servers,
+            plant,
+        };
+        problem.complete()?;
+        Ok(problem)
+    }
+
+    fn complete(&mut self) -> Result<()> {
+        for (stream, written) in self.plant.streams.iter().zip(&self.written) {
+            let mut placement = written.clone();
+            for path in placement.paths.iter_mut().filter(|path| self.router.has_failed(path)) {
+                path.clear();
+            }
+
+            for sink in 0..placement.paths.len() {
+                let may_be_routed = !stream.is_fixed || written.paths[sink].is_empty();
+                if placement.paths[sink].is_empty() && may_be_routed {
+                    self.router.add_shortest(stream, &mut placement.paths, sink);
+                }
+                if placement.paths[sink].is_empty() && self.design.failures.is_empty() {
+                    bail!(
+                        InvalidNetwork,
+                        "{}: no links lead stream \"{}\" to \"{}\"; add them to the table of --links, or write its path",
+                        stream.place,
+                        stream.flow.name,
+                        self.plant.topology.name(stream.branches[sink].sink)
+                    );
+                }
+            }
+            self.is_complete &= placement == *written;
+            self.given.streams.push(placement);
+        }
+
+        if self.given.streams.iter().all(|placement| placement.paths.iter().all(Vec::is_empty)) {
+            bail!(
+                Usage,
+                "without those links no stream reaches a sink, so there is nothing to design; fail others"
+            );
+        }
+        if self.design.slopes {
+            self.given.slopes = self.servers.iter().map(|server| server.idle_slopes).collect();
+        }
+        Ok(())
+    }
+
+    /// Each as `A-B`, once for both directions.
+    pub fn links_between_switches(&self) -> Vec<String> {
+        let topology = &self.plant.topology;
+        let mut links = Vec::new();
+        for (id, port) in topology.ports.iter().enumerate() {
+            let is_first = topology.find_port(port.to, port.from).is_none_or(|back| id < back.0);
+            let joins_switches =
+                [port.from, port.to].iter().all(|node| topology.nodes[node.0].is_switch);
+            if is_first && joins_switches && !self.router.has_failed(&[id]) {
+                links.push(format!("{}-{}", topology.name(port.from), topology.name(port.to)));
+            }
+        }
+        links
+    }
+
+    pub fn may_reroute(&self, stream: usize) -> bool {
+        let has_its_own = self.written[stream] == self.given.streams[stream];
+        let is_free = self.design.routes || !has_its_own;
+        is_free && !(self.plant.streams[stream].is_fixed && has_its_own)
+    }
+
+    /// Best effort keeps its class: above any other stream it would leave that unbounded.
+    pub fn may_reclass(&self, stream: usize) -> bool {
+        self.design.classes
+            && !self.plant.streams[stream].is_fixed
+            && !self.flows[stream].is_best_effort
+    }
+
+    /// Whether the gates, the regulators and the stream's own type let it go there.
+    pub fn allows(&self, stream: usize, placement: &Placement) -> bool {
+        let class = placement.class;
+        let crossed = || placement.paths.iter().flatten().map(|&port| &self.servers[port]);
+        let crosses_a_switch = placement.paths.iter().any(|path| path.len() > 1);
+        let shaper = self.plant.streams[stream].shaper;
+
+        let feeds_a_regulator_well = |path: &Vec<usize>| {
+            let regulates = |at: usize| self.servers[path[at]].regulates(class);
+            let is_at_its_source = |at: usize| at == 0 && self.servers[path[0]].variation() == 0.0;
+            (1..path.len())
+                .all(|at| !regulates(at) || regulates(at - 1) || is_at_its_source(at - 1))
+        };
+        shaper.is_none_or(|shaper| shaper.is_met(class, crossed(), crosses_a_switch))
+            && crossed().all(|server| passes_gate(server, class, self.flows[stream].frame()))
+            && placement.paths.iter().all(feeds_a_regulator_well)
+    }
+
+    /// The plant with a layout in place. A sink that is cut off has no path.
+    pub fn plant_with(&self, layout: &Layout) -> Plant {
+        let mut plant = self.plant.clone();
+        for (stream, placement) in plant.streams.iter_mut().zip(&layout.streams) {
+            stream.flow.priority = placement.class;
+            for (branch, path) in stream.branches.iter_mut().zip(&placement.paths) {
+                branch.path =
+                    (!path.is_empty()).then(|| path.iter().copied().map(PortId).collect());
+            }
+        }
+        for (port, slopes) in plant.topology.ports.iter_mut().zip(&layout.slopes) {
+            port.settings.idle_slopes = slopes.map(|slope| slope.map(IdleSlope::Rate));
+        }
+        plant
+    }
+}
+
+/// Whether a frame fits an opening, and its class's gate is apart from or alike to each shaped one's.
+fn passes_gate(server: &Server, class: u8, frame: f64) -> bool {
+    let Some(gates) = &server.gates else { return true };
+    let needed = frame * NANOSECONDS / server.rate;
+    let fits = gates
+        .openings(class)
+        .is_none_or(|openings| openings.iter().any(|opening| opening.length() >= needed));
+
+    let mut shaped =
+        (0..CLASSES as u8).filter(|&other| server.idle_slopes[usize::from(other)].is_some());
+    fits && shaped.all(|other| !gates.overlap(class, other) || gates.are_alike(class, other))
+}
+
+fn as_written(topology: &Topology, stream: &Stream) -> Placement {
+    let needs_a_search = stream.branches.iter().any(|branch| branch.path.is_none());
+    let reached = if needs_a_search { topology.reach_from(stream.source) } else { Vec::new() };
+
+    let mut paths = Vec::new();
+    for branch in &stream.branches {
+        let is_unique = || reached[branch.sink.0].is_some_and(|way| !way.is_tied);
+        let path = branch
+            .path
+            .clone()
+            .or_else(|| is_unique().then(|| topology.way_to(&reached, branch.sink)));
+        paths.push(path.unwrap_or_default().iter().map(|port| port.0).collect());
+    }
+    Placement { class: stream.flow.priority, paths }
+}
+
+/// Both directions of `A-B`. A node's name may have a dash of its own.
+fn ports_of_link(topology: &Topology, link: &str) -> Result<Vec<PortId>> {
+    for (at, _) in link.match_indices('-') {
+        let ends = [&link[..at], link[at + 1..].trim_start_matches('>')]
+            .map(|name| topology.find_node(name.trim()));
+        let [Some(one), Some(other)] = ends else { continue };
+
+        let ports: Vec<PortId> = [topology.find_port(one, other), topology.find_port(other, one)]
+            .into_iter()
+            .flatten()
+            .collect();
+        if !ports.is_empty() {
+            return Ok(ports);
+        }
+    }
+
+    let name = |port: &PortId| topology.names_along(&[*port]).join("-");
+    let links: Vec<String> = (0..topology.ports.len()).map(|port| name(&PortId(port))).collect();
+    bail!(
+        Usage,
+        "there is no link \"{link}\" to fail; name its two nodes, as in {}{}",
+        links.first().map_or("A-B", String::as_str),
+        suggestion(link, links.iter().map(String::as_str))
+    )
+}
