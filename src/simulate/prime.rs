@@ -6,6 +6,7 @@
 use super::bunch::Hold;
 use super::contract::largest_frame;
 use super::engine::{Frame, Visit};
+use super::queue::is_regulated;
 use super::search::{Attacker, Draft};
 use crate::network::Flow;
 
@@ -43,7 +44,7 @@ impl Attacker<'_> {
             stop.port == own.port
                 && stop.queue >= own.queue
                 && stop.before.is_some()
-                && self.simulator.server(own.port).regulators[stop.queue]
+                && is_regulated(self.simulator.server(own.port), stop.queue)
                 && visit.arrives > draft.arrivals[0] - draft.delay
         };
         let regulator =

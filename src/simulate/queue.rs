@@ -26,6 +26,10 @@ pub(super) fn idle_slope(server: &Server, queue: usize) -> Option<f64> {
     }
 }
 
+pub(super) fn is_regulated(server: &Server, queue: usize) -> bool {
+    queue.checked_sub(1).is_some_and(|class| server.regulators[class])
+}
+
 /// That of a queue which is shut at times. Unlisted best effort has the gate of class 0.
 pub(super) fn gate<N: Number>(server: &Server, queue: usize) -> Option<Gate<N>> {
     let class = queue.saturating_sub(1) as u8;
@@ -60,11 +64,10 @@ pub(super) struct QueueState<N> {
 
 impl<N: Number> QueueState<N> {
     pub fn new(server: &Server, queue: usize) -> Self {
-        let is_regulated = queue.checked_sub(1).is_some_and(|class| server.regulators[class]);
         Self {
             idle_slope: idle_slope(server, queue).map(N::of),
             gate: gate(server, queue),
-            buckets: is_regulated.then(Buckets::default),
+            buckets: is_regulated(server, queue).then(Buckets::default),
             ..Self::default()
         }
     }

@@ -13,10 +13,10 @@ use rand::rngs::ChaCha8Rng;
 
 /// The visits of frames to ports that one unit of effort simulates for a path.
 const WORK: u64 = 220_000;
-/// With classes, those for building the schedule again and again.
-const REBUILDING_WORK: u64 = 280_000;
-/// The rebuilt schedules in a row with no gain after which one unit of effort gives up.
-const REBUILDING_PATIENCE: u64 = 24;
+/// With classes, those for building the schedule again, for each of its frames up to `MANY_FRAMES`.
+const REBUILDING_WORK: u64 = 6_500;
+const MANY_FRAMES: u64 = 100;
+const FEW_FRAMES: u64 = 28;
 /// The moves in a row with no gain after which one unit of effort gives up.
 const PATIENCE: u64 = 1_500;
 /// The visits that dropping releases may simulate.
@@ -139,12 +139,17 @@ impl Simulator<'_> {
         if self.network.has_classes() {
             built = attacker.best_by_overtaking(built, &alone, plan);
 
-            // What rebuilding leaves of its work goes to the climb.
-            let before = attacker.engine.work;
-            let most = effort * REBUILDING_WORK;
-            built = attacker.build_again(built, plan, most, effort * REBUILDING_PATIENCE);
-            let left = most.saturating_sub(attacker.engine.work - before);
-            work = left.clamp(work / 8, work);
+            // The more frames a schedule has, the more rebuilding gains, and the less the climb does.
+            let frames = (built.frames.len() as u64).min(MANY_FRAMES);
+            built = attacker.build_again(
+                built,
+                plan,
+                effort * frames * REBUILDING_WORK,
+                effort * frames,
+            );
+            if frames > FEW_FRAMES {
+                work /= 10;
+            }
         }
         let climbed = attacker.climb(built.clone(), work, effort * PATIENCE);
 
