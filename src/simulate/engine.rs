@@ -119,6 +119,8 @@ pub(super) struct Engine<'a, N> {
     ports: Vec<Option<Box<PortState<N>>>>,
     used_ports: Vec<usize>,
     phases: Vec<Phase>,
+    /// The events of the releases, the earliest last. Kept apart, they leave the heap shallow.
+    releases: Vec<Event<N>>,
     events: BinaryHeap<Event<N>>,
     events_made: usize,
     pub visits: Vec<Visit<N>>,
@@ -140,6 +142,7 @@ impl<'a, N: Number> Engine<'a, N> {
             ports,
             used_ports,
             phases: Vec::new(),
+            releases: Vec::new(),
             events,
             events_made: 0,
             visits,
@@ -165,8 +168,11 @@ impl<'a, N: Number> Engine<'a, N> {
             }
         }
 
+        self.releases.extend(self.events.drain());
+        self.releases.sort_unstable();
+
         // Once the watched frame is under way on its last link, only a tie can still matter.
-        while let Some(Event { date: now, happening, .. }) = self.events.pop() {
+        while let Some(Event { date: now, happening, .. }) = self.next_event() {
             if self.last_sent().is_some_and(|(start, _)| !self.is_same(start, &now)) {
                 break;
             }
@@ -185,6 +191,14 @@ impl<'a, N: Number> Engine<'a, N> {
             - N::of(frames[watched].time))
     }
 
+    fn next_event(&mut self) -> Option<Event<N>> {
+        if self.releases.last() > self.events.peek() {
+            self.releases.pop()
+        } else {
+            self.events.pop()
+        }
+    }
+
     fn last_sent(&self) -> Option<&(N, N)> {
         self.visits[*self.watched.get(self.target.stops.len() - 1)?].sent.as_ref()
     }
@@ -201,6 +215,7 @@ impl<'a, N: Number> Engine<'a, N> {
             state.classes.iter_mut().for_each(QueueState::reset);
         }
 
+        self.releases.clear();
         self.events.clear();
         self.visits.clear();
         self.watched.clear();

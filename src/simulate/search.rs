@@ -14,7 +14,7 @@ use rand::rngs::ChaCha8Rng;
 /// The visits of frames to ports that one unit of effort simulates for a path.
 const WORK: u64 = 220_000;
 /// With classes, those for building the schedule again, for each of its frames up to `MANY_FRAMES`.
-const REBUILDING_WORK: u64 = 6_500;
+const REBUILDING_WORK: u64 = 8_500;
 const MANY_FRAMES: u64 = 100;
 const FEW_FRAMES: u64 = 28;
 /// The moves in a row with no gain after which one unit of effort gives up.
@@ -141,11 +141,12 @@ impl Simulator<'_> {
 
             // The more frames a schedule has, the more rebuilding gains, and the less the climb does.
             let frames = (built.frames.len() as u64).min(MANY_FRAMES);
+            let patience = if frames > FEW_FRAMES { 2 * frames } else { frames };
             built = attacker.build_again(
                 built,
                 plan,
                 effort * frames * REBUILDING_WORK,
-                effort * frames,
+                effort * patience,
             );
             if frames > FEW_FRAMES {
                 work /= 10;
