@@ -24,6 +24,7 @@ pub fn measure(bench: &Bench) {
             target,
         );
     }
+    ten_copies(bench);
     scaling(bench);
 
     let design = format!("design {INDUSTRIAL} --links DATA/stress/industrial-links.csv");
@@ -45,7 +46,7 @@ pub fn measure(bench: &Bench) {
 }
 
 /// A ring of switches in which each also reaches the third next, with two stations on each. A stream
-/// goes at most nine switches round, so a larger plant is loaded like a smaller. Returns its arguments.
+/// goes at most nine switches either way, so routes stop growing with the plant. Returns its arguments.
 fn write_plant(bench: &Bench, streams: usize, switches: usize, seed: u64) -> String {
     let mut links = String::from("from,to,rate\n");
     for at in 0..switches {
@@ -61,6 +62,7 @@ fn write_plant(bench: &Bench, streams: usize, switches: usize, seed: u64) -> Str
     for stream in 0..streams {
         let source = rng.random_range(0..2 * switches);
         let sink = (source + rng.random_range(1..(2 * switches).min(18))) % (2 * switches);
+        let (source, sink) = if rng.random() { (source, sink) } else { (sink, source) };
         let period = 200 << rng.random_range(0..5);
         let bytes = rng.random_range(64..=1500);
         let deadline = period * rng.random_range(1..=4) / 2;
@@ -70,6 +72,28 @@ fn write_plant(bench: &Bench, streams: usize, switches: usize, seed: u64) -> Str
     bench.write(&format!("streams{streams}.csv"), table);
     bench.write(&format!("links{streams}.csv"), links);
     format!("streams{streams}.csv --links links{streams}.csv")
+}
+
+/// Each copy has streams and nodes of its own, so that the larger network is loaded just alike.
+fn ten_copies(bench: &Bench) {
+    let name = "`analyze` on ten copies of industrial.csv in one table / on one";
+    let Some(data) = setting("DATA").filter(|_| bench.wants(name, "DATA")) else { return };
+    let text =
+        std::fs::read_to_string(format!("{data}/stress/industrial.csv")).expect("it is there");
+    let (header, rows) = text.split_once('\n').expect("it has a header");
+
+    let mut table = format!("{header}\n");
+    for copy in 0..10 {
+        for row in rows.lines() {
+            let row = row.replace("ES", &format!("E{copy}S")).replace("SW", &format!("S{copy}W"));
+            table += &format!("c{copy}{row}\n");
+        }
+    }
+    bench.write("ten.csv", table);
+
+    let commands = ["analyze ten.csv --link-rate 1Gbps".into(), format!("analyze {INDUSTRIAL}")];
+    bench.times(name, commands.clone(), "at most 15");
+    bench.memory(&format!("memory of {name}"), commands, "at most 10");
 }
 
 fn scaling(bench: &Bench) {
