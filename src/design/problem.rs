@@ -6,7 +6,7 @@ use crate::analysis::estimate::Placement;
 use crate::error::{Result, bail, suggestion};
 use crate::formats::IdleSlope;
 use crate::formats::table::{Plant, PortId, Stream, Topology};
-use crate::network::{CLASSES, Flow, NANOSECONDS, Server};
+use crate::network::{CLASSES, Flow, Server};
 
 /// One choice of everything.
 #[derive(Debug, Clone, PartialEq)]
@@ -186,14 +186,13 @@ impl<'a> Problem<'a> {
 /// Whether a frame fits an opening, and its class's gate is apart from or alike to each shaped one's.
 fn passes_gate(server: &Server, class: u8, frame: f64) -> bool {
     let Some(gates) = &server.gates else { return true };
-    let needed = frame * NANOSECONDS / server.rate;
     let fits = gates
         .openings(class)
-        .is_none_or(|openings| openings.iter().any(|opening| opening.length() >= needed));
+        .is_none_or(|openings| openings.iter().any(|opening| opening.fits(frame, server.rate)));
 
     let mut shaped =
         (0..CLASSES as u8).filter(|&other| server.idle_slopes[usize::from(other)].is_some());
-    fits && shaped.all(|other| !gates.overlap(class, other) || gates.are_alike(class, other))
+    fits && !shaped.any(|other| gates.overlap_in_part(class, other))
 }
 
 fn as_written(topology: &Topology, stream: &Stream) -> Placement {

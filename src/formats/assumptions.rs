@@ -86,7 +86,7 @@ pub(super) fn assumptions(network: &Network, stated: Stated) -> Vec<String> {
         "",
     );
     assume(
-        any(|server| server.regulators.contains(&true)),
+        any(Server::has_regulators),
         "regulators hold each stream to its source's token bucket, and clocks are ideal",
         "",
     );

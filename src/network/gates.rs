@@ -1,5 +1,6 @@
 //! A port's gate control list (IEEE 802.1Qbv).
 
+use super::rounding::{mul_down, mul_up};
 use crate::error::{Result, bail};
 use std::fmt;
 use std::sync::Arc;
@@ -47,6 +48,11 @@ pub(crate) struct Opening {
 impl Opening {
     pub fn length(self) -> f64 {
         self.shuts - self.opens
+    }
+
+    /// Whether a frame of so many bits is sure to be sent within it.
+    pub fn fits(self, frame: f64, rate: f64) -> bool {
+        mul_up(frame, NANOSECONDS) <= mul_down(self.length(), rate)
     }
 }
 
@@ -122,6 +128,11 @@ impl GateList {
     /// Whether two classes are ever open together.
     pub(crate) fn overlap(&self, one: u8, other: u8) -> bool {
         self.0.iter().any(|entry| entry.opens(one) && entry.opens(other))
+    }
+
+    /// Whether they are, but not always. The bounds of a credit do not cover that.
+    pub(crate) fn overlap_in_part(&self, one: u8, other: u8) -> bool {
+        self.overlap(one, other) && !self.are_alike(one, other)
     }
 
     /// Whether two classes open and shut together.

@@ -144,7 +144,11 @@ impl Server {
     }
 
     pub(crate) fn has_gates_or_regulators(&self) -> bool {
-        self.gates.is_some() || self.regulators.contains(&true)
+        self.gates.is_some() || self.has_regulators()
+    }
+
+    pub(crate) fn has_regulators(&self) -> bool {
+        self.regulators.contains(&true)
     }
 
     /// The queue that a flow of this priority joins. A FIFO port has only queue 0.

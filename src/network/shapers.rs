@@ -150,7 +150,7 @@ impl Network {
                     1u8 << class
                 );
             }
-            if mul_up(flow.frame(), NANOSECONDS) > mul_down(longest, rate) {
+            if !openings.iter().any(|opening| opening.fits(flow.frame(), rate)) {
                 bail!(
                     InvalidNetwork,
                     "a frame of flow \"{name}\" takes {} ns, and fits no opening of class {class}, whose longest has {longest} ns; lengthen one, or send smaller frames",
@@ -171,9 +171,7 @@ impl Network {
             .iter()
             .map(|queue| queue.class)
             .chain((port.best_effort > 0.0).then_some(0));
-        if let Some(other) =
-            others.find(|&other| gates.overlap(class, other) && !gates.are_alike(class, other))
-        {
+        if let Some(other) = others.find(|&other| gates.overlap_in_part(class, other)) {
             bail!(
                 Unsupported,
                 "the gate of class {other} overlaps that of the shaped class {class} only in part, which these bounds do not cover; open and shut the two together, or keep them apart"

@@ -163,7 +163,7 @@ impl Attacker<'_> {
         let stops = &self.simulator.stops;
         let flows = &self.simulator.flows;
         let own = &stops[self.target.stops[position]];
-        let link_of = |stop: usize| stops[stop].before.map(|before| stops[before].port);
+        let link_of = |stop: usize| self.simulator.link_of(stop);
         let mut used: rustc_hash::FxHashSet<usize> =
             draft.frames.iter().map(|frame| frame.flow).collect();
 
@@ -335,9 +335,7 @@ impl Attacker<'_> {
             self.simulator.stops_at[own.port].iter().filter(|&&stop| stops[stop].queue < own.queue)
         {
             if size(stop) > 0.0 && draft.frames.iter().all(|frame| frame.flow != stops[stop].flow) {
-                let known = largest
-                    .entry(stops[stop].before.map(|before| stops[before].port))
-                    .or_insert(stop);
+                let known = largest.entry(self.simulator.link_of(stop)).or_insert(stop);
                 *known = if size(stop) > size(*known) { stop } else { *known };
             }
         }

@@ -141,16 +141,17 @@ impl Simulator<'_> {
 
             // The more frames a schedule has, the more rebuilding gains, and the less the climb does.
             let frames = (built.frames.len() as u64).min(MANY_FRAMES);
-            let patience = if frames > FEW_FRAMES { 2 * frames } else { frames };
+            let mut patience = frames;
+            if frames > FEW_FRAMES {
+                patience *= 2;
+                work /= 10;
+            }
             built = attacker.build_again(
                 built,
                 plan,
                 effort * frames * REBUILDING_WORK,
                 effort * patience,
             );
-            if frames > FEW_FRAMES {
-                work /= 10;
-            }
         }
         let climbed = attacker.climb(built.clone(), work, effort * PATIENCE);
 

@@ -79,10 +79,7 @@ impl<'n> Simulator<'n> {
             varying_stops: vec![Vec::new(); network.flows().len()],
             unlisted_flows: FxHashMap::default(),
             has_gates: network.servers().iter().any(|server| server.gates.is_some()),
-            has_regulators: network
-                .servers()
-                .iter()
-                .any(|server| server.regulators.contains(&true)),
+            has_regulators: network.servers().iter().any(Server::has_regulators),
             stops: Vec::new(),
             sources: vec![Vec::new(); network.flows().len()],
             stops_at: vec![Vec::new(); ports],
