@@ -106,11 +106,22 @@ const WEIGHTY_BEGINNINGS: &[&str] = &[
     "interval", "cycle", "delay", "latenc", "propagat", "jitter", "deadline", "queue", "prio", "pcp", "shap",
     "slope", "idleslope", "credit", "cbs", "avb", "gate", "window", "slot", "schedul", "redundan", "replica",
     "copies", "duplica", "duplex", "offset", "mbps", "gbps", "kbps", "mbit", "gbit", "kbit", "hz", "fps", "pps",
+    "baud", "quantity", "qty", "multiplicity", "messages", "msgs", "samples", "segments", "retry", "retries",
+    "retransm", "seamless", "macsec", "qos", "dscp", "processing", "forwarding",
 ];
 /// And so does one that ends with one of these, as "linkspeed" does.
 const WEIGHTY_ENDINGS: &[&str] = &[
     "frames", "burst", "bitrate", "datarate", "linkrate", "speed", "delay", "latency", "jitter",
     "queue", "shaper", "size", "overhead", "priority", "deadline", "offset",
+];
+/// Pairs of words that do, though each alone is harmless.
+const WEIGHTY_PAIRS: &[[&str; 2]] = &[
+    ["sr", "class"],
+    ["traffic", "class"],
+    ["service", "class"],
+    ["stream", "class"],
+    ["hold", "time"],
+    ["residence", "time"],
 ];
 const HARMLESS_WORDS: &[&str] = &["gateway", "framework", "country", "counterpart", "prior"];
 
@@ -210,7 +221,11 @@ pub(super) fn is_weighty(header: &str) -> bool {
         WEIGHTY_BEGINNINGS.iter().any(|start| word.starts_with(start))
             || WEIGHTY_ENDINGS.iter().any(|end| word.ends_with(end))
     };
-    words(header).iter().filter(|word| !HARMLESS_WORDS.contains(&word.as_str())).any(is_weighty)
+    let is_a_weighty_pair = |pair: &[String]| WEIGHTY_PAIRS.iter().any(|known| known == pair);
+
+    let words = words(header);
+    words.iter().filter(|word| !HARMLESS_WORDS.contains(&word.as_str())).any(is_weighty)
+        || words.windows(2).any(is_a_weighty_pair)
 }
 
 impl Column {
@@ -248,6 +263,11 @@ impl Column {
         column
     }
 
+    /// Whether the user has set it aside: by its name, or by giving it none.
+    pub fn is_among(&self, ignored: &[String]) -> bool {
+        self.header.is_empty() || ignored.iter().any(|name| folded(name) == folded(&self.header))
+    }
+
     /// The warning for a column of no known meaning; an error if it could raise a bound.
     pub fn judge_unknown(&self, kind: Kind) -> Result<String> {
         let header = &self.header;
@@ -259,7 +279,10 @@ impl Column {
             }
         }
 
-        words.pop_if(|word| unit_of(word).is_some());
+        // Whatever it is called, a column of times may hold a delay. The "s" of "owner(s)" is no unit.
+        let unit = words.pop_if(|word| unit_of(word).is_some());
+        let has_a_unit = !words.is_empty() && unit.is_some_and(|unit| unit.len() > 1);
+
         let stem = words.concat();
         let is_near = |names: &[&str]| names.iter().any(|name| is_near_miss(&stem, name));
         let mut headers = kind.headers().iter();
@@ -273,7 +296,7 @@ impl Column {
             );
         }
 
-        if is_weighty(header) {
+        if is_weighty(header) || has_a_unit {
             bail!(
                 Syntax,
                 "column \"{header}\" is not read, and could raise a bound; give it as a known column or a flag, {cure}"

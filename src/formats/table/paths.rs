@@ -7,8 +7,14 @@ use rustc_hash::FxHashSet;
 /// An arrow is read as the first of these.
 const SEPARATORS: [char; 4] = ['>', '|', ',', ';'];
 
+/// A dash between spaces is an arrow too, unless the cell has a separator: it may be part of a name.
 fn with_plain_arrows(cell: &str) -> String {
-    ["-->", "->", "=>", "→"].iter().fold(cell.to_string(), |cell, arrow| cell.replace(arrow, ">"))
+    let replace = |cell: String, arrow: &str| cell.replace(arrow, ">");
+    let cell = ["-->", "->", "=>", "→"].into_iter().fold(cell.to_string(), replace);
+    if cell.contains(SEPARATORS) {
+        return cell;
+    }
+    [" - ", " -- ", " – ", " — "].into_iter().fold(cell, replace)
 }
 
 fn split(cell: &str, separator: char) -> impl Iterator<Item = &str> {

@@ -13,6 +13,8 @@ const MAX_TITLE_ROWS: usize = 30;
 /// What people write for "none".
 const BLANKS: [&str; 7] = ["-", "–", "—", "n/a", "na", "none", "null"];
 const WORDS_FOR_SUM: [&str; 7] = ["total", "sum", "grandtotal", "subtotal", "gesamt", "somme", "σ"];
+/// A cell that says no more than one of these asks for a shaper, in whatever column it stands.
+const SHAPERS: [&str; 9] = ["cbs", "avb", "avba", "avbb", "qav", "tas", "qbv", "ats", "qcr"];
 /// A bare rate below this is more probably in Mbit/s than in bit/s.
 const LEAST_BARE_RATE: f64 = 1e5;
 
@@ -65,6 +67,7 @@ impl Sheet {
     pub fn prepare(&mut self, options: &ReadOptions, warnings: &mut Warnings) -> Result<()> {
         let header = format!("row {}", self.header_number);
         self.check_header(&options.ignored_columns, warnings).at(header)?;
+        self.refuse_unread_shapers(&options.ignored_columns)?;
         self.take_units()?;
         self.drop_sums(warnings);
 
@@ -80,10 +83,7 @@ impl Sheet {
     }
 
     fn check_header(&mut self, ignored: &[String], warnings: &mut Warnings) -> Result<()> {
-        let is_ignored = |column: &Column| {
-            column.header.is_empty()
-                || ignored.iter().any(|name| folded(name) == folded(&column.header))
-        };
+        let is_ignored = |column: &Column| column.is_among(ignored);
         for column in self.columns.iter_mut().filter(|column| is_ignored(column)) {
             column.meaning = None;
         }
@@ -108,6 +108,26 @@ impl Sheet {
                     "columns \"{}\" and \"{}\" mean the same; keep one, or pass --ignore-column",
                     twin.header,
                     column.header
+                );
+            }
+        }
+        Ok(())
+    }
+
+    fn refuse_unread_shapers(&self, ignored: &[String]) -> Result<()> {
+        for (at, column) in self.columns.iter().enumerate() {
+            if column.meaning.is_some() || column.is_among(ignored) {
+                continue;
+            }
+
+            let names_a_shaper = |row: &&Row| SHAPERS.contains(&folded(row.text(at)).as_str());
+            if let Some(row) = self.rows.iter().find(names_a_shaper) {
+                let header = &column.header;
+                bail!(
+                    Syntax,
+                    "{}, column \"{header}\": \"{}\" names a shaper, and this column is not read; call it \"type\" in a stream table, or pass --ignore-column \"{header}\"",
+                    row.place(),
+                    row.text(at)
                 );
             }
         }

@@ -341,15 +341,37 @@ fn shaper_of_type(cell: &str) -> Result<Option<Shaper>> {
 
 /// Two spellings of one node would be two nodes, whose streams never meet.
 fn check_spellings(topology: &Topology) -> Result<()> {
+    refuse_alike(topology, letters_and_digits, "letter case, spaces or punctuation")?;
+    refuse_alike(topology, without_leading_zeros, "leading zeros")
+}
+
+fn refuse_alike(topology: &Topology, essence: fn(&str) -> String, difference: &str) -> Result<()> {
     let mut spellings = FxHashMap::default();
     for name in topology.nodes.iter().map(|node| &node.name) {
-        let letters: String = name.to_lowercase().chars().filter(|c| c.is_alphanumeric()).collect();
-        if let Some(other) = spellings.insert(letters, name) {
+        if let Some(other) = spellings.insert(essence(name), name) {
             bail!(
                 InvalidNetwork,
-                "nodes \"{other}\" and \"{name}\" differ in letter case, spaces or punctuation alone; spell one node in one way, or list both in a table of --links"
+                "nodes \"{other}\" and \"{name}\" differ in {difference} alone; spell one node in one way, or list both in a table of --links"
             );
         }
     }
     Ok(())
+}
+
+fn letters_and_digits(name: &str) -> String {
+    name.to_lowercase().chars().filter(|c| c.is_alphanumeric()).collect()
+}
+
+/// Punctuation stays, as it tells where a number starts: SW_0_10 is not SW_1_0.
+fn without_leading_zeros(name: &str) -> String {
+    let mut kept = String::new();
+    let mut letters = name.chars().flat_map(char::to_lowercase).peekable();
+    while let Some(letter) = letters.next() {
+        let starts_a_number = !kept.ends_with(|before: char| before.is_ascii_digit());
+        let has_more_digits = letters.peek().is_some_and(char::is_ascii_digit);
+        if !(letter == '0' && starts_a_number && has_more_digits) {
+            kept.push(letter);
+        }
+    }
+    kept
 }
