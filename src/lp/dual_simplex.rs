@@ -14,6 +14,7 @@
 use super::Var;
 use super::lazy::{Row, TOLERANCE};
 use index_vec::{IndexVec, index_vec};
+use std::hint::select_unpredictable;
 
 index_vec::define_index_type! {
     /// A place among the active constraints, which is a column of the inverse.
@@ -181,26 +182,36 @@ impl DualSimplex {
             }
         }
 
-        self.support.clear();
+        // Which entries count cannot be predicted, so each is written, and the next may overwrite it.
+        self.support.resize(self.alpha.len(), (Column::new(0), 0.0));
+        let support = self.support.as_mut_slice();
+        let mut count = 0;
         for (column, alpha) in self.alpha.iter_mut_enumerated() {
-            if alpha.abs() > NEGLIGIBLE {
-                self.support.push((column, *alpha));
-            } else {
-                *alpha = 0.0;
-            }
+            let counts = alpha.abs() > NEGLIGIBLE;
+            *alpha = select_unpredictable(counts, *alpha, 0.0);
+            support[count] = (column, *alpha);
+            count += usize::from(counts);
         }
+        self.support.truncate(count);
         self.work += self.alpha.len() * (8 + terms.len()) / 16;
     }
 
     /// The column whose multiplier reaches 0 first; among near ties, that with the largest pivot.
     fn leaving(&self) -> Option<Column> {
-        let falling = || self.support.iter().copied().filter(|&(_, alpha)| alpha > LEAST_PIVOT);
-        let limit = falling()
-            .map(|(column, alpha)| (self.multipliers[column] + RATIO_SLACK) / alpha)
-            .fold(f64::INFINITY, f64::min);
+        // Each test starts with the part that is seldom true, which a processor predicts well.
+        let mut limit = f64::INFINITY;
+        for &(column, alpha) in &self.support {
+            let room = self.multipliers[column] + RATIO_SLACK;
+            if room < limit * alpha && alpha > LEAST_PIVOT {
+                limit = limit.min(room / alpha);
+            }
+        }
 
-        let tied = falling().filter(|&(column, alpha)| self.multipliers[column] <= limit * alpha);
-        tied.max_by(|(_, a), (_, b)| a.total_cmp(b)).map(|(column, _)| column)
+        let is_tied = |&&(column, alpha): &&(Column, f64)| {
+            self.multipliers[column] <= limit * alpha && alpha > LEAST_PIVOT
+        };
+        let tied = self.support.iter().filter(is_tied);
+        tied.max_by(|(_, a), (_, b)| a.total_cmp(b)).map(|&(column, _)| column)
     }
 
     fn pivot(&mut self, entering: Constraint, violation: f64, column: Column) {

@@ -5,6 +5,7 @@ mod covering;
 mod dual_simplex;
 mod lazy;
 mod program;
+mod row_sum;
 mod simplex;
 
 use serde::{Deserialize, Serialize};
@@ -12,6 +13,7 @@ use serde::{Deserialize, Serialize};
 pub(crate) use covering::{Attempt, ChainLink, Covering, Workspace, solve_with_highs};
 pub(crate) use lazy::{DualBound, LazyProgram, Row, TOLERANCE, maximise_lazily};
 pub(crate) use program::{Failure, Program, Terms, Var};
+pub(crate) use row_sum::RowSum;
 
 /// What solves the covering LPs of LUDB-FF, and the tree LP.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -24,7 +24,7 @@ use super::shape::{Node, Nodes};
 use super::sub_paths::SubPath;
 use super::variables::{NodeVariables, Variables};
 use crate::certificate::format::{self, DateId, NodeId, TreeNode, TreeRow, WeightedRow};
-use crate::lp::{LazyProgram, Row, Terms};
+use crate::lp::{LazyProgram, Row, RowSum};
 use crate::network::{Network, Port};
 use index_vec::IndexVec;
 
@@ -77,7 +77,8 @@ impl LazyProgram for TreeProgram<'_> {
     fn violated(&self, x: &[f64], rows: &mut Vec<Row<Name>>) -> usize {
         let Separation { violated, work, .. } = Separation::new(self, x);
         let first = rows.len();
-        rows.extend(violated.into_iter().map(|name| self.row(name)));
+        let mut terms = RowSum::new(x.len());
+        rows.extend(violated.into_iter().map(|name| self.row(name, &mut terms)));
         work + rows[first..].iter().map(|row| 16 * row.terms.len()).sum::<usize>()
     }
 }
@@ -92,28 +93,27 @@ impl TreeProgram<'_> {
     }
 
     /// A row in units of time: one of bits is divided by its node's rate.
-    fn row(&self, name: Name) -> Row<Name> {
+    fn row(&self, name: Name, terms: &mut RowSum) -> Row<Name> {
         let variables = &self.variables;
-        let mut terms = Terms::new();
 
         let seconds = match name {
             Name::Order { node, date } => {
-                variables.add_age(&mut terms, self.nodes, node, self.dates(node).later[date], 1.0);
-                variables.add_age(&mut terms, self.nodes, node, date, -1.0);
+                variables.add_age(terms, self.nodes, node, self.dates(node).later[date], 1.0);
+                variables.add_age(terms, self.nodes, node, date, -1.0);
                 0.0
             }
             Name::Detour { near, far, date } => {
-                variables.add_age(&mut terms, self.nodes, near, date, 1.0);
-                variables.add_age(&mut terms, self.nodes, far, date, -1.0);
+                variables.add_age(terms, self.nodes, near, date, 1.0);
+                variables.add_age(terms, self.nodes, far, date, -1.0);
                 0.0
             }
             Name::Service { node, date } => {
                 let classes = 0..self.nodes[node].classes.len();
                 let fifo = self.dates(node).later[date];
-                terms
-                    .extend([(variables.wait(node, date), 1.0), (variables.wait(node, fifo), 1.0)]);
+                terms.add(variables.wait(node, date), 1.0);
+                terms.add(variables.wait(node, fifo), 1.0);
                 variables.add_data(
-                    &mut terms,
+                    terms,
                     node,
                     classes,
                     [date, fifo],
@@ -121,28 +121,25 @@ impl TreeProgram<'_> {
                 );
                 self.port(node).latency
             }
-            Name::Bucket { node, date, ref run } => self.add_run(&mut terms, node, date, run),
+            Name::Bucket { node, date, ref run } => self.add_run(terms, node, date, run),
             Name::Wait { node, date, ref runs } => {
-                terms.push((variables.wait(node, date), 1.0));
+                terms.add(variables.wait(node, date), 1.0);
                 self.port(node).latency
-                    + runs.iter().map(|run| self.add_run(&mut terms, node, date, run)).sum::<f64>()
+                    + runs.iter().map(|run| self.add_run(terms, node, date, run)).sum::<f64>()
             }
             Name::SubPath { index, date } => {
-                terms.extend(
-                    self.sub_paths[index]
-                        .nodes
-                        .iter()
-                        .map(|&node| (variables.wait(node, date), 1.0)),
-                );
+                for &node in &self.sub_paths[index].nodes {
+                    terms.add(variables.wait(node, date), 1.0);
+                }
                 self.sub_paths[index].bound.delay
             }
         };
 
-        Row { name, terms: merged(terms), limit: seconds / variables.unit }
+        Row { name, terms: terms.take(), limit: seconds / variables.unit }
     }
 
     /// Adds weight·(data − r·length)/R, and returns weight·b/R.
-    fn add_run(&self, terms: &mut Terms, node: NodeId, date: DateId, run: &Run) -> f64 {
+    fn add_run(&self, terms: &mut RowSum, node: NodeId, date: DateId, run: &Run) -> f64 {
         let curve = self.limits[node].buckets[run.bucket].curve;
         let weight = run.weight / self.port(node).rate;
         let mut start = date;
@@ -217,15 +214,4 @@ impl TreeProgram<'_> {
             }
         }
     }
-}
-
-/// With one term for each variable. The ages of two dates share the waits near the root.
-fn merged(mut terms: Terms) -> Terms {
-    terms.sort_by_key(|&(variable, _)| variable);
-    terms.dedup_by(|(variable, coefficient), (kept, sum)| {
-        *sum += if variable == kept { *coefficient } else { 0.0 };
-        variable == kept
-    });
-    terms.retain(|&(_, coefficient)| coefficient != 0.0);
-    terms
 }

@@ -9,7 +9,7 @@ use super::dates::NodeDates;
 use super::shape::{Nodes, towards_root};
 use crate::analysis::Analyzer;
 use crate::certificate::format::{DateId, NodeId};
-use crate::lp::{Terms, Var};
+use crate::lp::{RowSum, Var};
 use crate::network::rounding::{add_up, sub_down};
 use index_vec::IndexVec;
 use std::ops::Range;
@@ -156,7 +156,7 @@ impl Variables {
     /// Adds `factor` times the age of a date: its waits on the way to the root.
     pub fn add_age(
         &self,
-        terms: &mut Terms,
+        terms: &mut RowSum,
         nodes: &Nodes,
         node: NodeId,
         mut date: DateId,
@@ -165,17 +165,17 @@ impl Variables {
         for id in towards_root(nodes, node) {
             let dates = &self.at[id].dates;
             if !dates.is_fifo_date(date) {
-                terms.push((self.wait(id, date), factor));
+                terms.add(self.wait(id, date), factor);
                 date = dates.later[date];
             }
-            terms.push((self.wait(id, date), factor));
+            terms.add(self.wait(id, date), factor);
         }
     }
 
     /// Adds `factor` times the bits of some classes from `date` to the later date `until`.
     pub fn add_data(
         &self,
-        terms: &mut Terms,
+        terms: &mut RowSum,
         node: NodeId,
         classes: Range<usize>,
         [date, until]: [DateId; 2],
@@ -183,11 +183,9 @@ impl Variables {
     ) {
         let NodeVariables { dates, sources, .. } = &self.at[node];
         for source in sources[classes].iter().flatten() {
-            terms.extend(
-                dates
-                    .stretches(date, until)
-                    .map(|stretch| (source.data(stretch), factor * source.bits)),
-            );
+            for stretch in dates.stretches(date, until) {
+                terms.add(source.data(stretch), factor * source.bits);
+            }
         }
     }
 }
