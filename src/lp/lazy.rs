@@ -10,7 +10,7 @@
 
 use super::dual_simplex::DualSimplex;
 use super::program::weak_duality;
-use super::{Solver, Terms};
+use super::{RowSum, Solver, Terms};
 use highs::{HighsModelStatus, RowProblem, Sense};
 
 /// A row counts as violated beyond this.
@@ -170,6 +170,7 @@ fn add_rows_to_highs<P: LazyProgram>(
     model.try_set_option("dual_feasibility_tolerance", 1e-9).ok()?;
     model.try_set_option("primal_feasibility_tolerance", 0.1 * TOLERANCE).ok()?;
 
+    let mut merged = RowSum::new(columns.len());
     let mut iterations = 0;
     loop {
         let first_new = rows.len();
@@ -183,7 +184,11 @@ fn add_rows_to_highs<P: LazyProgram>(
         }
 
         for Row { terms, limit, .. } in &rows[first_new..] {
-            let entries = terms.iter().map(|&(at, coefficient)| (columns[at], coefficient));
+            // HiGHS refuses a row that names a variable twice.
+            for &(variable, coefficient) in terms {
+                merged.add(variable, coefficient);
+            }
+            let entries = merged.take().into_iter().map(|(at, factor)| (columns[at], factor));
             model.try_add_row(..=*limit, entries).ok()?;
         }
         let solved =
@@ -199,5 +204,40 @@ fn add_rows_to_highs<P: LazyProgram>(
             return Some(true);
         }
         model = solved.into();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// max x + y with x + y + y ≤ 4 and both in [0, 3].
+    struct NamesOneTwice;
+
+    impl LazyProgram for NamesOneTwice {
+        type Name = ();
+
+        fn objective(&self) -> &[f64] {
+            &[1.0, 1.0]
+        }
+
+        fn ranges(&self) -> &[f64] {
+            &[3.0, 3.0]
+        }
+
+        fn violated(&self, x: &[f64], rows: &mut Vec<Row<()>>) -> usize {
+            if x[0] + 2.0 * x[1] > 4.0 + TOLERANCE {
+                rows.push(Row { name: (), terms: vec![(0, 1.0), (1, 1.0), (1, 1.0)], limit: 4.0 });
+            }
+            1
+        }
+    }
+
+    #[test]
+    fn a_row_may_name_a_variable_twice() {
+        for solver in [Solver::Auto, Solver::Highs] {
+            let bound = maximise_lazily(&NamesOneTwice, solver, |_| true);
+            assert!(bound.is_optimal && (bound.value - 3.5).abs() < 1e-6, "{solver:?}");
+        }
     }
 }

@@ -5,7 +5,7 @@ use super::table::Recipe;
 use crate::analysis::ports::{PortBounds, Rule};
 use crate::analysis::prepared::Prepared;
 use crate::analysis::programs::Tightened;
-use crate::analysis::programs::path::{Journey, PathSolution, Shortcuts};
+use crate::analysis::programs::path::{Effort, Journey, PathSolution, Shortcuts};
 use crate::network::{Network, PathId, ServerId};
 use std::sync::OnceLock;
 
@@ -13,8 +13,9 @@ use std::sync::OnceLock;
 pub(crate) struct Groundwork {
     pub(super) prepared: Prepared,
     tightened: OnceLock<Option<Tightened>>,
-    /// On the usual port delays, and on those of the own fixed point.
-    shortcuts: [OnceLock<Shortcuts>; 2],
+    shortcuts: OnceLock<Shortcuts>,
+    /// Found with more effort, and on the own fixed point if there is one.
+    shortcuts_of_tight: OnceLock<Shortcuts>,
 }
 
 impl Groundwork {
@@ -32,9 +33,13 @@ impl Groundwork {
     }
 
     pub(super) fn shortcuts(&self, network: &Network, method: &Method) -> &Shortcuts {
-        let is_own = self.own_fixed_point(network, method).is_some();
-        let find = || Shortcuts::find(network, self.prepared_for(network, method).ports(network));
-        self.shortcuts[usize::from(is_own)].get_or_init(find)
+        let effort = effort_of(method);
+        let known = match effort {
+            Effort::Usual => &self.shortcuts,
+            Effort::Thorough => &self.shortcuts_of_tight,
+        };
+        let ports = self.prepared_for(network, method).ports(network);
+        known.get_or_init(|| Shortcuts::find(network, ports, effort))
     }
 
     /// None where it covers no port of the path.
@@ -43,9 +48,11 @@ impl Groundwork {
         network: &Network,
         method: &Method,
         path: PathId,
+        effort: Effort,
     ) -> Option<PathSolution> {
         let bounds = &self.shortcuts(network, method).bounds;
-        Journey { network, bounds, last: path.last, next: None }.solve(bounds.bound(network, path))
+        let journey = Journey { network, bounds, last: path.last, next: None };
+        journey.solve(bounds.bound(network, path), effort)
     }
 
     /// What a method's bounds rest on.
@@ -54,10 +61,15 @@ impl Groundwork {
     }
 }
 
+/// That of a method's path programs.
+pub(super) fn effort_of(method: &Method) -> Effort {
+    if matches!(method.recipe(), Recipe::Tight) { Effort::Thorough } else { Effort::Usual }
+}
+
 /// Each path's bound by the method `path`, with no baseline and no proof.
 pub(crate) fn quick_bounds(network: &Network) -> Vec<f64> {
     let ports = PortBounds::new(network, Rule::Frames);
-    let shortcuts = ports.has_classes.then(|| Shortcuts::find(network, &ports));
+    let shortcuts = ports.has_classes.then(|| Shortcuts::find(network, &ports, Effort::Usual));
     let bounds = shortcuts.as_ref().map_or(&ports, |shortcuts| &shortcuts.bounds);
 
     let bound = |&path: &PathId| {
@@ -70,7 +82,7 @@ pub(crate) fn quick_bounds(network: &Network) -> Vec<f64> {
             next: None,
         });
         journey
-            .and_then(|journey| journey.solve(by_ports))
+            .and_then(|journey| journey.solve(by_ports, Effort::Usual))
             .map_or(by_ports, |solved| solved.bound.value.min(by_ports))
     };
     network.paths().iter().map(bound).collect()

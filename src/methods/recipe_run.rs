@@ -2,10 +2,12 @@
 //!
 //! `best` and `tight` gather several candidates: the least of valid bounds is a valid bound.
 
+use super::groundwork::effort_of;
 use super::job::Baseline;
 use super::table::{EXTRA_NODES, Recipe};
 use super::{Job, Method, Outcome};
 use crate::analysis::ports::PortBounds;
+use crate::analysis::programs::path::Effort;
 use crate::analysis::programs::{SubPathBounds, TreeLp};
 use crate::analysis::{Analyzer, Bound, Stop, Strategy};
 use crate::certificate::format::Proof;
@@ -129,12 +131,24 @@ impl RecipeRun<'_> {
     }
 
     fn add_path_program(&self, path: PathId, part: Option<&'static str>, outcome: &mut Outcome) {
-        if let Some(solution) =
-            self.job.groundwork.path_program(self.job.network, self.method, path)
-        {
-            outcome.add(part, Ok(solution.bound));
-            outcome.charges = solution.charges;
+        let solve =
+            |effort| self.job.groundwork.path_program(self.job.network, self.method, path, effort);
+        let effort = effort_of(self.method);
+        let Some(mut solution) = solve(effort) else { return };
+
+        // A limit on work should not be why a requirement is missed.
+        let was_cut_short = effort == Effort::Usual && !solution.bound.exhaustive;
+        if was_cut_short && self.deserves_a_retry(path, solution.bound.value) {
+            solution = solve(Effort::Thorough).unwrap_or(solution);
         }
+
+        outcome.add(part, Ok(solution.bound));
+        outcome.charges = solution.charges;
+    }
+
+    fn deserves_a_retry(&self, path: PathId, bound: f64) -> bool {
+        let allowed = self.job.network.allowed_delay(path);
+        self.job.retries_with_tight && allowed.is_some_and(|allowed| bound > allowed)
     }
 
     /// The tree LP with so many nodes beside the path's own.
@@ -153,10 +167,7 @@ impl RecipeRun<'_> {
 
     /// The tree LP, if a requirement is missed so far. As a part of `best` it is not timed either.
     fn retry_a_miss(&mut self, path: PathId, outcome: &mut Outcome) {
-        let allowed = self.job.network.allowed_delay(path);
-        let is_missed =
-            allowed.zip(outcome.bound()).is_some_and(|(allowed, bound)| bound > allowed);
-        if is_missed && self.job.retries_with_tight {
+        if outcome.bound().is_some_and(|bound| self.deserves_a_retry(path, bound)) {
             let before = std::mem::replace(&mut self.analyzer.budget.must_finish, true);
             self.add_tight(path, EXTRA_NODES, outcome);
             self.analyzer.budget.must_finish = before;

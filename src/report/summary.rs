@@ -5,7 +5,7 @@ use super::{Findings, count};
 use crate::evaluate::{DeadlineVerdict, PathBound};
 use std::collections::BTreeMap;
 
-const NOT_EXHAUSTIVE: &str = "* not exhaustive: a limit on work left some cuts untried, so the bound is valid but may be loose";
+const NOT_EXHAUSTIVE: &str = "* not exhaustive: a limit on work left something untried, so the bound is valid but may be loose";
 
 impl Findings<'_> {
     /// Each remark once, with the number of paths that it is about.

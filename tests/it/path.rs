@@ -70,6 +70,35 @@ fn it_is_never_above_the_frame_analysis_and_best_is_never_above_it() {
     }
 }
 
+/// 250 streams of eight classes, one way round twelve switches. Stream 11 goes all the way.
+fn long_ring(deadline_of_11: &str) -> Network {
+    let mut table = String::from("name,path,period_us,max_frame_bytes,priority,deadline_us\n");
+    for stream in 0..250 {
+        let first = stream * 5 % 12;
+        let length = 12 - stream % 11;
+        let switches: Vec<_> = (first..first + length).map(|at| format!("SW{}", at % 12)).collect();
+        let path = format!("In{first}x{} {} Out{stream}", stream % 7, switches.join(" "));
+
+        let period = 2000 << (stream % 4);
+        let bytes = 64 + stream * 389 % 1400;
+        let deadline = if stream == 11 { deadline_of_11 } else { "" };
+        table += &format!("s{stream},{path},{period},{bytes},{},{deadline}\n", stream % 8);
+    }
+    read(&table, &[("link_rate", "1Gbps")])
+}
+
+#[test]
+fn a_program_that_runs_out_of_work_is_still_proved_and_gets_more_for_a_miss() {
+    let network = long_ring("");
+    let analysis = certified(&network, "path");
+    assert!(!analysis.paths[11].exhaustive);
+    assert_eq!(verdict(&as_json(&analysis), &network), Ok(250));
+
+    let retried = certified(&long_ring("1"), "path");
+    assert!(retried.paths[11].exhaustive);
+    assert!(retried.paths[11].bound < analysis.paths[11].bound);
+}
+
 fn read(table: &str, settings: &[(&str, &str)]) -> Network {
     let mut options = ReadOptions::default();
     for (key, text) in [("link_rate", "100Mbps")].iter().chain(settings) {

@@ -30,11 +30,31 @@ pub(crate) use shortcuts::Shortcuts;
 
 /// With more variables the simplex takes longer than a path is worth.
 const MAX_VARIABLES: usize = 1_500;
+/// The counted work after which a solve stops. A path of a few ports takes a hundredth of it.
+const PROGRAM_WORK: usize = 10_000_000;
+
+/// How much counted work the programs get. Only long paths with many rivals use it up.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Effort {
+    Usual,
+    /// For `tight`, and for a path that misses a requirement.
+    Thorough,
+}
+
+impl Effort {
+    fn times(self, usual_work: usize) -> usize {
+        match self {
+            Self::Usual => usual_work,
+            Self::Thorough => usual_work.saturating_mul(30),
+        }
+    }
+}
 
 /// A bound, with the solution that reaches it.
 pub(crate) struct PathSolution {
     pub bound: Bound,
     pub charges: Charges,
+    pub work: usize,
 }
 
 /// What is to be bounded: the time from a release until `last` is left for `next`, or for the sink.
@@ -48,7 +68,7 @@ pub(crate) struct Journey<'a> {
 
 impl Journey<'_> {
     /// `known` is any bound of it. None if the program covers no port of the path, or is too large.
-    pub fn solve(self, known: f64) -> Option<PathSolution> {
+    pub fn solve(self, known: f64, effort: Effort) -> Option<PathSolution> {
         if !known.is_normal() {
             return None;
         }
@@ -63,12 +83,19 @@ impl Journey<'_> {
             return None;
         }
 
-        let dual = maximise_lazily(&program.linear, Solver::Auto, |_| true);
+        // The multipliers prove a bound wherever the solver stops.
+        let mut work = 0;
+        let dual = maximise_lazily(&program.linear, Solver::Auto, |more| {
+            work += more;
+            work <= effort.times(PROGRAM_WORK)
+        });
+
         let value = add_up(program.constant, program.linear.in_seconds(dual.value));
         let proof = Proof::Path(program.stated(&dual));
         value.is_finite().then(|| PathSolution {
-            bound: Bound::new(value, proof),
+            bound: Bound { exhaustive: dual.is_optimal, ..Bound::new(value, proof) },
             charges: Charges::of(&program, &dual.solution),
+            work,
         })
     }
 }

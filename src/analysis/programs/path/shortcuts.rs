@@ -3,7 +3,7 @@
 //! Each step starts from times that are valid already, and only then lowers one. So none rests on
 //! itself, even around a ring.
 
-use super::Journey;
+use super::{Effort, Journey, PathSolution};
 use crate::analysis::ports::PortBounds;
 use crate::certificate::format::{Proof, Shortcut};
 use crate::network::{HopId, Network};
@@ -12,7 +12,9 @@ use std::cmp::Reverse;
 /// A step that gains less than this share is not worth its place in the certificate.
 const LEAST_GAIN: f64 = 0.01;
 /// The rival hops that the programs of one network may hold together.
-const MAX_WORK: usize = 1_500_000;
+const MAX_RIVALS: usize = 1_500_000;
+/// The counted work of their solves together.
+const MAX_WORK: usize = 300_000_000;
 
 #[derive(Debug)]
 pub(crate) struct Shortcuts {
@@ -23,11 +25,12 @@ pub(crate) struct Shortcuts {
 
 impl Shortcuts {
     /// From the highest class down, as a class's jitter matters to those below it.
-    pub fn find(network: &Network, bounds: &PortBounds) -> Self {
+    pub fn find(network: &Network, bounds: &PortBounds, effort: Effort) -> Self {
         let mut shortcuts = Self { bounds: bounds.clone(), steps: Vec::new() };
         let mut hops = network.parents_first.clone();
         hops.sort_by_key(|&hop| Reverse(network.flow_of(hop).priority));
 
+        let mut rivals_held = 0;
         let mut work = 0;
         for hop in hops {
             let Some(last) = network.hop(hop).parent else { continue };
@@ -42,19 +45,20 @@ impl Shortcuts {
             let rivals = |hop| {
                 network.queue_of(hop).hops.end - network.port(network.hop(hop).server).hops.start
             };
-            work += network.back_from(last).map(rivals).sum::<u32>() as usize;
-            if work > MAX_WORK {
+            rivals_held += network.back_from(last).map(rivals).sum::<u32>() as usize;
+            if rivals_held > MAX_RIVALS || work > effort.times(MAX_WORK) {
                 break;
             }
-            shortcuts.try_step(network, last, hop);
+            work += shortcuts.try_step(network, last, hop, effort);
         }
         shortcuts
     }
 
-    fn try_step(&mut self, network: &Network, last: HopId, hop: HopId) {
+    /// Returns the work done.
+    fn try_step(&mut self, network: &Network, last: HopId, hop: HopId, effort: Effort) -> usize {
         let known = self.bounds.elapsed(hop);
         let journey = Journey { network, bounds: &self.bounds, last, next: Some(hop) };
-        let Some(bound) = journey.solve(known).map(|solution| solution.bound) else { return };
+        let Some(PathSolution { bound, work, .. }) = journey.solve(known, effort) else { return 0 };
 
         if let Proof::Path(proof) = bound.proof
             && bound.value < (1.0 - LEAST_GAIN) * known
@@ -62,6 +66,7 @@ impl Shortcuts {
             self.bounds.shorten(hop, bound.value);
             self.steps.push(Shortcut { hop, elapsed: bound.value, proof });
         }
+        work
     }
 }
 
