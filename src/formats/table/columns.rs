@@ -264,8 +264,13 @@ impl Column {
     }
 
     /// Whether the user has set it aside: by its name, or by giving it none.
-    pub fn is_among(&self, ignored: &[String]) -> bool {
+    pub fn is_ignored(&self, ignored: &[String]) -> bool {
         self.header.is_empty() || ignored.iter().any(|name| folded(name) == folded(&self.header))
+    }
+
+    /// Whether it is not read, though the user has not set it aside.
+    pub fn is_unknown(&self, ignored: &[String]) -> bool {
+        self.meaning.is_none() && !self.is_ignored(ignored)
     }
 
     /// The warning for a column of no known meaning; an error if it could raise a bound.

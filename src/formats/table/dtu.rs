@@ -3,7 +3,8 @@
 use super::columns::{Column, Kind, Meaning};
 use super::grid::{Cell, Grid, Row, csv_rows};
 use super::links::Links;
-use super::plant::{Plant, Shaper};
+use super::plant::Plant;
+use super::shaper::Shaper;
 use super::sheet::Sheet;
 use crate::error::{At, Result, bail};
 use crate::formats::ReadOptions;

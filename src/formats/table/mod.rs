@@ -11,6 +11,7 @@ mod links;
 mod paths;
 mod plant;
 mod rewrite;
+mod shaper;
 mod sheet;
 mod streams;
 mod test_case;

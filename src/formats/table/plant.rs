@@ -1,5 +1,6 @@
 //! Streams on a topology, as the tables give them, and the network that they make.
 
+use super::shaper::Shaper;
 use super::topology::{NodeId, PlantPort, PortId, Reached, Topology};
 use super::traffic::on_the_line;
 use crate::error::{At, Result, bail};
@@ -48,29 +49,6 @@ pub(crate) struct Branch {
     pub row: usize,
     /// Its cell, for errors.
     pub place: String,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Shaper {
-    Credit,
-    Gate,
-    Regulator,
-}
-
-impl Shaper {
-    /// Whether a stream of this type finds it on its ports. Only switches have regulators.
-    pub fn is_met<'s>(
-        self,
-        class: u8,
-        mut crossed: impl Iterator<Item = &'s Server>,
-        crosses_a_switch: bool,
-    ) -> bool {
-        match self {
-            Self::Credit => crossed.any(|server| server.idle_slopes[usize::from(class)].is_some()),
-            Self::Gate => crossed.any(|server| server.gates.is_some()),
-            Self::Regulator => !crosses_a_switch || crossed.any(|server| server.regulates(class)),
-        }
-    }
 }
 
 impl Plant {

@@ -2,6 +2,7 @@
 
 use super::columns::{Column, Kind, Meaning, unit_of};
 use super::grid::{Cell, Grid, Row, csv_rows};
+use super::shaper::Shaper;
 use crate::error::{At, Error, ErrorKind, Result, bail};
 use crate::formats::ReadOptions;
 use crate::formats::units::{self, Quantity, Unit};
@@ -13,8 +14,6 @@ const MAX_TITLE_ROWS: usize = 30;
 /// What people write for "none".
 const BLANKS: [&str; 7] = ["-", "–", "—", "n/a", "na", "none", "null"];
 const WORDS_FOR_SUM: [&str; 7] = ["total", "sum", "grandtotal", "subtotal", "gesamt", "somme", "σ"];
-/// A cell that says no more than one of these asks for a shaper, in whatever column it stands.
-const SHAPERS: [&str; 9] = ["cbs", "avb", "avba", "avbb", "qav", "tas", "qbv", "ats", "qcr"];
 /// A bare rate below this is more probably in Mbit/s than in bit/s.
 const LEAST_BARE_RATE: f64 = 1e5;
 
@@ -83,15 +82,13 @@ impl Sheet {
     }
 
     fn check_header(&mut self, ignored: &[String], warnings: &mut Warnings) -> Result<()> {
-        let is_ignored = |column: &Column| column.is_among(ignored);
-        for column in self.columns.iter_mut().filter(|column| is_ignored(column)) {
+        for column in self.columns.iter_mut().filter(|column| column.is_ignored(ignored)) {
             column.meaning = None;
         }
 
-        let unknown =
-            || self.columns.iter().filter(|column| column.meaning.is_none() && !is_ignored(column));
+        let unknown = self.columns.iter().filter(|column| column.is_unknown(ignored));
         let judged: Result<Vec<String>> =
-            unknown().map(|column| column.judge_unknown(self.kind)).collect();
+            unknown.map(|column| column.judge_unknown(self.kind)).collect();
         let is_misspelt =
             judged.as_ref().is_err_and(|cause| cause.to_string().contains("did you mean"));
         if !is_misspelt {
@@ -115,13 +112,9 @@ impl Sheet {
     }
 
     fn refuse_unread_shapers(&self, ignored: &[String]) -> Result<()> {
-        for (at, column) in self.columns.iter().enumerate() {
-            if column.meaning.is_some() || column.is_among(ignored) {
-                continue;
-            }
-
-            let names_a_shaper = |row: &&Row| SHAPERS.contains(&folded(row.text(at)).as_str());
-            if let Some(row) = self.rows.iter().find(names_a_shaper) {
+        let columns = self.columns.iter().enumerate();
+        for (at, column) in columns.filter(|(_, column)| column.is_unknown(ignored)) {
+            if let Some(row) = self.rows.iter().find(|row| Shaper::is_named_by(row.text(at))) {
                 let header = &column.header;
                 bail!(
                     Syntax,

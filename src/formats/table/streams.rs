@@ -4,13 +4,14 @@ use super::columns::Meaning;
 use super::grid::Row;
 use super::links::Links;
 use super::paths::{PathStyle, destinations};
-use super::plant::{Branch, Plant, Shaper, Stream};
+use super::plant::{Branch, Plant, Stream};
+use super::shaper::Shaper;
 use super::sheet::Sheet;
 use super::topology::{NodeId, PortId, Topology};
 use super::traffic;
 use crate::error::{At, Result, bail, suggestion};
 use crate::formats::ReadOptions;
-use crate::formats::vocabulary::{Warnings, folded, parse_class, parse_flag, refuse_uncovered};
+use crate::formats::vocabulary::{Warnings, parse_class, parse_flag};
 use rustc_hash::FxHashMap;
 
 struct Reader<'a> {
@@ -134,7 +135,7 @@ impl<'a> Reader<'a> {
             source,
             branches,
             is_fixed: sheet.read(row, Meaning::Fixed, parse_flag)?,
-            shaper: sheet.read(row, Meaning::Type, shaper_of_type)?,
+            shaper: sheet.read(row, Meaning::Type, Shaper::of_type)?,
             row: place,
             place: row.place(),
         });
@@ -318,27 +319,6 @@ fn add_branch(stream: &mut Stream, branch: Branch, row_has_path: bool) -> bool {
     std::mem::replace(&mut stream.branches[at], branch).path.is_none()
 }
 
-/// The shaper that a `type` cell asks for.
-fn shaper_of_type(cell: &str) -> Result<Option<Shaper>> {
-    let words = cell.split(|c: char| !c.is_alphanumeric()).chain([cell]).map(folded);
-    let mut found = None;
-    for word in words {
-        let starts = |beginnings: &[&str]| beginnings.iter().any(|start| word.starts_with(start));
-        if starts(&["ats", "qcr", "asynchronoustraffic"]) {
-            found = Some(Shaper::Regulator);
-        } else if starts(&["cbs", "avb", "qav", "credit"]) {
-            found = Some(Shaper::Credit);
-        } else if ["tas", "st", "tt", "qbv"].contains(&word.as_str())
-            || starts(&["scheduled", "timetriggered", "timeaware"])
-        {
-            found = Some(Shaper::Gate);
-        } else {
-            refuse_uncovered("the type", &word)?;
-        }
-    }
-    Ok(found)
-}
-
 /// Two spellings of one node would be two nodes, whose streams never meet.
 fn check_spellings(topology: &Topology) -> Result<()> {
     refuse_alike(topology, letters_and_digits, "letter case, spaces or punctuation")?;
@@ -358,6 +338,7 @@ fn refuse_alike(topology: &Topology, essence: fn(&str) -> String, difference: &s
     Ok(())
 }
 
+/// Of the whole name: `folded` keeps only a start, which two long names may share.
 fn letters_and_digits(name: &str) -> String {
     name.to_lowercase().chars().filter(|c| c.is_alphanumeric()).collect()
 }
