@@ -33,13 +33,15 @@ impl Groundwork {
     }
 
     pub(super) fn shortcuts(&self, network: &Network, method: &Method) -> &Shortcuts {
-        let effort = effort_of(method);
+        let effort = method.recipe().path_effort();
         let known = match effort {
             Effort::Usual => &self.shortcuts,
             Effort::Thorough => &self.shortcuts_of_tight,
         };
-        let ports = self.prepared_for(network, method).ports(network);
-        known.get_or_init(|| Shortcuts::find(network, ports, effort))
+        known.get_or_init(|| {
+            let ports = self.prepared_for(network, method).ports(network);
+            Shortcuts::find(network, ports, effort)
+        })
     }
 
     /// None where it covers no port of the path.
@@ -59,11 +61,6 @@ impl Groundwork {
     pub(super) fn prepared_for(&self, network: &Network, method: &Method) -> &Prepared {
         self.own_fixed_point(network, method).map_or(&self.prepared, |own| &own.prepared)
     }
-}
-
-/// That of a method's path programs.
-pub(super) fn effort_of(method: &Method) -> Effort {
-    if matches!(method.recipe(), Recipe::Tight) { Effort::Thorough } else { Effort::Usual }
 }
 
 /// Each path's bound by the method `path`, with no baseline and no proof.

@@ -2,7 +2,6 @@
 //!
 //! `best` and `tight` gather several candidates: the least of valid bounds is a valid bound.
 
-use super::groundwork::effort_of;
 use super::job::Baseline;
 use super::table::{EXTRA_NODES, Recipe};
 use super::{Job, Method, Outcome};
@@ -133,7 +132,7 @@ impl RecipeRun<'_> {
     fn add_path_program(&self, path: PathId, part: Option<&'static str>, outcome: &mut Outcome) {
         let solve =
             |effort| self.job.groundwork.path_program(self.job.network, self.method, path, effort);
-        let effort = effort_of(self.method);
+        let effort = self.method.recipe().path_effort();
         let Some(mut solution) = solve(effort) else { return };
 
         // A limit on work should not be why a requirement is missed.

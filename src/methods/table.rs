@@ -3,6 +3,7 @@
 use super::{Options, Scope};
 use crate::analysis::ports::Rule;
 use crate::analysis::programs::lpa;
+use crate::analysis::programs::path::Effort;
 use crate::analysis::strategy::{Exhaustive, Random, Space};
 use crate::analysis::{Analyzer, Bound, LocalSearch, Stop, Strategy};
 use crate::error::{Error, Result, bail, suggestion};
@@ -103,6 +104,11 @@ impl Recipe {
     /// Whether it works on the lowered network alone.
     pub fn needs_fifo_servers(&self) -> bool {
         matches!(self, Self::Baseline | Self::Strategy(_) | Self::Custom(_) | Self::Program(_))
+    }
+
+    /// The work that its path programs get.
+    pub fn path_effort(&self) -> Effort {
+        if matches!(self, Self::Tight) { Effort::Thorough } else { Effort::Usual }
     }
 }
 
