@@ -33,7 +33,7 @@ pub(super) struct Analyze {
     /// Write a page with the topology, the paths by slack, and the witnesses' timelines
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
-    /// Report a deadline that `best` misses without trying `tight` first
+    /// Report a missed deadline without first trying `tight`, or more work for the path program
     #[arg(long)]
     no_tight: bool,
     #[command(flatten)]

@@ -23,7 +23,7 @@ const AGREEMENT: f64 = 1e-3;
 const HIGHS_CALL_WORK: usize = 300;
 const HIGHS_ITERATION_WORK: usize = 2;
 
-/// Σ terms ≤ limit.
+/// Σ terms ≤ limit. Several terms may be of one variable.
 #[derive(Debug, Clone)]
 pub(crate) struct Row<Name> {
     pub name: Name,

@@ -28,7 +28,8 @@ pub(crate) struct Job<'a> {
     pub options: &'a Options,
     /// Whether derivations are kept.
     pub records: bool,
-    /// Whether `best` goes on to `tight` where it misses a deadline.
+    /// Whether a path that misses a requirement is tried again: by `tight` after `best`, and with
+    /// `tight`'s work for a path program that was cut short.
     pub retries_with_tight: bool,
     /// The number of jobs that share the network's budget of work.
     pub among: usize,

@@ -43,7 +43,8 @@ pub struct Request {
     pub certificate: bool,
     /// Whether to fill each [`PathBound::explanation`].
     pub explain: bool,
-    /// Whether `best` goes on to `tight` where it misses a deadline.
+    /// Whether a path that misses a requirement is tried again: by `tight` after `best`, and with
+    /// `tight`'s work for a path program that was cut short.
     pub retry_with_tight: bool,
     /// How to search for each [`PathBound::witness`]; with None there is no search.
     pub witness: Option<Search>,
