@@ -52,15 +52,24 @@ impl Groundwork {
         path: PathId,
         effort: Effort,
     ) -> Option<PathSolution> {
-        let bounds = &self.shortcuts(network, method).bounds;
-        let journey = Journey { network, bounds, last: path.last, next: None };
-        journey.solve(bounds.bound(network, path), effort)
+        solve_to_sink(network, &self.shortcuts(network, method).bounds, path, effort)
     }
 
     /// What a method's bounds rest on.
     pub(super) fn prepared_for(&self, network: &Network, method: &Method) -> &Prepared {
         self.own_fixed_point(network, method).map_or(&self.prepared, |own| &own.prepared)
     }
+}
+
+/// The program of a whole path, which starts from the path's bound by `bounds`.
+fn solve_to_sink(
+    network: &Network,
+    bounds: &PortBounds,
+    path: PathId,
+    effort: Effort,
+) -> Option<PathSolution> {
+    let journey = Journey { network, bounds, last: path.last, next: None };
+    journey.solve(bounds.bound(network, path), effort)
 }
 
 /// Each path's bound by the method `path`, with no baseline and no proof.
@@ -72,14 +81,11 @@ pub(crate) fn quick_bounds(network: &Network) -> Vec<f64> {
     let bound = |&path: &PathId| {
         let by_ports = bounds.bound(network, path);
         let is_required = network.allowed_delay(path).is_some();
-        let journey = (ports.has_classes && is_required).then_some(Journey {
-            network,
-            bounds,
-            last: path.last,
-            next: None,
-        });
-        journey
-            .and_then(|journey| journey.solve(by_ports, Effort::Usual))
+        if !ports.has_classes || !is_required {
+            return by_ports;
+        }
+
+        solve_to_sink(network, bounds, path, Effort::Usual)
             .map_or(by_ports, |solved| solved.bound.value.min(by_ports))
     };
     network.paths().iter().map(bound).collect()
