@@ -76,6 +76,12 @@ impl Error {
         self
     }
 
+    /// Adds a further sentence to the cause.
+    pub(crate) fn followed_by(mut self, sentence: impl Display) -> Self {
+        self.0.message = format!("{}. {}", self.0.message, printable(&sentence.to_string()));
+        self
+    }
+
     pub(crate) fn with_schedules(mut self, json: String) -> Self {
         self.0.schedules = Some(json);
         self
@@ -210,5 +216,15 @@ pub(crate) fn suggestion<'a>(word: &str, known: impl IntoIterator<Item = &'a str
     match nearest(word, known) {
         Some((name, edits)) if edits <= 1 + word.len() / 4 => format!("; did you mean \"{name}\"?"),
         _ => String::new(),
+    }
+}
+
+/// One argument of a shell command, in quotes that keep every character as it is.
+pub(crate) fn for_shell(text: &str) -> String {
+    let text = text.replace('\n', " ");
+    if text.contains(['"', '$', '`', '\\', '!']) {
+        format!("'{}'", text.replace('\'', "'\\''"))
+    } else {
+        format!("\"{text}\"")
     }
 }

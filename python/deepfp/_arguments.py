@@ -36,6 +36,9 @@ def read_settings(
     time_unit: str | None = None,
     pcp_map: str | Iterable[int] | None = None,
     ignore_columns: str | Iterable[str] = (),
+    ignore_sheets: str | Iterable[str] = (),
+    columns: Mapping[str, str] | None = None,
+    forwards: str | Iterable[str] = (),
 ) -> Settings:
     """The keywords of `read_network`, as the command's flags with their text."""
     if pcp_map is not None and not isinstance(pcp_map, str):
@@ -59,6 +62,9 @@ def read_settings(
     }
     settings = [(key, text) for key, text in single.items() if text is not None]
     settings += [("ignore_column", name) for name in names(ignore_columns)]
+    settings += [("ignore_sheet", name) for name in names(ignore_sheets)]
+    settings += [("column", f"{header}={name}") for header, name in (columns or {}).items()]
+    settings += [("forwards", name) for name in names(forwards)]
 
     for number, slope in (idle_slopes or {}).items():
         if number not in range(CLASSES):

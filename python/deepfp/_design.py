@@ -43,6 +43,8 @@ class Design:
     """The paths that still miss a requirement, with the ports where they take longest."""
     impossible: list[str] = field(repr=False)
     """Proofs that no design can meet every requirement."""
+    remarks: list[str] = field(default_factory=list, repr=False)
+    """What else to know, such as the streams that were taken for redundant copies."""
 
 
 def design(
@@ -50,6 +52,7 @@ def design(
     *,
     choose: str | Iterable[str] = ("routes", "classes"),
     fail: str | Iterable[str] = (),
+    classes: str | Iterable[int] = "all",
     fewest_changes: bool = False,
     effort: int = 1,
     seed: int = 0,
@@ -58,10 +61,11 @@ def design(
 ) -> Design:
     """Chooses what `choose` names, for the least worst ratio of bound to deadline.
 
-    `fail` takes links away, each as "A-B". Further keywords are those of `read_network`. Nothing
-    is written: save `Design.table` to a file of your choice.
+    `fail` takes links away, each as "A-B". `classes` lists the classes that streams may be put
+    into. Further keywords are those of `read_network`. Nothing is written:
+    save `Design.table` to a file of your choice.
     """
-    choices = _choices(choose, fail, fewest_changes, effort, each_failure=False)
+    choices = _choices(choose, fail, classes, fewest_changes, effort, each_failure=False)
     return _run(streams, choices, seed, jobs, read)[0]
 
 
@@ -70,6 +74,7 @@ def design_each_failure(
     *,
     choose: str | Iterable[str] = ("routes", "classes"),
     fail: str | Iterable[str] = (),
+    classes: str | Iterable[int] = "all",
     fewest_changes: bool = False,
     effort: int = 1,
     seed: int = 0,
@@ -77,13 +82,14 @@ def design_each_failure(
     **read: Any,
 ) -> list[Design]:
     """As `design`, once for each link between two switches, with that link failed too."""
-    choices = _choices(choose, fail, fewest_changes, effort, each_failure=True)
+    choices = _choices(choose, fail, classes, fewest_changes, effort, each_failure=True)
     return _run(streams, choices, seed, jobs, read)
 
 
 def _choices(
     choose: str | Iterable[str],
     fail: str | Iterable[str],
+    classes: str | Iterable[int],
     fewest_changes: bool,
     effort: int,
     each_failure: bool,
@@ -97,6 +103,7 @@ def _choices(
     return {
         **{word: word in chosen for word in CHOICES},
         "failures": names(fail),
+        "allowed_classes": classes if isinstance(classes, str) else ",".join(map(str, classes)),
         "each_failure": each_failure,
         "fewest_changes": bool(fewest_changes),
         "effort": effort,
@@ -130,4 +137,5 @@ def _design_of(text: str, table: str, links: str | None, network: _native.Networ
         cut_off=Rows(output["cut_off"]),
         obstacles=Rows(output["obstacles"]),
         impossible=output["impossible"],
+        remarks=output["remarks"],
     )

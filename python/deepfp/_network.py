@@ -77,6 +77,9 @@ def read_network(
     time_unit: str | None = None,
     pcp_map: str | Iterable[int] | None = None,
     ignore_columns: str | Iterable[str] = (),
+    ignore_sheets: str | Iterable[str] = (),
+    columns: Mapping[str, str] | None = None,
+    forwards: str | Iterable[str] = (),
 ) -> Network:
     """Reads any file that `deepfp analyze` reads. With `strict`, a warning is an error.
 
@@ -84,7 +87,7 @@ def read_network(
     table of `links`. A quantity is text with a unit, such as "100Mbps", "4us" or "20%", or a
     number: bit/s, seconds, and bytes for `frame_overhead` and `best_effort`. `idle_slopes` goes
     from a class to its rate. `gates` is a list as taprio writes it, and `ats` the regulated
-    classes.
+    classes. `columns` goes from a header of yours to the known column that it stands for.
     """
     options = read_options(
         strict=strict,
@@ -101,6 +104,9 @@ def read_network(
         time_unit=time_unit,
         pcp_map=pcp_map,
         ignore_columns=ignore_columns,
+        ignore_sheets=ignore_sheets,
+        columns=columns,
+        forwards=forwards,
     )
     return Network(_native.read_network(path, options))
 

@@ -1,7 +1,7 @@
 //! Designing a stream table.
 
 use crate::analysis::Options;
-use crate::boundary::run;
+use crate::boundary::{exception, run};
 use crate::network::{Network, ReadOptions};
 use deepfp::design::{Design, Designed};
 use pyo3::prelude::*;
@@ -13,6 +13,7 @@ use std::path::PathBuf;
 pub struct Choices {
     routes: bool,
     classes: bool,
+    allowed_classes: String,
     slopes: bool,
     failures: Vec<String>,
     each_failure: bool,
@@ -34,6 +35,7 @@ pub fn design(
     let mut design = Design::default();
     design.routes = choices.routes;
     design.classes = choices.classes;
+    design.allow_classes(&choices.allowed_classes).map_err(exception)?;
     design.slopes = choices.slopes;
     design.failures = choices.failures;
     design.fewest_changes = choices.fewest_changes;

@@ -149,7 +149,13 @@ impl Facts<'_> {
             let derived =
                 self.time_through(self.path_ends[&path], None, &claim.proof).at(&place)?;
             let (Some(bound), Some(derived)) = (claim.bound, derived) else {
-                verdict.not_covered.push(name);
+                let needs_no_bound =
+                    network.flow(path).is_best_effort && network.allowed_delay(path).is_none();
+                if needs_no_bound && claim.bound.is_none() {
+                    verdict.best_effort += 1;
+                } else {
+                    verdict.not_covered.push(name);
+                }
                 continue;
             };
             if exact(bound).at(&place)? < derived {

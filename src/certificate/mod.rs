@@ -22,6 +22,7 @@ mod tree;
 mod tree_classes;
 mod tree_format;
 mod tree_rows;
+mod windows;
 
 use crate::error::{At, Result, bail};
 use crate::formats::text::read_text;
@@ -44,6 +45,8 @@ pub struct Verdict {
     pub missed_jitter: Vec<(String, String)>,
     /// The flow and sink of each bound that is listed with no derivation, and so is not checked.
     pub not_covered: Vec<(String, String)>,
+    /// The number of best-effort paths with no requirement, which need no bound.
+    pub best_effort: usize,
     /// The number of paths that the certificate does not list.
     pub unlisted: usize,
 }

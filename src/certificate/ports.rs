@@ -82,7 +82,8 @@ impl Facts<'_> {
             through: &delay.through - &fixed,
         };
         let in_queue: Vec<HopDelay> = stated.iter().map(in_queue).collect();
-        self.check_delays(queue, &exact(step.horizon)?, &in_queue)?;
+        self.check_delays(queue, &exact(step.horizon)?, &in_queue)
+            .or_else(|fault| self.check_counted_delays(queue, &in_queue).map_err(|_| fault))?;
 
         let longest = stated.iter().map(|delay| &delay.through).max().cloned().unwrap_or_default();
         self.queues[queue].delay = Some(longest + self.time_beside(queue)?);

@@ -52,6 +52,13 @@ impl Facts<'_> {
     pub fn selection(&self, queue: usize) -> Result<Selection> {
         let server = self.queues[queue].server;
         let class = self.queues[queue].class;
+        let described = self.server_at(queue);
+        let has_best_effort =
+            described.best_effort > 0.0 && described.scheduler == Scheduler::Priority;
+        if has_best_effort && class <= described.best_effort_class {
+            bail!(Rejected, "unlisted best effort can fill the queue of class {class}");
+        }
+
         let mut queues = self.network.port(server).queues.iter();
         let Some(own) = queues.find(|queue| queue.class == class) else {
             return Ok(Selection::Priority);
@@ -97,8 +104,8 @@ impl Facts<'_> {
         Ok(self.queue_delay(queue)? - self.time_beside(queue)?)
     }
 
-    /// The class and the largest frame of each lower queue. Best effort has the gate of class 0.
-    fn lower_frames(&self, queue: usize) -> Result<Vec<(u8, Exact)>> {
+    /// The class and the largest frame of each lower queue, and of unlisted best effort.
+    pub fn lower_frames(&self, queue: usize) -> Result<Vec<(u8, Exact)>> {
         let (_, below) = self.above_and_below(queue);
         let mut frames = Vec::new();
         for &lower in below {
@@ -107,7 +114,7 @@ impl Facts<'_> {
 
         let best_effort = exact(self.server_at(queue).best_effort)?;
         if !best_effort.is_zero() {
-            frames.push((0, best_effort));
+            frames.push((self.server_at(queue).best_effort_class, best_effort));
         }
         Ok(frames)
     }
@@ -123,7 +130,7 @@ impl Facts<'_> {
     }
 
     /// The higher queues that can send while this one's gate is open.
-    fn rivals_above(&self, queue: usize, cycle: Option<&Cycle>) -> Vec<usize> {
+    pub fn rivals_above(&self, queue: usize, cycle: Option<&Cycle>) -> Vec<usize> {
         let (above, _) = self.above_and_below(queue);
         let class = |queue: usize| self.queues[queue].class;
         let is_rival = |&higher: &usize| {
@@ -399,8 +406,8 @@ impl Facts<'_> {
 
             let server = self.server_at(queue);
             let is_alone = matches!(self.above_and_below(queue), ([], []))
-                && matches!(self.selection(queue)?, Selection::Priority)
-                && server.best_effort == 0.0;
+                && server.best_effort == 0.0
+                && matches!(self.selection(queue)?, Selection::Priority);
 
             let (rate, latency) = match stated.get(queue) {
                 _ if is_alone => {

@@ -1,10 +1,11 @@
 //! `deepfp analyze`.
 
-use super::files::{keep_apart, write};
 use super::options::{MethodFlags, ReadFlags, methods_help};
+use super::outputs::{Output, keep_apart, write};
 use super::{NO, terminal};
 use crate::error::{At, Result, bail};
 use crate::evaluate::{Analysis, Progress, Request};
+use crate::network::Network;
 use crate::report::{ASSUMED, Findings, Format, count, network_page};
 use crate::simulate::Search;
 use std::path::PathBuf;
@@ -93,7 +94,7 @@ impl Analyze {
         let analysis = analysis.in_file(&self.network)?;
 
         let findings = Findings::new(&file, &analysis);
-        self.write_files(&analysis, &findings)?;
+        self.write_files(&file.network, &analysis, &findings)?;
         if self.format != Format::Table {
             findings.notes().iter().for_each(|note| tracing::warn!("{note}"));
         }
@@ -109,26 +110,37 @@ impl Analyze {
 
     fn check_outputs(&self) -> Result<()> {
         let named = [
-            ("--html", &self.html),
-            ("--certificate", &self.certificate),
-            ("--witness", &self.witness),
+            ("--html", Output::Page, &self.html),
+            ("--certificate", Output::Certificate, &self.certificate),
+            ("--witness", Output::Schedules, &self.witness),
         ];
-        let outputs: Vec<(&str, &PathBuf)> =
-            named.into_iter().filter_map(|(flag, path)| Some((flag, path.as_ref()?))).collect();
 
-        for (at, (flag, path)) in outputs.iter().enumerate() {
-            keep_apart(path, &self.read.inputs(&self.network))?;
-            if let Some((other, _)) = outputs[..at].iter().find(|(_, other)| other == path) {
+        for (at, (flag, output, path)) in named.iter().enumerate() {
+            let Some(file) = path else { continue };
+            keep_apart(file, &self.read.inputs(&self.network))?;
+            if let Some((other, ..)) = named[..at].iter().find(|(.., other)| other == path) {
                 bail!(Usage, "{other} and {flag} name one file; give each its own");
             }
+            output.check(file)?;
         }
         Ok(())
     }
 
-    fn write_files(&self, analysis: &Analysis, findings: &Findings) -> Result<()> {
+    fn write_files(
+        &self,
+        network: &Network,
+        analysis: &Analysis,
+        findings: &Findings,
+    ) -> Result<()> {
         if let (Some(path), Some(certificate)) = (&self.certificate, &analysis.certificate) {
             write(path, [Ok(certificate.to_json() + "\n")])?;
-            let left_out = analysis.paths.iter().filter(|path| !path.certifiable).count();
+            let needs_a_bound =
+                |path| !network.flow(path).is_best_effort || network.allowed_delay(path).is_some();
+            let left_out = analysis
+                .paths
+                .iter()
+                .filter(|path| !path.certifiable && needs_a_bound(path.path))
+                .count();
             if left_out > 0 {
                 tracing::warn!(
                     "{}: does not cover {}, which `deepfp verify` will report as not checked: a \

@@ -1,10 +1,10 @@
 //! `deepfp design`.
 
-use super::files::{keep_apart, write};
 use super::options::{ReadFlags, jobs};
+use super::outputs::{Output, keep_apart, write};
 use super::{NO, signals, terminal};
 use crate::design::Designed;
-use crate::error::{Result, bail};
+use crate::error::{At, Result, bail};
 use crate::evaluate::Options;
 use crate::report::design_page::design_page;
 use crate::report::{self, Format};
@@ -30,6 +30,9 @@ pub(super) struct Design {
     /// What to choose; a row whose column `fixed` says yes stays as it is
     #[arg(long, value_enum, value_delimiter = ',', default_value = "routes,classes")]
     choose: Vec<Choice>,
+    /// The classes that streams may be put into, such as 2,4-6
+    #[arg(long, value_name = "LIST", default_value = "all")]
+    classes: String,
     /// The table of links to write, with the chosen slopes; with --each-failure, each is A-B-links.csv
     #[arg(long, value_name = "FILE.csv", conflicts_with = "each_failure")]
     links_out: Option<PathBuf>,
@@ -74,10 +77,8 @@ impl Design {
 
         // No file is written unless all can be.
         let files = self.files(&designs)?;
-        files
-            .iter()
-            .try_for_each(|(path, _)| keep_apart(path, &self.read.inputs(&self.streams)))?;
-        files.into_iter().try_for_each(|(path, text)| write(&path, [Ok(text)]))?;
+        files.iter().try_for_each(|(output, path, _)| self.check_output(*output, path))?;
+        files.into_iter().try_for_each(|(_, path, text)| write(&path, [Ok(text)]))?;
         if first.has_own_links && self.links_out.is_none() {
             tracing::info!(
                 "to analyse {}, add --links {}",
@@ -125,26 +126,41 @@ impl Design {
             );
         }
 
-        let outputs: Vec<&PathBuf> =
-            [&self.out].into_iter().chain(&self.links_out).chain(&self.html).collect();
-        for (at, path) in outputs.iter().enumerate() {
-            keep_apart(path, &self.read.inputs(&self.streams))?;
-            let whole = |path: &PathBuf| std::path::absolute(path).ok();
-            if outputs[..at].iter().any(|other| whole(other) == whole(path)) {
+        if self.classes != "all" && !self.choose.contains(&Choice::Classes) {
+            bail!(Usage, "--classes is for chosen classes; add classes to --choose, or drop it");
+        }
+
+        let table = Some(&self.out).filter(|_| !self.each_failure);
+        let named = [
+            (Output::Streams, table),
+            (Output::Links, self.links_out.as_ref()),
+            (Output::Page, self.html.as_ref()),
+        ];
+        let whole = |path: &PathBuf| std::path::absolute(path).ok();
+        for (at, &(output, path)) in named.iter().enumerate() {
+            let Some(path) = path else { continue };
+            if named[..at].iter().any(|(_, other)| other.and_then(whole) == whole(path)) {
                 bail!(
                     Usage,
                     "{}: is named for two outputs; give each its own file",
                     path.display()
                 );
             }
+            self.check_output(output, path)?;
         }
         Ok(())
+    }
+
+    fn check_output(&self, output: Output, path: &Path) -> Result<()> {
+        keep_apart(path, &self.read.inputs(&self.streams))?;
+        output.check_with(path, &self.read.options()?)
     }
 
     fn search(&self) -> Result<Vec<Designed>> {
         let design = crate::design::Design {
             routes: self.choose.contains(&Choice::Routes),
             classes: self.choose.contains(&Choice::Classes),
+            allowed_classes: crate::formats::parse_classes(&self.classes).at("--classes")?,
             slopes: self.choose.contains(&Choice::Slopes),
             failures: self.fail.clone(),
             fewest_changes: self.fewest_changes,
@@ -172,7 +188,7 @@ impl Design {
     }
 
     /// Each file to write, with its text.
-    fn files(&self, designs: &[Designed]) -> Result<Vec<(PathBuf, String)>> {
+    fn files(&self, designs: &[Designed]) -> Result<Vec<(Output, PathBuf, String)>> {
         let mut files = Vec::new();
         for designed in designs {
             let mut table = self.out.clone();
@@ -184,21 +200,23 @@ impl Design {
                     table.file_stem().unwrap_or_default().display()
                 )));
             }
-            files.push((table, designed.table.clone()));
-            files.extend(links.zip(designed.links.clone()));
+            files.push((Output::Streams, table, designed.table.clone()));
+            files.extend(
+                links.zip(designed.links.clone()).map(|(path, text)| (Output::Links, path, text)),
+            );
         }
 
         if let Some(path) = &self.html {
-            files.push((path.clone(), design_page(designs, self.each_failure)?));
+            files.push((Output::Page, path.clone(), design_page(designs, self.each_failure)?));
         }
         Ok(files)
     }
 }
 
 /// `A-B.csv` in the folder. A node's name may hold what a file's cannot, and then leads nowhere else.
-fn unused_name(folder: &Path, link: &str, files: &[(PathBuf, String)]) -> PathBuf {
+fn unused_name(folder: &Path, link: &str, files: &[(Output, PathBuf, String)]) -> PathBuf {
     let mut name = link.replace(|c: char| c.is_control() || "/\\:*?\"<>|".contains(c), "_");
-    while files.iter().any(|(path, _)| *path == folder.join(format!("{name}.csv"))) {
+    while files.iter().any(|(_, path, _)| *path == folder.join(format!("{name}.csv"))) {
         name.push('_');
     }
     folder.join(format!("{name}.csv"))

@@ -43,6 +43,7 @@ fn shard(text: &str) -> Result<(usize, usize), &'static str> {
 impl Evaluate {
     pub fn run(self) -> Result<u8> {
         let Self { datasets, results, limit, shard, .. } = self;
+        results.iter().try_for_each(|path| super::outputs::Output::Results.check(path))?;
         let methods = self.method.iter().map(|name| name.parse()).collect::<Result<_>>()?;
         let evaluation = Evaluation {
             datasets,

@@ -1,56 +1,14 @@
 //! The commands that only write files: `init`, `generate` and `report`.
 
 use super::options::positive;
-use crate::error::{At, Result, bail};
+use super::outputs::{Output, keep_apart, write};
+use crate::error::{Result, bail};
 use crate::formats::to_json;
 use crate::generate::{Ranges, Topology, generate};
-use crate::storage::Replacement;
-use std::fs::{self, File};
-use std::io::{BufWriter, ErrorKind, Write};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 const CONFIG: &str = include_str!("../../configs/rl.toml");
 const CURRICULUM: &str = include_str!("../../curricula/default.toml");
-
-/// Refuses an output that would replace one of the inputs.
-pub(super) fn keep_apart(output: &Path, inputs: &[PathBuf]) -> Result<()> {
-    let real = |path: &Path| path.canonicalize().ok();
-    if output.is_file() && inputs.iter().any(|input| real(input) == real(output)) {
-        bail!(
-            Usage,
-            "{}: is an input, and would be replaced; write to another file",
-            output.display()
-        );
-    }
-    Ok(())
-}
-
-/// Replaces a file only once all of it is written. A pipe or a device is written as it is.
-pub(super) fn write(path: &Path, pieces: impl IntoIterator<Item = Result<String>>) -> Result<()> {
-    let check = |outcome: std::io::Result<()>| match outcome {
-        Err(cause) if cause.kind() == ErrorKind::BrokenPipe => Ok(()),
-        outcome => outcome.at("cannot write").in_file(path),
-    };
-    let fill = |file: &File| {
-        let mut writer = BufWriter::new(file);
-        for piece in pieces {
-            if let Err(cause) = writer.write_all(piece?.as_bytes()) {
-                return check(Err(cause));
-            }
-        }
-        check(writer.flush())
-    };
-
-    check(path.parent().map_or(Ok(()), fs::create_dir_all))?;
-    if fs::symlink_metadata(path).is_ok_and(|found| !found.is_file()) {
-        return fill(&File::create(path).at("cannot write").in_file(path)?);
-    }
-    let draft = Replacement::new(path, &format!(".{}.draft", std::process::id()))
-        .at("cannot write")
-        .in_file(path)?;
-    fill(draft.file())?;
-    check(draft.commit(None))
-}
 
 #[derive(clap::Args)]
 pub(super) struct Init {
@@ -128,6 +86,7 @@ fn range<T: std::str::FromStr + Copy>(text: &str) -> Result<[T; 2], &'static str
 
 impl Generate {
     pub fn run(self) -> Result<()> {
+        Output::Networks.check(&self.out)?;
         let usual = Ranges::default();
         let ranges = Ranges {
             topologies: if self.topology.is_empty() { usual.topologies } else { self.topology },
@@ -169,6 +128,7 @@ pub(super) struct Report {
 impl Report {
     pub fn run(self) -> Result<()> {
         keep_apart(&self.out, &self.inputs)?;
+        Output::Page.check(&self.out)?;
         write(&self.out, [crate::report::results_page(&self.inputs)])?;
         tracing::info!("wrote {}", self.out.display());
         Ok(())

@@ -5,6 +5,7 @@ mod design;
 mod evaluate;
 mod files;
 mod options;
+mod outputs;
 mod signals;
 mod terminal;
 mod train;

@@ -107,6 +107,15 @@ pub(super) struct ReadFlags {
     /// The classes of PCP 0 to 7 [default: 1,0,2,3,4,5,6,7, as in 802.1Q]
     #[arg(long, value_name = "CLASSES", value_parser = parse_pcp_map)]
     pcp_map: Option<[u8; CLASSES]>,
+    /// Say what a column means, such as "Sender ECU=source"
+    #[arg(long, value_name = "HEADER=NAME")]
+    column: Vec<String>,
+    /// Leave a workbook's sheet unread, as it cannot raise a bound
+    #[arg(long, value_name = "NAME")]
+    ignore_sheet: Vec<String>,
+    /// A node that forwards frames although streams start or end at it, as in a daisy chain
+    #[arg(long, value_name = "NODE")]
+    forwards: Vec<String>,
     /// Leave a column unread, as it cannot raise a bound
     #[arg(long, value_name = "NAME")]
     ignore_column: Vec<String>,
@@ -144,6 +153,13 @@ impl ReadFlags {
             ignored_columns: self.ignore_column.clone(),
             ..ReadOptions::default()
         };
+        for (key, texts) in [
+            ("column", &self.column),
+            ("ignore_sheet", &self.ignore_sheet),
+            ("forwards", &self.forwards),
+        ] {
+            texts.iter().try_for_each(|text| options.set(key, text))?;
+        }
         for slope in &self.idle_slope {
             options.add_idle_slope(slope).at(format_args!("--idle-slope {slope}"))?;
         }

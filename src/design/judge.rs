@@ -170,16 +170,11 @@ impl<'a> ByAnalysis<'a> {
 
 /// A layout that is refused counts as worse than any other.
 pub(super) fn analysed_ratios(problem: &Problem, layout: &Layout) -> Vec<f64> {
-    let mut plant = problem.plant_with(layout);
-    plant
-        .streams
-        .iter_mut()
-        .for_each(|stream| stream.branches.retain(|branch| branch.path.is_some()));
-    let served: Vec<usize> =
-        (0..plant.streams.len()).filter(|&at| !plant.streams[at].branches.is_empty()).collect();
-    plant.streams.retain(|stream| !stream.branches.is_empty());
+    let is_served =
+        |&stream: &usize| layout.streams[stream].paths.iter().any(|path| !path.is_empty());
+    let served: Vec<usize> = (0..layout.streams.len()).filter(is_served).collect();
 
-    let Ok(file) = plant.network_file("") else {
+    let Ok(file) = problem.plant_with(layout).without_cut_off().network_file("") else {
         return vec![2.0 * UNBOUNDED; layout.streams.len()];
     };
     let network = &file.network;

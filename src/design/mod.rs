@@ -18,6 +18,8 @@
 //! ```
 
 mod chain;
+mod copies;
+mod failures;
 mod judge;
 mod moves;
 mod obstacles;
@@ -27,10 +29,14 @@ mod routes;
 mod search;
 
 use crate::analysis::Interrupt;
-use crate::error::{At, Result};
+use crate::error::{At, Error, ErrorKind, Result, bail};
 use crate::evaluate::Options;
+use crate::formats::NetworkFile;
 use crate::formats::ReadOptions;
+use crate::formats::table::Plant;
 use crate::formats::table::Table;
+use crate::network::{CLASSES, Server};
+use failures::Failure;
 use problem::{Layout, Problem};
 use std::path::Path;
 
@@ -44,6 +50,8 @@ pub struct Design {
     pub routes: bool,
     /// Whether they may take other classes.
     pub classes: bool,
+    /// For each class, whether streams may be put into it.
+    pub allowed_classes: [bool; CLASSES],
     /// Whether each port's shaped classes may get other idle slopes.
     pub slopes: bool,
     /// The links that are taken away, each as `A-B`.
@@ -60,6 +68,7 @@ impl Default for Design {
         Self {
             routes: true,
             classes: true,
+            allowed_classes: [true; CLASSES],
             slopes: false,
             failures: Vec::new(),
             fewest_changes: false,
@@ -77,6 +86,15 @@ struct Input {
 }
 
 impl Design {
+    /// Allows only the classes of a list such as `2,4-6`.
+    ///
+    /// # Errors
+    /// The text is not such a list.
+    pub fn allow_classes(&mut self, list: &str) -> Result<()> {
+        self.allowed_classes = crate::formats::parse_classes(list)?;
+        Ok(())
+    }
+
     /// Designs the stream table in a file. It follows the `options`' seed, whatever their jobs. If
     /// their interrupt is raised, the best so far is returned. `observe` is told the share of the
     /// search that is done.
@@ -91,7 +109,7 @@ impl Design {
         observe: impl Fn(f64) + Sync,
     ) -> Result<Designed> {
         let path = streams.as_ref();
-        let design = || self.design(&Input::open(path, read, options)?, options, &observe);
+        let design = || self.design(&Input::open(path, read, options)?, None, options, &observe);
         design().in_file(path)
     }
 
@@ -109,32 +127,45 @@ impl Design {
     ) -> Result<Vec<Designed>> {
         let path = streams.as_ref();
         let input = Input::open(path, read, options).in_file(path)?;
-        let links = Problem::new(&input.table.plant, self).in_file(path)?.links_between_switches();
+        let whole = Problem::new(&input.table.plant, self, None).in_file(path)?;
+        let links = whole.links_between_switches();
 
         let mut designs = Vec::new();
         for (done, link) in links.iter().enumerate().take_while(|_| !options.interrupt.is_raised())
         {
-            let failures = [std::slice::from_ref(link), &self.failures].concat();
             let observe = |share: f64| observe((done as f64 + share) / links.len() as f64);
-            let designed = Self { failures, ..self.clone() }.design(&input, options, &observe);
-            designs.push(designed.at(format_args!("without the link {link}")).in_file(path)?);
+            let designed = self.design(&input, Some(link), options, &observe);
+            designs
+                .push(designed.at(format_args!("without the link {}", link.name)).in_file(path)?);
         }
         Ok(designs)
     }
 
+    /// `further` is a link that fails beside those of [`Design::failures`].
     fn design(
         &self,
         input: &Input,
+        further: Option<&Failure>,
         options: &Options,
         observe: &(dyn Fn(f64) + Sync),
     ) -> Result<Designed> {
-        let problem = Problem::new(&input.table.plant, self)?;
+        let problem = Problem::new(&input.table.plant, self, further)?;
+        if problem.given.streams.iter().all(|stream| stream.paths.iter().all(Vec::is_empty)) {
+            return input.written(&problem, &problem.given);
+        }
+
         let found = chain::search(&problem, options, observe)?;
-        let mut designed = input.written(&problem, &found.layout)?;
+        let mut designed = match input.written(&problem, &found.layout) {
+            Err(cause) if further.is_some() && cause.kind() == ErrorKind::InvalidNetwork => {
+                input.not_survived(&problem, &cause)?
+            }
+            written => written?,
+        };
 
         // The search judges by a quicker method, so a complete input has the last word.
         let is_worse = |before: &Assessment| before.worst_ratio < designed.after.worst_ratio;
         if problem.is_complete
+            && problem.allows_given_classes()
             && input.before.as_ref().is_some_and(|before| {
                 is_worse(before) || (self.fewest_changes && before.misses == 0)
             })
@@ -172,14 +203,18 @@ impl Input {
             .table
             .reread(&table, links.as_deref())
             .and_then(|plant| plant.network_file(&self.name));
-        let after = Assessment::of(file.at("the best design that was found")?, &self.options)?;
+        let file = file.at("the best design that was found")?;
+        check_same_devices(plant, &file)?;
+
+        let after = Assessment::of(file, &self.options)?;
         Ok(Designed {
-            failures: problem.design.failures.clone(),
+            failures: problem.failures.iter().map(|failure| failure.name.clone()).collect(),
+            remarks: problem.notes_on_copies(layout),
             changes: outcome::changes(problem, layout),
             cut_off: outcome::cut_off(problem, layout),
             obstacles: obstacles::in_the_way(&after),
             impossible: obstacles::impossible(problem, &after),
-            warnings: self.table.plant.warnings.clone(),
+            warnings: self.table.plant.record.warnings.clone(),
             has_own_links: self.table.has_own_links(),
             before: self.before.clone(),
             after,
@@ -189,4 +224,47 @@ impl Input {
             is_interrupted: false,
         })
     }
+
+    /// The result for a failure after which no valid network was found, as when a shaper overflows.
+    fn not_survived(&self, problem: &Problem, cause: &Error) -> Result<Designed> {
+        let mut nothing = problem.given.clone();
+        nothing.streams.iter_mut().flat_map(|stream| &mut stream.paths).for_each(Vec::clear);
+
+        let mut designed = self.written(problem, &nothing)?;
+        designed.after.misses = std::mem::take(&mut designed.cut_off).len();
+        designed.after.worst_ratio = f64::INFINITY;
+        designed.remarks = vec![format!("The table has no rows, since none is valid: {cause}.")];
+        Ok(designed)
+    }
+}
+
+/// The written tables must describe the ports that the input describes. If they did not, a deadline
+/// would be proved for other devices than the user has.
+fn check_same_devices(designed: Plant, written: &NetworkFile) -> Result<()> {
+    let meant = designed.without_cut_off().network_file("")?.network;
+    let by_name = |servers: &[Server]| {
+        let mut servers = servers.to_vec();
+        servers.sort_by(|a, b| a.name.cmp(&b.name));
+
+        // Slopes are rounded as text, and a shaper that no stream passes changes nothing.
+        servers.iter_mut().for_each(|server| {
+            server.idle_slopes = server.idle_slopes.map(|slope| slope.map(f64::round))
+        });
+        for class in (0..CLASSES)
+            .filter(|&class| meant.flows().iter().all(|flow| usize::from(flow.priority) != class))
+        {
+            servers.iter_mut().for_each(|server| server.regulators[class] = false);
+        }
+        servers
+    };
+
+    let pairs = by_name(meant.servers()).into_iter().zip(by_name(written.network.servers()));
+    if let Some((server, _)) = pairs.into_iter().find(|(meant, written)| meant != written) {
+        bail!(
+            Failed,
+            "the designed table would describe port \"{}\" differently than the input does; give that port's settings as flags or in a table of links",
+            server.name
+        );
+    }
+    Ok(())
 }

@@ -2,7 +2,6 @@
 
 use super::problem::{Layout, Problem};
 use crate::analysis::estimate::Placement;
-use crate::network::CLASSES;
 use rand::RngExt;
 use rand::rngs::ChaCha8Rng;
 use rand::seq::IndexedRandom;
@@ -54,16 +53,20 @@ pub(super) fn draw(
     let mut placement = now.clone();
     let kind = rng.random_range(0..10);
     if problem.may_reclass(stream) && (kind < 6 || !problem.may_reroute(stream)) {
-        let neighbour = if rng.random() { now.class + 1 } else { now.class.wrapping_sub(1) };
-        let is_near = usize::from(neighbour) < CLASSES && rng.random_bool(0.7);
-        placement.class = if is_near { neighbour } else { rng.random_range(0..CLASSES as u8) };
+        let classes = &problem.classes;
+        let place = classes.partition_point(|&class| class < now.class);
+        let neighbour = if rng.random() { place + 1 } else { place.wrapping_sub(1) };
+        let is_near = neighbour < classes.len() && rng.random_bool(0.7);
+        let any = |rng: &mut ChaCha8Rng| rng.random_range(0..classes.len() as u8).into();
+        placement.class = classes[if is_near { neighbour } else { any(rng) }];
     }
     if problem.may_reroute(stream) && (kind >= 5 || !problem.may_reclass(stream)) {
         reroute(problem, stream, &mut placement, rng)?;
     }
 
-    (placement != *now && problem.allows(stream, &placement))
-        .then_some(Move::Place { stream, placement })
+    let is_allowed = problem.allows(stream, &placement)
+        && problem.keeps_copies_apart(layout, stream, &placement);
+    (placement != *now && is_allowed).then_some(Move::Place { stream, placement })
 }
 
 /// One sink's route, or at times a whole tree.
@@ -105,8 +108,9 @@ fn draw_slope(
 /// Shortest routes, and classes in the order of the deadlines: the eighth with the shortest gets 7.
 pub(super) fn by_deadlines(problem: &Problem) -> Layout {
     let mut layout = problem.given.clone();
+    let is_free = |stream: usize| problem.may_reroute(stream) && problem.copies[stream].is_empty();
     for (stream, placement) in
-        layout.streams.iter_mut().enumerate().filter(|&(stream, _)| problem.may_reroute(stream))
+        layout.streams.iter_mut().enumerate().filter(|&(stream, _)| is_free(stream))
     {
         let mut shortest =
             Placement { paths: vec![Vec::new(); placement.paths.len()], ..*placement };
@@ -130,11 +134,14 @@ pub(super) fn by_deadlines(problem: &Problem) -> Layout {
 
     // All stay above the best-effort streams, and equal deadlines share a class.
     let best_effort = problem.flows.iter().filter(|flow| flow.is_best_effort);
-    let lowest =
-        best_effort.map(|flow| usize::from(flow.priority) + 1).max().unwrap_or(0).min(CLASSES - 1);
+    let lowest = best_effort.map(|flow| flow.priority + 1).max().unwrap_or(0);
+    let too_low = problem.classes.partition_point(|&class| class < lowest);
+    let classes = &problem.classes[too_low.min(problem.classes.len() - 1)..];
+
     let mut before = 0;
     for alike in streams.chunk_by(|&a, &b| urgency(a) == urgency(b)) {
-        let wanted = CLASSES - 1 - (before + alike.len() / 2) * (CLASSES - lowest) / streams.len();
+        let from_the_top = (before + alike.len() / 2) * classes.len() / streams.len();
+        let wanted = classes[classes.len() - 1 - from_the_top].into();
         alike.iter().for_each(|&stream| {
             take_nearest_class(problem, stream, &mut layout.streams[stream], wanted)
         });
@@ -150,7 +157,7 @@ pub(super) fn take_nearest_class(
     placement: &mut Placement,
     wanted: usize,
 ) {
-    let mut classes: Vec<u8> = (0..CLASSES as u8).collect();
+    let mut classes = problem.classes.clone();
     classes.sort_by_key(|&class| usize::from(class).abs_diff(wanted));
 
     let mut others = classes.into_iter().map(|class| Placement { class, ..placement.clone() });

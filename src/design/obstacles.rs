@@ -3,8 +3,9 @@
 use super::outcome::{Assessment, Obstacle};
 use super::problem::Problem;
 use crate::evaluate::PathBound;
-use crate::formats::table::{NodeId, Stream};
+use crate::formats::table::NodeId;
 use crate::methods::longest_waits;
+use crate::network::{NANOSECONDS, Server};
 use petgraph::algo::dijkstra;
 use petgraph::graph::{DiGraph, NodeIndex};
 use std::collections::BTreeMap;
@@ -45,12 +46,63 @@ pub(super) fn impossible(problem: &Problem, design: &Assessment) -> Vec<String> 
         return Vec::new();
     }
     let mut reasons = overloaded_ends(problem);
-    problem.plant.streams.iter().for_each(|stream| reasons.extend(late_alone(problem, stream)));
+    (0..problem.flows.len()).for_each(|stream| reasons.extend(late_alone(problem, stream)));
+    if reasons.is_empty() && has_no_choice(problem) {
+        reasons.push(
+            "every stream has one route and keeps its class, so there is no other design to try"
+                .into(),
+        );
+    }
     reasons
 }
 
+/// Whether the given layout is the only one. A route is the only one if no port of it can be avoided.
+fn has_no_choice(problem: &Problem) -> bool {
+    let has_one_route = |at: usize| {
+        let stream = &problem.plant.streams[at];
+        let is_unavoidable = |sink: NodeId, port: usize| {
+            let is_avoided: Vec<bool> =
+                (0..problem.servers.len()).map(|other| other == port).collect();
+            !problem
+                .router
+                .without(&problem.plant.topology, stream, &is_avoided)
+                .reaches(stream.source, sink)
+        };
+        let mut paths = stream.branches.iter().zip(&problem.given.streams[at].paths);
+        paths.all(|(branch, path)| path.iter().all(|&port| is_unavoidable(branch.sink, port)))
+    };
+
+    let streams = || 0..problem.flows.len();
+    let has_one_class = problem.classes.len() == 1 || !streams().any(|at| problem.may_reclass(at));
+    !problem.design.slopes
+        && has_one_class
+        && streams().all(|at| !problem.may_reroute(at) || has_one_route(at))
+}
+
+/// The longest that a lone frame can wait for its gate, in the best of its classes. Phases are free, so
+/// it can come just too late for a window at every port.
+fn gate_wait(server: &Server, classes: &[u8], frame: f64) -> f64 {
+    let Some(gates) = &server.gates else { return 0.0 };
+    let sending = frame * NANOSECONDS / server.rate;
+
+    let of_class = |&class: &u8| {
+        let Some(mut windows) = gates.openings(class) else { return 0.0 };
+        windows.retain(|window| window.length() * CLEARLY >= sending);
+        let next_opens = windows.iter().skip(1).map(|next| next.opens);
+        let next_opens = next_opens.chain(windows.first().map(|first| first.opens + gates.cycle()));
+        let waits =
+            windows.iter().zip(next_opens).map(|(window, next)| next - window.shuts + sending);
+        waits.reduce(f64::max).unwrap_or(f64::INFINITY) / NANOSECONDS
+    };
+    classes.iter().map(of_class).fold(f64::INFINITY, f64::min)
+}
+
 /// The sinks that a stream's largest frame reaches too late by every route, with no other traffic.
-fn late_alone(problem: &Problem, stream: &Stream) -> Vec<String> {
+fn late_alone(problem: &Problem, at: usize) -> Vec<String> {
+    let stream = &problem.plant.streams[at];
+    let own_class = [stream.flow.priority];
+    let classes = if problem.may_reclass(at) { &problem.classes[..] } else { &own_class };
+
     let topology = &problem.plant.topology;
     let mut graph = DiGraph::<(), f64>::new();
     topology.nodes.iter().for_each(|_| _ = graph.add_node(()));
@@ -64,7 +116,10 @@ fn late_alone(problem: &Problem, stream: &Stream) -> Vec<String> {
             graph.add_edge(
                 NodeIndex::new(node.0),
                 NodeIndex::new(next.0),
-                server.latency + sending + server.propagation,
+                server.latency
+                    + gate_wait(server, classes, stream.flow.frame())
+                    + sending
+                    + server.propagation,
             );
         }
     }

@@ -32,6 +32,8 @@ pub struct Designed {
     pub obstacles: Vec<Obstacle>,
     /// Reasons why no design at all can meet every requirement. Each is a proof.
     pub impossible: Vec<String>,
+    /// What else the user should know, such as the streams that were taken for redundant copies.
+    pub remarks: Vec<String>,
     /// What the reader doubted.
     pub warnings: Vec<String>,
     /// The moves that were tried.
@@ -161,6 +163,8 @@ impl Designed {
             "cut_off": self.cut_off,
             "obstacles": self.obstacles,
             "impossible": self.impossible,
+            "remarks": self.remarks,
+            "unread": rows.unread,
             "moves": self.moves,
             "is_interrupted": self.is_interrupted,
             "warnings": self.warnings,

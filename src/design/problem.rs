@@ -1,9 +1,10 @@
 //! What there is to choose: the plant without its failed links, and where a stream may go.
 
 use super::Design;
+use super::failures::Failure;
 use super::routes::Router;
 use crate::analysis::estimate::Placement;
-use crate::error::{Result, bail, suggestion};
+use crate::error::{Result, bail};
 use crate::formats::IdleSlope;
 use crate::formats::table::{Plant, PortId, Stream, Topology};
 use crate::network::{CLASSES, Flow, Server};
@@ -23,6 +24,11 @@ pub(super) struct Problem<'a> {
     pub servers: Vec<Server>,
     pub flows: Vec<Flow>,
     pub router: Router,
+    pub failures: Vec<Failure>,
+    /// The classes that streams may be put into, ascending.
+    pub classes: Vec<u8>,
+    /// For each stream, its redundant copies.
+    pub copies: Vec<Vec<usize>>,
     /// What the table says. A sink with no path has its one shortest, or none if there are several.
     pub written: Vec<Placement>,
     /// The same, with a shortest route wherever one is missing or has failed.
@@ -32,9 +38,15 @@ pub(super) struct Problem<'a> {
 }
 
 impl<'a> Problem<'a> {
-    pub fn new(plant: &Plant, design: &'a Design) -> Result<Self> {
+    pub fn new(plant: &Plant, design: &'a Design, further: Option<&Failure>) -> Result<Self> {
         let mut plant = plant.clone();
-        plant.has_classes |= design.classes;
+        let classes = usable_classes(&plant, design)?;
+
+        // Streams with no classes are served before best effort, so they start in a class that is.
+        if design.classes && !std::mem::replace(&mut plant.has_classes, true) {
+            let streams = plant.streams.iter_mut().filter(|stream| !stream.flow.is_best_effort);
+            streams.for_each(|stream| stream.flow.priority = classes[0]);
+        }
         if plant.streams.is_empty() {
             bail!(
                 Usage,
@@ -57,22 +69,25 @@ impl<'a> Problem<'a> {
             );
         }
 
+        let named = design.failures.iter().map(|name| Failure::named(&plant.topology, name));
+        let failures: Vec<Failure> =
+            further.cloned().map(Ok).into_iter().chain(named).collect::<Result<_>>()?;
         let mut has_failed = vec![false; servers.len()];
-        for link in &design.failures {
-            ports_of_link(&plant.topology, link)?
-                .into_iter()
-                .for_each(|port| has_failed[port.0] = true);
-        }
+        failures
+            .iter()
+            .flat_map(|failure| &failure.ports)
+            .for_each(|port| has_failed[port.0] = true);
 
+        let written: Vec<Placement> =
+            plant.streams.iter().map(|stream| as_written(&plant.topology, stream)).collect();
         let mut problem = Self {
             design,
             flows: plant.streams.iter().map(|stream| stream.flow.clone()).collect(),
-            router: Router::new(&plant, has_failed),
-            written: plant
-                .streams
-                .iter()
-                .map(|stream| as_written(&plant.topology, stream))
-                .collect(),
+            router: Router::new(&plant.topology, &plant.streams, has_failed),
+            failures,
+            classes,
+            copies: super::copies::find(&plant, &written),
+            written,
             given: Layout { streams: Vec::new(), slopes: Vec::new() },
             is_complete: true,
             servers,
@@ -83,18 +98,28 @@ impl<'a> Problem<'a> {
     }
 
     fn complete(&mut self) -> Result<()> {
-        for (stream, written) in self.plant.streams.iter().zip(&self.written) {
+        for (at, (stream, written)) in self.plant.streams.iter().zip(&self.written).enumerate() {
             let mut placement = written.clone();
             for path in placement.paths.iter_mut().filter(|path| self.router.has_failed(path)) {
                 path.clear();
             }
 
             for sink in 0..placement.paths.len() {
-                let may_be_routed = !stream.is_fixed || written.paths[sink].is_empty();
+                let is_pinned = stream.is_fixed || stream.has_two_ways();
+                let may_be_routed = !is_pinned || written.paths[sink].is_empty();
+                if placement.paths[sink].is_empty() && may_be_routed && !self.copies[at].is_empty()
+                {
+                    let apart = self.router.without(
+                        &self.plant.topology,
+                        stream,
+                        &self.ports_of_copies(at),
+                    );
+                    apart.add_shortest(stream, &mut placement.paths, sink);
+                }
                 if placement.paths[sink].is_empty() && may_be_routed {
                     self.router.add_shortest(stream, &mut placement.paths, sink);
                 }
-                if placement.paths[sink].is_empty() && self.design.failures.is_empty() {
+                if placement.paths[sink].is_empty() && self.failures.is_empty() {
                     bail!(
                         InvalidNetwork,
                         "{}: no links lead stream \"{}\" to \"{}\"; add them to the table of --links, or write its path",
@@ -108,20 +133,14 @@ impl<'a> Problem<'a> {
             self.given.streams.push(placement);
         }
 
-        if self.given.streams.iter().all(|placement| placement.paths.iter().all(Vec::is_empty)) {
-            bail!(
-                Usage,
-                "without those links no stream reaches a sink, so there is nothing to design; fail others"
-            );
-        }
         if self.design.slopes {
             self.given.slopes = self.servers.iter().map(|server| server.idle_slopes).collect();
         }
         Ok(())
     }
 
-    /// Each as `A-B`, once for both directions.
-    pub fn links_between_switches(&self) -> Vec<String> {
+    /// Each cable once.
+    pub fn links_between_switches(&self) -> Vec<Failure> {
         let topology = &self.plant.topology;
         let mut links = Vec::new();
         for (id, port) in topology.ports.iter().enumerate() {
@@ -129,7 +148,7 @@ impl<'a> Problem<'a> {
             let joins_switches =
                 [port.from, port.to].iter().all(|node| topology.nodes[node.0].is_switch);
             if is_first && joins_switches && !self.router.has_failed(&[id]) {
-                links.push(format!("{}-{}", topology.name(port.from), topology.name(port.to)));
+                links.push(Failure::of_port(topology, PortId(id)));
             }
         }
         links
@@ -138,7 +157,14 @@ impl<'a> Problem<'a> {
     pub fn may_reroute(&self, stream: usize) -> bool {
         let has_its_own = self.written[stream] == self.given.streams[stream];
         let is_free = self.design.routes || !has_its_own;
-        is_free && !(self.plant.streams[stream].is_fixed && has_its_own)
+        let stream = &self.plant.streams[stream];
+        is_free && !(stream.is_fixed && has_its_own) && !stream.has_two_ways()
+    }
+
+    /// Whether each stream that may change its class is in an allowed one already.
+    pub fn allows_given_classes(&self) -> bool {
+        let mut streams = (0..self.flows.len()).filter(|&stream| self.may_reclass(stream));
+        streams.all(|stream| self.classes.contains(&self.given.streams[stream].class))
     }
 
     /// Best effort keeps its class: above any other stream it would leave that unbounded.
@@ -161,7 +187,8 @@ impl<'a> Problem<'a> {
             (1..path.len())
                 .all(|at| !regulates(at) || regulates(at - 1) || is_at_its_source(at - 1))
         };
-        shaper.is_none_or(|shaper| shaper.is_met(class, crossed(), crosses_a_switch))
+        (!self.may_reclass(stream) || self.classes.contains(&class))
+            && shaper.is_none_or(|shaper| shaper.is_met(class, crossed(), crosses_a_switch))
             && crossed().all(|server| passes_gate(server, class, self.flows[stream].frame()))
             && placement.paths.iter().all(feeds_a_regulator_well)
     }
@@ -181,6 +208,28 @@ impl<'a> Problem<'a> {
         }
         plant
     }
+}
+
+/// The allowed classes that lie above unlisted best effort, and that the table's PCPs can name.
+fn usable_classes(plant: &Plant, design: &Design) -> Result<Vec<u8>> {
+    if !design.classes {
+        return Ok((0..CLASSES as u8).collect());
+    }
+
+    let has_best_effort = plant.options.best_effort.is_some_and(|size| size > 0.0);
+    let is_usable = |&class: &u8| {
+        design.allowed_classes[usize::from(class)]
+            && !(has_best_effort && class <= plant.best_effort_class)
+            && plant.pcp_map.is_none_or(|map| map.contains(&class))
+    };
+    let classes: Vec<u8> = (0..CLASSES as u8).filter(is_usable).collect();
+    if classes.is_empty() {
+        bail!(
+            Usage,
+            "none of the allowed classes lies above best effort and has a PCP; allow higher ones with --classes"
+        );
+    }
+    Ok(classes)
 }
 
 /// Whether a frame fits an opening, and its class's gate is apart from or alike to each shaped one's.
@@ -209,30 +258,4 @@ fn as_written(topology: &Topology, stream: &Stream) -> Placement {
         paths.push(path.unwrap_or_default().iter().map(|port| port.0).collect());
     }
     Placement { class: stream.flow.priority, paths }
-}
-
-/// Both directions of `A-B`. A node's name may have a dash of its own.
-fn ports_of_link(topology: &Topology, link: &str) -> Result<Vec<PortId>> {
-    for (at, _) in link.match_indices('-') {
-        let ends = [&link[..at], link[at + 1..].trim_start_matches('>')]
-            .map(|name| topology.find_node(name.trim()));
-        let [Some(one), Some(other)] = ends else { continue };
-
-        let ports: Vec<PortId> = [topology.find_port(one, other), topology.find_port(other, one)]
-            .into_iter()
-            .flatten()
-            .collect();
-        if !ports.is_empty() {
-            return Ok(ports);
-        }
-    }
-
-    let name = |port: &PortId| topology.names_along(&[*port]).join("-");
-    let links: Vec<String> = (0..topology.ports.len()).map(|port| name(&PortId(port))).collect();
-    bail!(
-        Usage,
-        "there is no link \"{link}\" to fail; name its two nodes, as in {}{}",
-        links.first().map_or("A-B", String::as_str),
-        suggestion(link, links.iter().map(String::as_str))
-    )
 }

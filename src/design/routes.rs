@@ -1,6 +1,6 @@
 //! Routes through the links that are left: a shortest, or one drawn from those a little longer.
 
-use crate::formats::table::{NodeId, Plant, Stream};
+use crate::formats::table::{NodeId, Stream, Topology};
 use rand::rngs::ChaCha8Rng;
 use rand::seq::IndexedRandom;
 use rustc_hash::FxHashMap;
@@ -20,8 +20,7 @@ pub(super) struct Router {
 }
 
 impl Router {
-    pub fn new(plant: &Plant, has_failed: Vec<bool>) -> Self {
-        let topology = &plant.topology;
+    pub fn new(topology: &Topology, streams: &[Stream], has_failed: Vec<bool>) -> Self {
         let mut exits = vec![Vec::new(); topology.nodes.len()];
         let mut senders = vec![Vec::new(); topology.nodes.len()];
         for (id, port) in topology.ports.iter().enumerate().filter(|&(id, _)| !has_failed[id]) {
@@ -36,12 +35,23 @@ impl Router {
             has_failed,
             exits,
         };
-        for branch in plant.streams.iter().flat_map(|stream| &stream.branches) {
+        for branch in streams.iter().flat_map(|stream| &stream.branches) {
             if !router.distances.contains_key(&branch.sink) {
                 router.distances.insert(branch.sink, router.distances_to(branch.sink, &senders));
             }
         }
         router
+    }
+
+    /// A router for one stream that also avoids some further ports.
+    pub fn without(&self, topology: &Topology, stream: &Stream, is_avoided: &[bool]) -> Self {
+        let has_failed =
+            self.has_failed.iter().zip(is_avoided).map(|(failed, avoided)| failed | avoided);
+        Self::new(topology, std::slice::from_ref(stream), has_failed.collect())
+    }
+
+    pub fn reaches(&self, source: NodeId, sink: NodeId) -> bool {
+        self.distances[&sink][source.0] != UNREACHABLE
     }
 
     /// A breadth-first search backwards, in which only switches forward.

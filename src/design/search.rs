@@ -155,10 +155,9 @@ impl Annealing<'_> {
 
         let placement = self.problem.given.streams[stream].clone();
         if placement == self.problem.written[stream] && rng.random() {
-            return self
-                .problem
-                .allows(stream, &placement)
-                .then_some(Move::Place { stream, placement });
+            let is_allowed = self.problem.allows(stream, &placement)
+                && self.problem.keeps_copies_apart(layout, stream, &placement);
+            return is_allowed.then_some(Move::Place { stream, placement });
         }
         moves::draw(self.problem, layout, stream, rng)
     }

@@ -35,7 +35,8 @@ pub(crate) fn networks(
     limit: Option<usize>,
     options: &ReadOptions,
 ) -> Result<impl Iterator<Item = Result<Work>> + Send + use<>> {
-    let files: Vec<Vec<PathBuf>> = inputs.iter().map(Dataset::files).collect::<Result<_>>()?;
+    let files: Vec<Vec<PathBuf>> =
+        inputs.iter().map(|input| Dataset::files_with(input, options)).collect::<Result<_>>()?;
     let all = files.iter().flatten().collect::<Vec<_>>();
     let mut seen = std::collections::HashSet::new();
     for file in &all {

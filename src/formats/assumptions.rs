@@ -1,6 +1,6 @@
 //! What the bounds rest on because the input did not say.
 
-use crate::network::{Network, Server};
+use crate::network::{Network, Scheduler, Server};
 
 /// What a file or its flags have said, even if that is "none".
 #[derive(Debug, Clone, Copy, Default)]
@@ -23,6 +23,22 @@ pub(super) enum Overhead {
     OfEthernet,
     OfXtfa,
 }
+
+/// The behaviours of IEEE 802.1Q in which real devices are known to differ. `docs/tsn.md` names the
+/// devices, and shows that a bound can be exceeded on each.
+const OF_CREDITS: [&str; 2] = [
+    "a credit also rises above zero while its class waits, which it does not in Linux's software cbs",
+    "no hicredit caps a credit below its greatest value; --flow gives the smallest safe hicredit of each port",
+];
+const OF_GATES: [&str; 3] = [
+    "among open gates the highest class is served first, though some taprio drivers serve the lowest queue first",
+    "a frame starts exactly when it will end before its gate closes, preamble included: no frame runs past its gate, and there is no fixed guard band",
+    "adjacent entries that open a class are one window, and the cycle is the sum of the entries",
+];
+const OF_GATED_CREDITS: [&str; 2] = [
+    "an idle slope is the one in force while its gate is open, after any scaling by the device",
+    "a credit rises in the guard band, and is frozen only while its gate is closed",
+];
 
 /// One short line for each assumption.
 pub(super) fn assumptions(network: &Network, stated: Stated) -> Vec<String> {
@@ -69,17 +85,41 @@ pub(super) fn assumptions(network: &Network, stated: Stated) -> Vec<String> {
         "cut-through needs only the switch's latency for a header, and does not store a frame whole that finds its port busy",
         "",
     );
+    assume(
+        any(|server| server.sends_frames && server.latency > 0.0 && server.min_latency.is_none()),
+        "a port's latency keeps all frames in order, so no frame of another link overtakes within the switch (the key min_latency says that it can)",
+        "",
+    );
+
+    let unlisted = |server: &&Server| server.best_effort > 0.0;
+    if let Some(server) = network.servers().iter().find(unlisted) {
+        let note = match server.scheduler {
+            Scheduler::Fifo => {
+                "the streams have no classes, and are served before unlisted best effort".into()
+            }
+            Scheduler::Priority => format!(
+                "unlisted best effort uses the queue and the gate of class {}",
+                server.best_effort_class
+            ),
+        };
+        assume(true, &note, "");
+    }
+
     let is_gated = |server: &Server| server.gates.is_some();
-    assume(
-        any(|server| server.gates.is_some() && server.idle_slopes.iter().any(Option::is_some)),
-        "an idle slope is the one in force while its gate is open, and its credit rises in the guard band",
-        "",
-    );
-    assume(
-        any(|server| server.gates.is_some() && server.best_effort > 0.0),
-        "unlisted best effort goes by the gate of class 0",
-        "",
-    );
+    let is_shaped = |server: &Server| server.idle_slopes.iter().any(Option::is_some);
+    for note in OF_CREDITS {
+        assume(any(is_shaped), note, "");
+    }
+    for note in OF_GATES {
+        assume(any(is_gated), note, "");
+    }
+    for note in OF_GATED_CREDITS {
+        assume(
+            network.servers().iter().any(|server| is_gated(server) && is_shaped(server)),
+            note,
+            "",
+        );
+    }
     assume(
         any(is_gated),
         "each port's gates may stand anywhere in their cycle: no account is taken of offsets, so a stream that is synchronised with its windows is charged a missed one at each port",

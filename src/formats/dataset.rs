@@ -39,7 +39,12 @@ impl Dataset {
     /// # Errors
     /// The directory cannot be listed, or has no network.
     pub fn files(path: impl AsRef<Path>) -> Result<Vec<PathBuf>> {
-        super::folder::networks_in(path.as_ref())
+        Self::files_with(path.as_ref(), &ReadOptions::default())
+    }
+
+    /// As [`Dataset::files`], where stream tables may have headers that the options explain.
+    pub(crate) fn files_with(path: &Path, options: &ReadOptions) -> Result<Vec<PathBuf>> {
+        super::folder::networks_in(path, options)
     }
 
     /// Opens a file and tells its format from its first bytes.

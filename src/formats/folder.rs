@@ -1,6 +1,6 @@
 //! The networks in a folder that is given as a data set.
 
-use super::table;
+use super::{ReadOptions, table};
 use crate::error::{At, Result, bail};
 use std::path::{Path, PathBuf};
 
@@ -11,7 +11,7 @@ const TABLE_EXTENSIONS: [&str; 6] = ["csv", "tsv", "txt", "xlsx", "xlsm", "ods"]
 /// The most files that the warning names.
 const MAX_NAMED: usize = 20;
 
-pub(super) fn networks_in(path: &Path) -> Result<Vec<PathBuf>> {
+pub(super) fn networks_in(path: &Path, options: &ReadOptions) -> Result<Vec<PathBuf>> {
     if !path.is_dir() || table::is_test_case(path) {
         return Ok(vec![path.into()]);
     }
@@ -26,7 +26,7 @@ pub(super) fn networks_in(path: &Path) -> Result<Vec<PathBuf>> {
     entries.sort();
 
     let (networks, others): (Vec<_>, Vec<_>) =
-        entries.into_iter().partition(|entry| is_network(entry));
+        entries.into_iter().partition(|entry| is_network(entry, options));
     if !others.is_empty() {
         tracing::warn!("{}: left out, as no network: {}", path.display(), names(&others));
     }
@@ -40,7 +40,7 @@ pub(super) fn networks_in(path: &Path) -> Result<Vec<PathBuf>> {
     Ok(networks)
 }
 
-fn is_network(path: &Path) -> bool {
+fn is_network(path: &Path, options: &ReadOptions) -> bool {
     if path.is_dir() {
         return table::is_test_case(path);
     }
@@ -49,7 +49,9 @@ fn is_network(path: &Path) -> bool {
     let unpacked = name.strip_suffix(".gz").unwrap_or(&name);
     match unpacked.rsplit_once('.') {
         Some((_, extension)) if NETWORK_EXTENSIONS.contains(&extension) => true,
-        Some((_, extension)) if TABLE_EXTENSIONS.contains(&extension) => table::holds_streams(path),
+        Some((_, extension)) if TABLE_EXTENSIONS.contains(&extension) => {
+            table::holds_streams(path, options)
+        }
         Some(_) => false,
         None => unpacked.len() < name.len(),
     }

@@ -13,11 +13,17 @@ impl FromStr for GateList {
     type Err = Error;
 
     /// Each entry is `S`, a mask in hexadecimal and a length, in nanoseconds unless it has a unit.
-    /// `base-time` is passed over, as the bounds hold for every phase.
+    /// A whole `tc qdisc … taprio` command is read too. Its `base-time` changes nothing, because the
+    /// bounds hold for every phase.
     fn from_str(text: &str) -> Result<Self> {
         let words = text.split(|c: char| c.is_whitespace() || ";\\".contains(c));
         let mut words =
             words.map(|word| word.trim_end_matches(',')).filter(|word| !word.is_empty()).peekable();
+
+        // What stands before the name of the qdisc only says which device gets it.
+        if text.split_whitespace().any(|word| word == "taprio") {
+            words.find(|&word| word == "taprio");
+        }
 
         let mut entries = Vec::new();
         let mut cycle = None;
@@ -26,7 +32,14 @@ impl FromStr for GateList {
             match word.to_lowercase().as_str() {
                 "sched-entry" => {}
                 "s" => entries.push(entry(&mut words).at(place)?),
-                "base-time" if words.next().is_some() => {}
+                "base-time" | "clockid" | "num_tc" if words.next().is_some() => {}
+                "flags" => check_flags(words.next().unwrap_or_default())?,
+                "map" => check_map(&arguments(&mut words))?,
+                "queues" => check_queues(&arguments(&mut words))?,
+                "max-sdu" | "fp" | "txtime-delay" | "cycle-time-extension" | "stab" => bail!(
+                    Unsupported,
+                    "{word} changes how the port sends, and these bounds do not cover it; delete it only if the device does not use it"
+                ),
                 "cycle-time" => cycle = Some(length(&mut words).at("cycle-time")?),
                 "h" | "r" => bail!(
                     Unsupported,
@@ -43,12 +56,50 @@ impl FromStr for GateList {
         if let Some(cycle) = cycle.filter(|&cycle| cycle as f64 != list.cycle()) {
             bail!(
                 InvalidNetwork,
-                "cycle-time is {cycle} ns, and the entries add up to {} ns; lengthen or cut the last, as the port would",
+                "cycle-time is {cycle} ns, and the entries add up to {} ns; devices differ in what they do then, so make the two equal here and on the device",
                 list.cycle()
             );
         }
         Ok(list)
     }
+}
+
+/// The words after a keyword of tc that start with a digit.
+fn arguments<'a>(words: &mut Peekable<impl Iterator<Item = &'a str>>) -> Vec<&'a str> {
+    std::iter::from_fn(|| words.next_if(|word| word.starts_with(|c: char| c.is_ascii_digit())))
+        .collect()
+}
+
+/// Software mode (0) and full offload (2) run the list as written. With 1, frames get launch times.
+fn check_flags(flags: &str) -> Result<()> {
+    if !["0", "2"].contains(&flags.trim_start_matches("0x")) {
+        bail!(Unsupported, "flags {flags} is not covered by these bounds; use flags 0x2, or none");
+    }
+    Ok(())
+}
+
+/// The masks are by traffic class. With another map, a stream's priority would not be its class.
+fn check_map(classes: &[&str]) -> Result<()> {
+    let is_moved = |(priority, class): &(usize, &&str)| class.parse() != Ok(*priority);
+    if let Some((priority, class)) = classes.iter().take(CLASSES).enumerate().find(is_moved) {
+        bail!(
+            Unsupported,
+            "map puts priority {priority} into traffic class {class}; give each stream its traffic class in the column class, and leave map out"
+        );
+    }
+    Ok(())
+}
+
+/// A class with several queues is not served in FIFO order, and the queues' order is their priority.
+fn check_queues(queues: &[&str]) -> Result<()> {
+    let is_unusual = |(class, queues): &(usize, &&str)| **queues != format!("1@{class}");
+    if let Some((class, given)) = queues.iter().enumerate().find(is_unusual) {
+        bail!(
+            Unsupported,
+            "queues gives class {class} the queues {given}, and these bounds need one queue for each class, in their order; use 1@{class}"
+        );
+    }
+    Ok(())
 }
 
 fn entry<'a>(words: &mut Peekable<impl Iterator<Item = &'a str>>) -> Result<GateEntry> {
@@ -70,6 +121,16 @@ fn entry<'a>(words: &mut Peekable<impl Iterator<Item = &'a str>>) -> Result<Gate
 /// In nanoseconds. Its unit may stand apart, but a lone `s` starts the next entry.
 fn length<'a>(words: &mut Peekable<impl Iterator<Item = &'a str>>) -> Result<u64> {
     let Some(number) = words.next() else { bail!(Syntax, "it has no length; {EXAMPLE}") };
+    if number.len() > 1
+        && number.starts_with('0')
+        && number.bytes().all(|byte| byte.is_ascii_digit())
+    {
+        bail!(
+            Syntax,
+            "the length \"{number}\" starts with 0, so tc reads it as octal; write it without that 0"
+        );
+    }
+
     let is_unit = |word: &&str| word.len() > 1 && Unit::parse(word, Quantity::Time).is_ok();
     let text = format!("{number}{}", words.next_if(is_unit).unwrap_or_default());
 
@@ -85,7 +146,7 @@ fn length<'a>(words: &mut Peekable<impl Iterator<Item = &'a str>>) -> Result<u64
     Ok(nanoseconds.round() as u64)
 }
 
-/// Classes apart by commas or spaces, or `all`.
+/// Classes and ranges such as `4-6`, separated by commas or spaces; or `all`.
 pub(crate) fn parse_classes(text: &str) -> Result<[bool; CLASSES]> {
     if text.trim().eq_ignore_ascii_case("all") {
         return Ok([true; CLASSES]);
@@ -93,7 +154,10 @@ pub(crate) fn parse_classes(text: &str) -> Result<[bool; CLASSES]> {
 
     let mut classes = [false; CLASSES];
     for word in text.split([',', ';', '|', ' ']).filter(|word| !word.is_empty()) {
-        classes[usize::from(parse_class(word)?)] = true;
+        let is_range = word.starts_with(|c: char| c.is_ascii_digit());
+        let (first, last) = word.split_once('-').filter(|_| is_range).unwrap_or((word, word));
+        let (first, last) = (parse_class(first)?, parse_class(last)?);
+        classes[usize::from(first.min(last))..=usize::from(first.max(last))].fill(true);
     }
     if !classes.contains(&true) {
         bail!(Syntax, "it names no class; give classes such as 6,7, or all");

@@ -12,6 +12,7 @@ mod json;
 mod options;
 mod pbz;
 mod pbz_schema;
+pub(crate) mod record;
 pub(crate) mod table;
 pub(crate) mod text;
 pub(crate) mod toml;
@@ -22,10 +23,11 @@ mod xml;
 use crate::error::{At, Result, bail};
 use crate::network::{Network, RateLatency, ServerId};
 use assumptions::{Stated, assumptions};
+use record::{Record, refuse_if_strict};
 use std::path::Path;
-use vocabulary::Warnings;
 
 pub use dataset::Dataset;
+pub(crate) use gates::parse_classes;
 pub use json::to_json;
 pub use options::{IdleSlope, ReadOptions, parse_rate, parse_size, parse_time};
 #[cfg(feature = "cli")]
@@ -41,6 +43,9 @@ pub struct NetworkFile {
     pub warnings: Vec<String>,
     /// What the bounds rest on because the input did not say.
     pub notes: Vec<String>,
+    /// The parts of the input that hold numbers and were not read, such as `column "VLAN"`. A verdict
+    /// holds only if they do not matter.
+    pub unread: Vec<String>,
     pub(crate) wiring: Option<Wiring>,
     pub(crate) is_stream_table: bool,
 }
@@ -48,20 +53,24 @@ pub struct NetworkFile {
 impl From<Network> for NetworkFile {
     /// A network that no reader has anything to say about.
     fn from(network: Network) -> Self {
-        Self::new(network, Warnings::default())
+        Self::new(network, Record::default())
     }
 }
 
 impl NetworkFile {
-    fn new(network: Network, warnings: Warnings) -> Self {
-        Self::with_stated(network, warnings, Stated::default())
+    fn new(network: Network, record: Record) -> Self {
+        Self::with_stated(network, record, Stated::default())
     }
 
-    fn with_stated(network: Network, warnings: Warnings, stated: Stated) -> Self {
+    fn with_stated(network: Network, record: Record, stated: Stated) -> Self {
+        let mut notes = assumptions(&network, stated);
+        notes.extend(record.notes);
+        notes.extend(record::condition(&record.unread));
         Self {
-            notes: assumptions(&network, stated),
             network,
-            warnings: warnings.0,
+            warnings: record.warnings,
+            notes,
+            unread: record.unread,
             wiring: None,
             is_stream_table: stated.is_table,
         }
@@ -79,19 +88,8 @@ impl NetworkFile {
     }
 
     fn refuse_warnings(self, options: &ReadOptions) -> Result<Self> {
-        refuse_if_strict(&self.warnings, options).map(|()| self)
+        refuse_if_strict(&self.warnings, options.strict).map(|()| self)
     }
-}
-
-fn refuse_if_strict(warnings: &[String], options: &ReadOptions) -> Result<()> {
-    if let Some(first) = warnings.first().filter(|_| options.strict) {
-        bail!(
-            Syntax,
-            "{first} (--strict makes each warning a refusal; the file has {})",
-            warnings.len()
-        );
-    }
-    Ok(())
 }
 
 /// The stations, switches and cables of a physical network, for drawing it.
@@ -173,6 +171,9 @@ fn parse_text(
     let file = match text.trim_start().chars().next() {
         Some('<') => xml::parse(text, name)?,
         Some('{') => json::parse(text, name)?,
+        Some('[') if serde_json::from_str::<serde::de::IgnoredAny>(text).is_ok() => {
+            json::parse(text, name)?
+        }
         Some(_) => match table::from_text(text, folder, options)? {
             Some(table) => table.plant.network_file(name)?,
             None => name_other_file(text, name)?,
@@ -226,11 +227,11 @@ fn limit_by_capacity(
     server: &str,
     segments: &mut [RateLatency],
     capacity: Option<f64>,
-    warnings: &mut Warnings,
+    record: &mut Record,
 ) {
     let Some(capacity) = capacity else { return };
     for segment in segments.iter_mut().filter(|segment| segment.rate > capacity) {
         segment.rate = capacity;
-        warnings.add(format_args!("server \"{server}\": its link's capacity is below its service rate, so the bounds take the capacity as its rate"));
+        record.warn(format_args!("server \"{server}\": its link's capacity is below its service rate, so the bounds take the capacity as its rate"));
     }
 }

@@ -30,6 +30,12 @@ pub struct ReadOptions {
     pub pcp_map: Option<[u8; CLASSES]>,
     /// The headers of columns that are not to be read.
     pub ignored_columns: Vec<String>,
+    /// For columns with headers of their own, each header with the known header that it stands for.
+    pub columns: Vec<(String, String)>,
+    /// The names of a workbook's sheets that are not to be read.
+    pub ignored_sheets: Vec<String>,
+    /// The nodes that forward frames although streams start or end at them.
+    pub forwards: Vec<String>,
     /// Whether the switches cut through.
     pub cut_through: bool,
     /// The bits that each frame takes beyond its size; 160, the preamble and the gap, unless given.
@@ -44,7 +50,7 @@ pub struct ReadOptions {
 
 impl ReadOptions {
     /// Sets an option from text, as its flag would. `key` is the flag's name with underscores, such
-    /// as `link_rate`. Each call of `idle_slope`, `ats` or `ignore_column` adds one.
+    /// as `link_rate`. For a flag that can be repeated, such as `idle_slope`, each call adds one.
     ///
     /// # Errors
     /// The key is unknown, or the text is no such value.
@@ -65,6 +71,9 @@ impl ReadOptions {
             "time_unit" => self.time_unit = Some(text.into()),
             "pcp_map" => self.pcp_map = Some(parse_pcp_map(text)?),
             "ignore_column" => self.ignored_columns.push(text.into()),
+            "ignore_sheet" => self.ignored_sheets.push(text.into()),
+            "column" => self.columns.push(super::table::parse_mapping(text)?),
+            "forwards" => self.forwards.push(text.trim().into()),
             "idle_slope" => self.add_idle_slope(text)?,
             "gates" => self.gates = Some(text.parse()?),
             "ats" => self.add_regulators(text)?,

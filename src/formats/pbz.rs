@@ -5,8 +5,8 @@
 
 use super::NetworkFile;
 use super::pbz_schema::{Field, Schema};
+use super::record::Record;
 use super::text::{MAX_BYTES, check_size, read_up_to};
-use super::vocabulary::Warnings;
 use crate::error::{At, Result, bail};
 use crate::network::{Flow, MAX_FLOWS, MAX_SERVERS, Network, Server, ServerId};
 use prost::encoding::{WireType, decode_key, decode_varint};
@@ -33,7 +33,7 @@ pub(super) struct Records {
 
 impl Records {
     pub fn next_network(&mut self, stream: &mut impl Read) -> Result<Option<NetworkFile>> {
-        let mut warnings = Warnings::default();
+        let mut record = Record::default();
         for _ in 0..MAX_PREAMBLE {
             let mut kind = [0];
             if stream.read(&mut kind).at(CUT_OFF)? == 0 {
@@ -46,15 +46,12 @@ impl Records {
             match (kind[0], &self.descriptors) {
                 _ if (payload.len() as u64) < length => bail!(Syntax, "{CUT_OFF}"),
                 (MESSAGE, _) => {
-                    return Ok(Some(NetworkFile::new(network(&self.schema, &payload)?, warnings)));
+                    return Ok(Some(NetworkFile::new(network(&self.schema, &payload)?, record)));
                 }
                 (DESCRIPTORS, _) => self.descriptors = Some(payload),
                 (MESSAGE_NAME, Some(descriptors)) => {
-                    self.schema = Schema::find(
-                        descriptors,
-                        &String::from_utf8_lossy(&payload),
-                        &mut warnings,
-                    )?
+                    self.schema =
+                        Schema::find(descriptors, &String::from_utf8_lossy(&payload), &mut record)?
                 }
                 (MESSAGE_NAME, None) if payload != b"netcal.Network" => bail!(
                     Syntax,

@@ -1,7 +1,8 @@
 //! Which field number means what in a PBZ file, from the protobuf descriptors that it brings.
 
 use super::pbz::CUT_OFF;
-use super::vocabulary::{Warnings, refuse_uncovered};
+use super::record::Record;
+use super::vocabulary::refuse_uncovered;
 use crate::error::{At, Result, bail};
 use prost::Message;
 use prost_types::{DescriptorProto, FieldDescriptorProto, FileDescriptorSet};
@@ -63,7 +64,7 @@ impl Default for Schema {
 
 impl Schema {
     /// The schema of the messages called `name`.
-    pub fn find(descriptors: &[u8], name: &str, warnings: &mut Warnings) -> Result<Self> {
+    pub fn find(descriptors: &[u8], name: &str, record: &mut Record) -> Result<Self> {
         let set = FileDescriptorSet::decode(descriptors).at(CUT_OFF)?;
         let type_of = |message, field| find_message(&set, required(message, field)?.type_name());
         let network = find_message(&set, name)?;
@@ -78,9 +79,9 @@ impl Schema {
         }
 
         Ok(Self {
-            network: numbers(network, &NETWORK, warnings)?,
-            server: numbers(server, &SERVER, warnings)?,
-            flow: numbers(flow, if has_bounds { &FLOW } else { &FLOW[..4] }, warnings)?,
+            network: numbers(network, &NETWORK, record)?,
+            server: numbers(server, &SERVER, record)?,
+            flow: numbers(flow, if has_bounds { &FLOW } else { &FLOW[..4] }, record)?,
             result,
         })
     }
@@ -151,7 +152,7 @@ fn numbered(message: &DescriptorProto, field: Field) -> Result<(u32, Field)> {
 fn numbers(
     message: &DescriptorProto,
     fields: &[Field],
-    warnings: &mut Warnings,
+    record: &mut Record,
 ) -> Result<Vec<(u32, Field)>> {
     let numbers: Vec<(u32, Field)> =
         fields.iter().map(|&field| numbered(message, field)).collect::<Result<_>>()?;
@@ -169,7 +170,7 @@ fn numbers(
                 message.name()
             );
         }
-        warnings.add(format_args!("the field `{name}` of `{}` is ignored", message.name()));
+        record.warn(format_args!("the field `{name}` of `{}` is ignored", message.name()));
     }
     Ok(numbers)
 }

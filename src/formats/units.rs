@@ -104,6 +104,12 @@ fn data_unit(text: &str) -> Result<Option<Unit>> {
 }
 
 fn rate_unit(text: &str) -> Result<Option<Unit>> {
+    // Linux's tc writes a rate with no "per second".
+    let of_tc = [("bit", 0), ("kbit", 3), ("mbit", 6), ("gbit", 9)];
+    if let Some(&(_, power)) = of_tc.iter().find(|(name, _)| text.eq_ignore_ascii_case(name)) {
+        return Ok(Some(Unit::new(power, 1.0)));
+    }
+
     let Some((data, time)) = text.split_once(['/', 'p']) else { return Ok(None) };
     Ok(data_unit(data)?.zip(time_unit(time)).map(|(data, time)| Unit {
         power: data.power - time.power,

@@ -6,34 +6,6 @@
 use crate::error::{Result, bail, suggestion};
 use crate::network::{CLASSES, Scheduler};
 
-const MAX_WARNINGS: usize = 100;
-/// Ethernet's largest frame has about 1,540 bytes. Far above that it is probably a whole message.
-const SUSPICIOUS_FRAME_BYTES: f64 = 4_000.0;
-
-/// What a reader has to say about a file, each remark once.
-#[derive(Debug, Default)]
-pub(super) struct Warnings(pub Vec<String>);
-
-impl Warnings {
-    pub fn add(&mut self, warning: impl ToString) {
-        let warning = warning.to_string();
-        match self.0.len() {
-            ..MAX_WARNINGS if !self.0.contains(&warning) => self.0.push(warning),
-            MAX_WARNINGS => self.0.push("further warnings are left out".into()),
-            _ => {}
-        }
-    }
-
-    pub fn check_frame(&mut self, flow: &str, bits: f64) {
-        if bits > 8.0 * SUSPICIOUS_FRAME_BYTES {
-            self.add(format_args!(
-                "flow \"{flow}\": its frame of {} B is far above Ethernet's largest; if it is a message that is split, give the frames' size and number, as each has its own overhead",
-                bits / 8.0
-            ));
-        }
-    }
-}
-
 /// In lower case, with letters and digits alone.
 pub(super) fn folded(word: &str) -> String {
     word.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).take(64).collect()

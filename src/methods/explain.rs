@@ -110,6 +110,10 @@ pub struct PortWait {
     pub sending: f64,
     /// The bound from the arrival here to that at the next port, or at the sink.
     pub total: f64,
+    /// If its class has a credit-based shaper, the smallest cap on that credit, in bits, under which the
+    /// bound holds.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hicredit: Option<f64>,
 }
 
 pub(super) fn port_waits(network: &Network, ports: &PortBounds, path: PathId) -> Vec<PortWait> {
@@ -143,6 +147,7 @@ fn port_wait(network: &Network, ports: &PortBounds, hop: HopId, next: Option<Hop
         latency: network.server(server).latency,
         wait: Wait { blocking, higher_classes, own_class, gate, regulator },
         sending: (onward - delay.wait - regulator).max(0.0),
+        hicredit: promise.greatest_credit(),
         total: add_up(onward, port.variation),
     }
 }

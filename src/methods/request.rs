@@ -228,9 +228,12 @@ impl Bounder<'_> {
     fn batches<'p>(&self, paths: &'p mut [PathId]) -> Vec<&'p [PathId]> {
         let network = self.network;
         let class = |path| if self.ports.has_classes { network.flow(path).priority } else { 0 };
-        let backwards = |path| network.route(path).servers.iter().rev();
-        paths
-            .sort_by(|&a, &b| class(a).cmp(&class(b)).then_with(|| backwards(a).cmp(backwards(b))));
+        let backwards =
+            |path| network.route(path).servers.iter().rev().map(|&id| network.sort_key(id));
+        paths.sort_by(|&a, &b| {
+            let by_route = || backwards(a).cmp(backwards(b));
+            class(a).cmp(&class(b)).then_with(by_route).then(a.last.cmp(&b.last))
+        });
 
         let size = self.method.batch().min(paths.len().div_ceil(USUAL_BATCHES));
         let size = size.max(LEAST_BATCH).max(paths.len().div_ceil(MAX_BATCHES));
@@ -327,7 +330,7 @@ impl Bounder<'_> {
                 return false;
             };
             network.server(server).gates.is_some()
-                && !self.ports.queue(queue.id).service.keeps_up
+                && self.ports.queue(queue.id).through.is_infinite()
                 && (port.hops.start..queue.hops.end).all(|hop| self.ports.jitter(hop).is_finite())
         };
         upstream.iter().copied().find(is_full).map(|server| (server, class))
@@ -345,6 +348,16 @@ impl Bounder<'_> {
                 network.server(network.hop(hop).server).name
             );
         }
+        let class = network.flow(path).priority;
+        let upstream = network.upstream(network.hop(path.last).server);
+        let servers = network.route(path).servers.iter().map(|&id| network.server(id));
+        if let Some(server) = servers.into_iter().find(|server| server.is_behind_best_effort(class))
+        {
+            return format!(
+                "unlisted best effort uses the queue of class {}, and can fill it; give the stream a higher class",
+                server.best_effort_class
+            );
+        }
         if let Some(id) = network.overloaded_server(path) {
             return match (network.server(id), 100.0 * network.utilisation(id)) {
                 (server, _) if server.rate == 0.0 => {
@@ -356,7 +369,6 @@ impl Bounder<'_> {
             };
         }
 
-        let upstream = network.upstream(network.hop(path.last).server);
         if let Some((server, class)) = self.full_gate(path, &upstream) {
             return format!(
                 "at port \"{}\", the gate of class {class} leaves no time to spare beside its guard bands and the classes above; keep it open longer",

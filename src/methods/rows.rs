@@ -17,6 +17,8 @@ pub(crate) struct Rows<'a> {
     pub warnings: &'a [String],
     /// What it assumed.
     pub notes: &'a [String],
+    /// What it did not read, although that holds numbers.
+    pub unread: &'a [String],
     pub flows: Vec<PathRow<'a>>,
     pub ports: Vec<PortRow<'a>>,
 }
@@ -95,6 +97,7 @@ impl Analysis {
             network: network.name(),
             warnings: &file.warnings,
             notes: &file.notes,
+            unread: &file.unread,
             flows: self.paths.iter().map(|path| self.row(network, path)).collect(),
             ports: self.ports.iter().map(port).collect(),
         }

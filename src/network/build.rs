@@ -4,8 +4,8 @@ use super::check::check;
 use super::order::analysis_order;
 use super::rounding::Scale;
 use super::{
-    Flow, FlowId, Hop, HopId, Link, Network, PathId, Port, Queue, RateLatency, Server, ServerId,
-    TokenBucket,
+    Flow, FlowId, Hop, HopId, Link, Network, PathId, Port, Queue, RateLatency, Route, Server,
+    ServerId, TokenBucket,
 };
 use crate::Result;
 use rustc_hash::FxHashMap;
@@ -46,8 +46,16 @@ impl Network {
             reconcile_traffic(flow);
         }
 
-        let order = analysis_order(servers.len(), &flows);
-        let table = HopTable::of(&flows).sorted(&servers, &flows, &ranks(&order));
+        // A physical network is analysed in the order of its names, so the order of its rows cannot
+        // change a bound. A network of fluid servers keeps the order of its file, as the paper does.
+        let by_name = servers.iter().any(|server| server.sends_frames);
+        let order = analysis_order(&servers, &flows, by_name);
+        let table = HopTable::of(&flows, &servers, by_name).sorted(
+            &servers,
+            &flows,
+            &ranks(&order),
+            by_name,
+        );
         let network = Self::index(name.into(), servers, flows, table, order);
 
         network.check_shapers()?;
@@ -217,7 +225,7 @@ fn runs<K: PartialEq>(
 }
 
 /// Each server's place in `order`.
-fn ranks(order: &[ServerId]) -> Vec<u32> {
+pub(super) fn ranks(order: &[ServerId]) -> Vec<u32> {
     let mut rank = vec![0; order.len()];
     (0..).zip(order).for_each(|(place, server)| rank[server.index()] = place);
     rank
@@ -272,12 +280,25 @@ fn reconcile_traffic(flow: &mut Flow) {
 
 impl HopTable {
     /// Flow by flow. Routes that begin alike share those hops.
-    fn of(flows: &[Flow]) -> Self {
+    fn of(flows: &[Flow], servers: &[Server], by_name: bool) -> Self {
+        let mut listed: Vec<(FlowId, &Flow)> = (0..).map(FlowId).zip(flows).collect();
+        if by_name {
+            listed.sort_by_key(|(_, flow)| &flow.name);
+        }
+
         let mut hops = Vec::new();
         let mut paths = Vec::new();
-        for (id, flow) in (0..).map(FlowId).zip(flows) {
+        for (id, flow) in listed {
+            let mut routes: Vec<(u32, &Route)> = (0..).zip(&flow.routes).collect();
+            if by_name {
+                let names = |route: &Route| {
+                    route.servers.iter().map(|id| &servers[id.index()].name).collect::<Vec<_>>()
+                };
+                routes.sort_by_cached_key(|(_, route)| names(route));
+            }
+
             let mut known = FxHashMap::default();
-            for (place, route) in (0..).zip(&flow.routes) {
+            for (place, route) in routes {
                 let mut parent = None;
                 for &server in &route.servers {
                     let mut add = || {
@@ -293,12 +314,14 @@ impl HopTable {
             }
         }
 
+        paths.sort_by_key(|path| (path.flow, path.route));
         Self { parents_first: (0..hops.len() as HopId).collect(), hops, paths }
     }
 
     /// Renumbers the hops so that those of each port, queue and link lie together, in this network
     /// and in the lowered one.
-    fn sorted(self, servers: &[Server], flows: &[Flow], rank: &[u32]) -> Self {
+    fn sorted(self, servers: &[Server], flows: &[Flow], rank: &[u32], by_name: bool) -> Self {
+        let sender = |hop: &Hop| if by_name { rank[hop.server.index()] } else { hop.server.0 };
         let class =
             |hop: &Hop| servers[hop.server.index()].class_of(flows[hop.flow.index()].priority);
         let mut old_ids = self.parents_first;
@@ -308,7 +331,7 @@ impl HopTable {
             (
                 rank[hop.server.index()],
                 Reverse(class(hop)),
-                parent.map(|parent| (parent.server, class(parent))),
+                parent.map(|parent| (sender(parent), class(parent))),
             )
         });
 

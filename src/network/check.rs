@@ -91,6 +91,9 @@ fn check_server(server: &Server) -> Result<()> {
         );
     }
 
+    if usize::from(server.best_effort_class) >= super::CLASSES {
+        bail!(InvalidNetwork, "server \"{name}\": its best-effort class is above 7; give 0 to 7");
+    }
     if server.has_gates_or_regulators()
         && (!server.sends_frames || server.scheduler == Scheduler::Fifo)
     {

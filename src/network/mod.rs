@@ -38,6 +38,10 @@ pub struct PathId {
     pub(crate) last: HopId,
 }
 
+/// The server that a link comes from, or none for flows at their source.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct SenderKey(Option<(u32, ServerId)>);
+
 /// A network whose numbers and routes have been checked.
 #[derive(Debug, Clone)]
 pub struct Network {
@@ -174,6 +178,16 @@ impl Network {
             port.rate == 0.0 || self.contracted_load(port.hops.clone()) > port.rate
         };
         route.chain(feeding).find(is_overloaded)
+    }
+
+    /// A server's place in an order that does not depend on how a physical network's rows are sorted.
+    pub(crate) fn sort_key(&self, server: ServerId) -> u32 {
+        if self.server(server).sends_frames { self.rank[server.index()] } else { server.0 }
+    }
+
+    /// A link's sender as the key of a sorted map, whose order follows [`Self::sort_key`].
+    pub(crate) fn sender_key(&self, from: Option<ServerId>) -> SenderKey {
+        SenderKey(from.map(|server| (self.sort_key(server), server)))
     }
 
     pub(crate) fn rename(&mut self, name: String) {

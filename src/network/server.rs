@@ -32,13 +32,13 @@ pub enum Scheduler {
 /// match on this in one place, with no catch-all arm, so a new kind cannot pass for an old one.
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Discipline<'a> {
-    /// Only the classes above it. The one queue of a FIFO port has none.
+    /// A queue that waits only for higher classes. The one queue of a FIFO port is of this kind.
     Priority,
-    /// And its credit, with this idle slope.
+    /// A queue with a credit-based shaper that has this idle slope.
     Credit(f64),
-    /// Or its gate.
+    /// A queue with a gate.
     Gate(&'a GateList),
-    /// Or both.
+    /// A queue with both a gate and a credit-based shaper.
     GatedCredit(&'a GateList, f64),
 }
 
@@ -70,14 +70,17 @@ pub struct Server {
     /// For each class with a credit-based shaper (IEEE 802.1Qav), its idle slope.
     pub idle_slopes: [Option<f64>; CLASSES],
     /// The gate control list (IEEE 802.1Qbv). An idle slope is then the one in force while its
-    /// class's gate is open, and `best_effort` goes by the gate of class 0.
+    /// class's gate is open.
     pub gates: Option<GateList>,
     /// For each class, whether its frames pass a regulator before they are queued (IEEE 802.1Qcr).
     /// That holds each flow to its token bucket, in FIFO order for each incoming link.
     pub regulators: [bool; CLASSES],
-    /// The largest frame of traffic that no flow describes, or 0. It is served after all classes,
-    /// but one of its frames may have just begun.
+    /// The largest frame of traffic that no flow describes, or 0. There is no limit on that traffic.
+    /// At a FIFO port it is served after all flows, but one of its frames may have just begun.
     pub best_effort: f64,
+    /// The queue and the gate that such traffic uses at a port that serves by priority. Flows in or
+    /// below this class have no bound.
+    pub best_effort_class: u8,
     /// If the service curve is the maximum of several segments, all of them.
     pub(crate) segments: Vec<RateLatency>,
     /// Whether `capacity` is the file's default. Digests of format 1 leave such a one out.
@@ -93,6 +96,7 @@ impl Server {
             latency,
             min_latency: None,
             best_effort: 0.0,
+            best_effort_class: 0,
             capacity: None,
             whole_frames: false,
             sends_frames: false,
@@ -137,6 +141,13 @@ impl Server {
                 Discipline::GatedCredit(gates, slope)
             }
         }
+    }
+
+    /// Whether unlisted best effort shares a class's queue or is served before it.
+    pub(crate) fn is_behind_best_effort(&self, class: u8) -> bool {
+        self.best_effort > 0.0
+            && self.scheduler == Scheduler::Priority
+            && class <= self.best_effort_class
     }
 
     pub(crate) fn regulates(&self, class: u8) -> bool {

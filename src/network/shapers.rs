@@ -3,8 +3,8 @@
 
 use super::rounding::{div_down, div_up, mul_down, mul_up};
 use super::{
-    Discipline, GateList, HopId, INPUT_ROUNDING, NANOSECONDS, Network, Periodic, Queue, ServerId,
-    TokenBucket,
+    Discipline, GateList, HopId, INPUT_ROUNDING, NANOSECONDS, Network, Opening, Periodic, Queue,
+    ServerId, TokenBucket,
 };
 use crate::error::{At, Result, bail};
 
@@ -21,6 +21,72 @@ impl GateList {
     /// What is left of a rate that is in force while a class's gate is open, rounded down.
     pub(crate) fn mean_rate(&self, rate: f64, class: u8) -> f64 {
         div_down(mul_down(rate, self.open_time(class)), self.cycle())
+    }
+}
+
+/// What limits the idle slope of one class at one port, from below and from above.
+struct CreditRoom<'a> {
+    class: u8,
+    rate: f64,
+    load: f64,
+    /// The slopes of the higher shaped classes that share its gate, and the load of the unshaped ones.
+    slopes_above: f64,
+    load_above: f64,
+    /// The nanoseconds of a guard band.
+    guard: f64,
+    gates: Option<&'a GateList>,
+}
+
+impl CreditRoom<'_> {
+    fn while_open(&self, load: f64) -> f64 {
+        self.gates.map_or(load, |gates| slope_for(load, gates, self.class))
+    }
+
+    fn least_slope(&self) -> f64 {
+        self.while_open(self.load)
+    }
+
+    fn taken_above(&self) -> f64 {
+        self.slopes_above + self.while_open(self.load_above)
+    }
+
+    fn openings(&self) -> Vec<Opening> {
+        self.gates.and_then(|gates| gates.openings(self.class)).unwrap_or_default()
+    }
+
+    /// R·(1 − ρ).
+    fn usable(&self) -> f64 {
+        let guards: f64 =
+            self.openings().iter().map(|opening| self.guard.min(opening.length())).sum();
+        self.rate * self.gates.map_or(1.0, |gates| 1.0 - guards / gates.open_time(self.class))
+    }
+
+    /// A change after which the class has a bound. A slope needs some room between its two limits.
+    fn advice(&self, verb: &str) -> String {
+        const SPARE: f64 = 1.05;
+
+        let least = self.least_slope().ceil().max(1.0);
+        let most = ((self.usable() - self.taken_above()) * (1.0 - 1e-6)).floor();
+        if least <= most {
+            return format!(
+                "{verb} it to {least} bit/s, or to any slope from there up to {most} bit/s"
+            );
+        }
+
+        // An open time x has room if (load + load above)·cycle/x + slopes above < R·(1 − guards/x).
+        let cycle = self.gates.map_or(0.0, GateList::cycle);
+        let guards = self.guard * self.openings().len() as f64;
+        let sending = (self.load + self.load_above) * cycle + self.rate * guards;
+        let open = (SPARE * sending / (self.rate - self.slopes_above)).ceil();
+        if open > 0.0 && open < cycle {
+            format!(
+                "no slope works with these gates, so keep the gate open longer: give class {} {open} ns of each cycle of {cycle} ns, and the slope {} bit/s",
+                self.class,
+                (self.load * cycle / open).ceil() + 1.0
+            )
+        } else {
+            "no slope works at this load, so lower the slopes of the classes above, or move streams to other ports".into()
+        }
     }
 }
 
@@ -125,7 +191,7 @@ impl Network {
             }
             if let Some(slope) = server.idle_slopes[usize::from(queue.class)] {
                 self.check_gate_is_shared(id, queue)?;
-                self.check_slope(id, queue, slope)?;
+                self.check_slope(id, level, slope)?;
                 self.check_credit_is_limited(id, level)?;
             }
             if server.regulates(queue.class) {
@@ -170,34 +236,32 @@ impl Network {
             .queues
             .iter()
             .map(|queue| queue.class)
-            .chain((port.best_effort > 0.0).then_some(0));
+            .chain((port.best_effort > 0.0).then_some(self.server(id).best_effort_class));
         if let Some(other) = others.find(|&other| gates.overlap_in_part(class, other)) {
             bail!(
                 Unsupported,
-                "the gate of class {other} overlaps that of the shaped class {class} only in part, which these bounds do not cover; open and shut the two together, or keep them apart"
+                "the gate of class {other} overlaps that of the shaped class {class} only in part, which these bounds do not cover; open and close the two together, or never open both"
             );
         }
         Ok(())
     }
 
-    fn check_slope(&self, id: ServerId, queue: &Queue, slope: f64) -> Result<()> {
-        let class = queue.class;
-        let load = self.contracted_load(queue.hops.clone());
-        if slope == 0.0 || is_above(load, slope) {
+    fn check_slope(&self, id: ServerId, level: usize, slope: f64) -> Result<()> {
+        let class = self.port(id).queues[level].class;
+        let room = self.credit_room(id, level);
+        if slope == 0.0 || is_above(room.load, slope) {
             bail!(
                 InvalidNetwork,
-                "the idle slope of class {class}, {slope} bit/s, is below that class's load of {} bit/s; raise it",
-                load.ceil()
+                "the idle slope of class {class}, {slope} bit/s, is below that class's load of {} bit/s; {}",
+                room.load.ceil(),
+                room.advice("raise")
             );
         }
-
-        let needed =
-            self.server(id).gates.as_ref().map_or(load, |gates| slope_for(load, gates, class));
-        if is_above(needed, slope) {
+        if is_above(room.least_slope(), slope) {
             bail!(
                 InvalidNetwork,
-                "the idle slope of class {class}, {slope} bit/s, is in force only while its gate is open, and cannot carry the class's load in that time; raise it to {} bit/s, or keep the gate open longer",
-                needed.ceil()
+                "the idle slope of class {class}, {slope} bit/s, is in force only while its gate is open, and cannot carry the class's load in that time; {}",
+                room.advice("raise")
             );
         }
         Ok(())
@@ -206,48 +270,52 @@ impl Network {
     /// A credit has a limit only if r + Σ I ≤ R·(1 − ρ): the free classes above, the slopes down to
     /// this one, and the guard bands must all fit into the open time.
     fn check_credit_is_limited(&self, id: ServerId, level: usize) -> Result<()> {
-        let server = self.server(id);
-        let port = self.port(id);
-        let class = port.queues[level].class;
-        let gates = server.gates.as_ref();
-        let shares_the_gate =
-            |queue: &&Queue| gates.is_none_or(|gates| gates.overlap(class, queue.class));
+        let class = self.port(id).queues[level].class;
+        let room = self.credit_room(id, level);
+        let needed =
+            room.taken_above() + self.server(id).idle_slopes[usize::from(class)].unwrap_or(0.0);
 
-        let mut needed = 0.0;
-        let mut largest_frame = 0.0f64;
-        for queue in port.queues[..=level].iter().filter(shares_the_gate) {
-            let load = self.contracted_load(queue.hops.clone());
-            let while_open = gates.map_or(load, |gates| slope_for(load, gates, class));
-            needed += server.idle_slopes[usize::from(queue.class)].unwrap_or(while_open);
-            largest_frame = largest_frame.max(queue.largest_frame);
-        }
-
-        let mut usable = port.rate;
-        if let Some((gates, openings)) =
-            gates.and_then(|gates| Some((gates, gates.openings(class)?)))
-        {
-            let guard = largest_frame * NANOSECONDS / port.rate;
-            let guards: f64 = openings.iter().map(|opening| guard.min(opening.length())).sum();
-            usable *= 1.0 - guards / gates.open_time(class);
-        }
-
-        if is_above(needed, usable) {
-            let (what, cure) = if gates.is_some() {
-                (
-                    "its gate's open time carries beside the guard bands",
-                    ", or keep the gate open longer",
-                )
-            } else {
-                ("the port carries", "")
+        if is_above(needed, room.usable()) {
+            let what = match self.server(id).gates {
+                Some(_) => "its gate's open time carries beside the guard bands",
+                None => "the port carries",
             };
             bail!(
                 InvalidNetwork,
-                "the idle slopes down to class {class} and the load of the unshaped classes above it need {} bit/s, more than the {} bit/s that {what}, so its credit has no limit; lower the slopes{cure}",
+                "the idle slopes down to class {class} and the load of the unshaped classes above it need {} bit/s, more than the {} bit/s that {what}, so its credit has no limit; {}",
                 needed.ceil(),
-                usable.floor()
+                room.usable().floor(),
+                room.advice("lower")
             );
         }
         Ok(())
+    }
+
+    fn credit_room(&self, id: ServerId, level: usize) -> CreditRoom<'_> {
+        let server = self.server(id);
+        let port = self.port(id);
+        let queue = &port.queues[level];
+        let gates = server.gates.as_ref();
+        let mut room = CreditRoom {
+            class: queue.class,
+            rate: port.rate,
+            load: self.contracted_load(queue.hops.clone()),
+            slopes_above: 0.0,
+            load_above: 0.0,
+            guard: queue.largest_frame * NANOSECONDS / port.rate,
+            gates,
+        };
+
+        let shares_the_gate =
+            |higher: &&Queue| gates.is_none_or(|gates| gates.overlap(queue.class, higher.class));
+        for higher in port.queues[..level].iter().filter(shares_the_gate) {
+            match server.idle_slopes[usize::from(higher.class)] {
+                Some(slope) => room.slopes_above += slope,
+                None => room.load_above += self.contracted_load(higher.hops.clone()),
+            }
+            room.guard = room.guard.max(higher.largest_frame * NANOSECONDS / port.rate);
+        }
+        room
     }
 
     /// A regulator is free only if its flows kept to their buckets at the queue before.

@@ -5,6 +5,7 @@ use super::units::TimeUnit;
 use super::{Findings, Format, count, table};
 use crate::design::{Change, CutOff, Designed, Obstacle};
 use crate::error::printable;
+use crate::formats::record::condition;
 use crate::network::rounding::mul_up;
 use serde::Serialize;
 use serde_json::json;
@@ -79,7 +80,8 @@ fn cut_off(lost: &CutOff) -> String {
 }
 
 pub(super) fn remarks(designed: &Designed) -> Vec<String> {
-    let mut remarks: Vec<String> = designed.cut_off.iter().map(cut_off).collect();
+    let mut remarks = designed.remarks.clone();
+    remarks.extend(designed.cut_off.iter().map(cut_off));
     remarks.extend(designed.impossible.iter().map(|reason| format!("Impossible: {reason}")));
 
     if designed.is_interrupted {
@@ -90,6 +92,12 @@ pub(super) fn remarks(designed: &Designed) -> Vec<String> {
     remarks
 }
 
+/// What the verdict depends on, if a part of the input was not read.
+fn proviso(designed: &Designed) -> String {
+    condition(&designed.after.file.unread)
+        .map_or(String::new(), |condition| format!(", if {condition}"))
+}
+
 pub(super) fn summary(designed: &Designed) -> String {
     let after = &designed.after;
     let before =
@@ -97,7 +105,7 @@ pub(super) fn summary(designed: &Designed) -> String {
             format!("{} as given, with {} missed", ratio(before.worst_ratio), before.misses)
         });
     let verdict = match (after.misses, designed.cut_off.len()) {
-        (0, 0) => "every requirement is proved".into(),
+        (0, 0) => format!("every requirement is proved{}", proviso(designed)),
         (0, lost) => format!("{} CUT OFF", count(lost, "path")),
         (misses, _) => format!("{} MISSED", count(misses, "path")),
     };
@@ -123,7 +131,8 @@ pub(super) fn failure_cells(designed: &Designed) -> [String; 6] {
 
 pub(super) fn survival(designs: &[Designed]) -> String {
     let survived = designs.iter().filter(|designed| designed.is_fine()).count();
-    format!("The network survives {survived} of {}.", count(designs.len(), "failure"))
+    let proviso = designs.first().map(proviso).unwrap_or_default();
+    format!("The network survives {survived} of {}{proviso}.", count(designs.len(), "failure"))
 }
 
 #[derive(Serialize)]

@@ -31,6 +31,7 @@ impl Findings<'_> {
             line(format!("  route: {}", why.route.join(", "))),
             line(format!("  bounds: {}", tried.join(", "))),
             self.port_by_port(why),
+            credit_caps(why),
             overtakers(why),
             cross_flows(why),
             witness.as_ref().map(|witness| self.waits_that_happen(witness)).unwrap_or_default(),
@@ -121,6 +122,17 @@ impl Findings<'_> {
         }
         text
     }
+}
+
+/// In whole bytes, as Linux's `cbs` takes them.
+fn credit_caps(why: &Explanation) -> String {
+    let cap =
+        |port: &PortWait| Some(format!("{} B at {}", (port.hicredit? / 8.0).ceil(), port.port));
+    let caps: Vec<String> = why.ports.iter().filter_map(cap).collect();
+    if caps.is_empty() {
+        return String::new();
+    }
+    line(format!("  smallest safe hicredit: {}", caps.join(", ")))
 }
 
 fn overtakers(why: &Explanation) -> String {

@@ -3,6 +3,7 @@
 use super::table::percent;
 use super::{Findings, count};
 use crate::evaluate::{DeadlineVerdict, PathBound};
+use crate::formats::record::condition;
 use std::collections::BTreeMap;
 
 const NOT_EXHAUSTIVE: &str = "* not exhaustive: a limit on work left something untried, so the bound is valid but may be loose";
@@ -25,6 +26,12 @@ impl Findings<'_> {
     pub(super) fn summary(&self) -> String {
         let paths = self.analysis.paths.len();
         let mut parts = vec![self.deadlines()];
+        if let Some(condition) = condition(&self.file.unread) {
+            let are_met = parts[0].starts_with("every");
+            parts[0] +=
+                &format!("{} if {condition}", if are_met { "," } else { "; the bounds hold" });
+        }
+
         let retried = self.tally(|path| path.tried_tight && path.meets_deadline == Some(false));
         if retried > 0 && !self.analysis.has_witnesses {
             parts.push(format!("tight was tried on {retried} of those"));

@@ -7,8 +7,14 @@ use super::regulator::Buckets;
 use crate::network::{Discipline, Flow, Scheduler, Server};
 use std::collections::VecDeque;
 
-/// The queue of unlisted best effort. That of class n is n + 1.
-pub(super) const BEST_EFFORT: usize = 0;
+/// The queue that unlisted best effort joins. That of class n is n + 1, and queue 0 lies below the one
+/// queue of a FIFO port.
+pub(super) fn queue_of_best_effort(server: &Server) -> usize {
+    match server.scheduler {
+        Scheduler::Fifo => 0,
+        Scheduler::Priority => 1 + usize::from(server.best_effort_class),
+    }
+}
 
 /// The queue that a flow joins at a port.
 pub(super) fn queue_of(server: &Server, flow: &Flow) -> usize {
@@ -30,7 +36,7 @@ pub(super) fn is_regulated(server: &Server, queue: usize) -> bool {
     queue.checked_sub(1).is_some_and(|class| server.regulators[class])
 }
 
-/// That of a queue which is shut at times. Unlisted best effort has the gate of class 0.
+/// The gate of a queue that is closed at times.
 pub(super) fn gate<N: Number>(server: &Server, queue: usize) -> Option<Gate<N>> {
     let class = queue.saturating_sub(1) as u8;
     match server.discipline(class) {

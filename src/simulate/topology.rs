@@ -1,6 +1,6 @@
 //! The ways that frames take, built from the network as the user described it.
 
-use super::queue::{BEST_EFFORT, idle_slope, queue_of};
+use super::queue::{idle_slope, queue_of, queue_of_best_effort};
 use crate::error::{Result, bail};
 use crate::network::{Flow, Network, PathId, Server};
 use rustc_hash::FxHashMap;
@@ -111,7 +111,7 @@ impl<'n> Simulator<'n> {
         self.unlisted_flows.insert(&server.name, flow);
 
         let stop = self.add_stop(flow, port, None);
-        self.stops[stop].queue = BEST_EFFORT;
+        self.stops[stop].queue = queue_of_best_effort(server);
     }
 
     fn add_route(&mut self, path: PathId) {

@@ -151,6 +151,9 @@ pub(super) struct Read {
     pub ats: String,
     pub idle_slope: Vec<String>,
     pub ignore_column: Vec<String>,
+    pub ignore_sheet: Vec<String>,
+    pub column: Vec<String>,
+    pub forwards: Vec<String>,
 }
 
 impl Read {
@@ -172,9 +175,13 @@ impl Read {
         for (key, text) in single.into_iter().filter(|(_, text)| !text.is_empty()) {
             options.set(key, text)?;
         }
-        for (key, texts) in
-            [("idle_slope", &self.idle_slope), ("ignore_column", &self.ignore_column)]
-        {
+        for (key, texts) in [
+            ("idle_slope", &self.idle_slope),
+            ("ignore_column", &self.ignore_column),
+            ("ignore_sheet", &self.ignore_sheet),
+            ("column", &self.column),
+            ("forwards", &self.forwards),
+        ] {
             texts.iter().try_for_each(|text| options.set(key, text))?;
         }
         Ok(options)

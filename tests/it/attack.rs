@@ -227,6 +227,12 @@ fn gates() {
 }
 
 #[test]
+fn tight_windows() {
+    let tally = attack_all(Kind::TightWindows);
+    assert!(tally.met() >= 0.1, "{tally:?}");
+}
+
+#[test]
 fn gates_with_credits() {
     let tally = attack_all(Kind::GatedCredits);
     assert!(tally.met() >= 0.1, "{tally:?}");

@@ -8,7 +8,7 @@ use std::path::Path;
 pub fn cases(folder: &str) -> Desk {
     let desk = Desk::new();
     let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases").join(folder);
-    for entry in source.read_dir().unwrap().flatten() {
+    for entry in source.read_dir().unwrap().flatten().filter(|entry| entry.path().is_file()) {
         desk.write(&entry.file_name().to_string_lossy(), std::fs::read(entry.path()).unwrap());
     }
     desk

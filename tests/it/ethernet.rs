@@ -24,6 +24,8 @@ pub enum Kind {
     FreeAboveCredits,
     /// Lists with gates that are apart, alike, or overlap in part.
     Gates,
+    /// Windows for class 7 that hold just its frames of one period, as a scheduler makes them.
+    TightWindows,
     /// One window for class 7, and one for the shaped classes and all others.
     GatedCredits,
     /// On some classes at every switch, or only near the sources. A third of the networks are rings.
@@ -32,7 +34,14 @@ pub enum Kind {
 
 impl Kind {
     pub fn is_tsn(self) -> bool {
-        matches!(self, Self::FreeAboveCredits | Self::Gates | Self::GatedCredits | Self::Regulators)
+        matches!(
+            self,
+            Self::FreeAboveCredits
+                | Self::Gates
+                | Self::TightWindows
+                | Self::GatedCredits
+                | Self::Regulators
+        )
     }
 }
 
@@ -153,9 +162,11 @@ fn add_credits(servers: &mut [Server], flows: &[Flow], rng: &mut ChaCha8Rng) {
 
 fn add_real_switches(servers: &mut [Server], flows: &mut [Flow], rng: &mut ChaCha8Rng) {
     let best_effort = *[0.0, 0.0, 4000.0, 12336.0].choose(rng).unwrap();
+    let class = u8::from(rng.random_bool(0.3));
     let stretch = *[1.0, 4.0, 10.0].choose(rng).unwrap();
     for server in servers {
         server.best_effort = best_effort;
+        server.best_effort_class = class;
         if server.latency > 0.0 {
             server.latency *= stretch;
             server.min_latency = Some(server.latency * [0.0, 0.0, 0.5, 1.0].choose(rng).unwrap());
@@ -197,6 +208,47 @@ fn add_gates(servers: &mut [Server], rng: &mut ChaCha8Rng) {
         if rng.random_bool(0.7) {
             server.gates = Some(gate_list(lists.choose(rng).unwrap(), server.rate, rng));
         }
+    }
+}
+
+/// Gives class 7 one period, and at each port one or two windows with a place for each of its frames.
+fn add_tight_windows(servers: &mut [Server], flows: &mut [Flow], rng: &mut ChaCha8Rng) {
+    const CYCLE: u64 = 3_000_000;
+
+    for flow in flows.iter_mut().step_by(2) {
+        let mut periodic = Periodic::new(CYCLE as f64 / 1e9 * [1.0, 1.0, 2.0].choose(rng).unwrap());
+        periodic.jitter = *[0.0, 0.0, 4e-4, 4e-3].choose(rng).unwrap();
+        let mut scheduled =
+            Flow::periodic(&flow.name, flow.max_frame.unwrap(), periodic, Vec::new());
+        scheduled.routes.clone_from(&flow.routes);
+        scheduled.min_frame = flow.min_frame;
+        scheduled.priority = 7;
+        *flow = scheduled;
+    }
+
+    for (port, server) in (0..).map(ServerId).zip(servers) {
+        let crosses = |flow: &&Flow| flow.routes.iter().any(|route| route.servers.contains(&port));
+        let scheduled = flows.iter().filter(|flow| flow.priority == 7).filter(crosses);
+        let frames: Vec<f64> = scheduled.filter_map(|flow| flow.max_frame).collect();
+        let Some(largest) = frames.iter().copied().reduce(f64::max) else { continue };
+
+        let place = (largest * 1e9 / server.rate).ceil() as u64 + [0, 0, 700].choose(rng).unwrap();
+        let first = rng.random_range(1..=frames.len() as u64) * place;
+        let second = frames.len() as u64 * place - first;
+        let own = *[0x80, 0x80, 0xff].choose(rng).unwrap();
+        let between = rng.random_range(200_000..1_000_000);
+        let rest = CYCLE.saturating_sub(first + second + between);
+        let entries = [(0x80, first), (0x7f, between), (0x80, second), (0x7f, rest)];
+
+        // Where the other classes are open too, a gap before each window keeps their frames out of it.
+        let mut list = Vec::new();
+        for (mask, length) in entries.into_iter().filter(|&(_, length)| length > 1) {
+            match mask {
+                0x80 => list.push(GateEntry::new(own, length)),
+                _ => list.extend([GateEntry::new(mask, length - 1), GateEntry::new(0, 1)]),
+            }
+        }
+        server.gates = Some(GateList::new(list).unwrap());
     }
 }
 
@@ -258,6 +310,7 @@ fn with_tsn(
 
     match kind {
         Kind::Gates => add_gates(&mut servers, rng),
+        Kind::TightWindows => add_tight_windows(&mut servers, &mut flows, rng),
         Kind::Regulators => {
             add_regulators(&mut servers, &flows, rng);
             match rng.random_range(0..10) {

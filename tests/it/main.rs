@@ -1,5 +1,6 @@
 //! The tests that need nothing outside the project. They are one binary, as linking is slow.
 
+mod accounting;
 mod analyze;
 mod attack;
 mod bounds;
@@ -8,6 +9,7 @@ mod certificates;
 mod classes;
 mod command;
 mod design;
+mod design_traps;
 mod ethernet;
 mod evaluate;
 mod files;
@@ -25,6 +27,8 @@ mod soundness;
 mod tables;
 mod task;
 mod training;
+mod traps;
 mod tree_proofs;
 mod tsn;
 mod witnesses;
+mod workbooks;

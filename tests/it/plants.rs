@@ -171,7 +171,7 @@ fn test_case(edit: impl FnOnce(&mut Value, &mut Value)) -> Desk {
 
     // With no unit, these times are in milliseconds.
     let mut streams = json!({"streams": [
-        {"id": 0, "name": "small", "source": "A", "PCP": 2, "size": 105, "period": 2, "redundancy": 0, "type": "AVB",
+        {"id": 0, "name": "small", "source": "A", "PCP": 2, "size": 105, "period": 2, "redundancy": 0, "type": "ISOCHRONOUS",
          "destinations": [{"id": "C", "deadline": 0.2}, {"id": "D", "deadline": 0.02}]},
         {"id": 1, "name": "large", "source": "B", "PCP": 0, "size": 1230, "period": null,
          "destinations": [{"id": "C", "deadline": null}]},
@@ -204,8 +204,14 @@ fn a_folder_of_json_files_is_one_network() {
         json!({"routes": [{"flow_id": 0, "paths": [path, path]}]}).to_string(),
     );
     desk.refuses("analyze case", &["routes.json", "redundant"]);
-    desk.write("case/gcls.json", "{}");
-    desk.refuses("analyze case", &["gcls.json"]);
+    desk.write("case/glcs.json", "{}");
+    desk.refuses("analyze case", &["glcs.json", "--gates"]);
+
+    let desk = test_case(|_, _| ());
+    desk.write("case/extra.json", "{}");
+    assert!(desk.exits(1, "analyze case").out.contains("if the file extra.json does not matter"));
+    test_case(|_, streams| streams["streams"][0]["type"] = json!("AVB"))
+        .refuses("analyze case", &["stream 1", "--idle-slope 2"]);
 
     test_case(|_, streams| streams["streams"][0]["redundancy"] = json!(1))
         .refuses("analyze case", &["stream 1", "redundancy"]);

@@ -242,7 +242,8 @@ impl QueueEstimator {
     fn supply(&mut self, server: &Server, port: &PortModel, class: usize) -> Result<Supply, f64> {
         let queue = &port.queues[class];
         let overlaps = |other: &usize| queue.overlapping & (1 << other) != 0;
-        let unlisted = if overlaps(&0) { server.best_effort } else { 0.0 };
+        let unlisted =
+            if overlaps(&server.best_effort_class.into()) { server.best_effort } else { 0.0 };
         let blocking = (0..class)
             .filter(overlaps)
             .map(|lower| port.queues[lower].largest_frame)

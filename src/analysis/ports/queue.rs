@@ -1,11 +1,11 @@
 //! The bounds of one queue: TFA's closed form, and the curves wherever they know more.
 
 use super::curve::Curve;
-use super::promise::{ClassService, Promise, QueueAt, credit_shaping, regulators};
+use super::promise::{ClassService, Promise, QueueAt, credit_shaping, regulators, windows};
 use super::tfa::{self, Input};
 use super::traffic::{SAME_RATE, Traffic};
 use super::{Delay, PortBounds, Rule, frames};
-use crate::network::rounding::{add_up, div_up};
+use crate::network::rounding::{add_up, div_up, mul_up};
 use crate::network::{HopId, Link, Network, Port, Queue, RateLatency, ServerId};
 
 /// The releases that are counted at a queue, beside [`STEPS_PER_HOP`] for each hop. A busy period
@@ -134,6 +134,12 @@ impl<'a> QueueAnalysis<'a> {
         frame_time(self.network, self.server, self.queue, self.service.curve)
     }
 
+    /// The wait behind a gate whose windows have no time to spare, but hold all the frames.
+    fn wait_in_tight_windows(&self) -> Option<f64> {
+        let counts_frames = self.bounds.rule == Rule::Frames && self.gets_frames;
+        (counts_frames && !self.service.keeps_up).then(|| windows::counted_wait(self.at()))?
+    }
+
     /// The delay of each of its hops.
     pub fn delays(&self) -> Vec<Delay> {
         let RateLatency { rate, latency } = self.service.curve;
@@ -158,6 +164,13 @@ impl<'a> QueueAnalysis<'a> {
             *delay = Delay { wait: counted.wait.min(delay.wait), ..least };
         }
 
+        if let Some(wait) = self.wait_in_tight_windows() {
+            for (delay, hop) in delays.iter_mut().zip(self.queue.hops.clone()) {
+                let sending = div_up(self.network.flow_of(hop).frame(), self.port.rate);
+                *delay = Delay { wait, through: add_up(wait, sending), higher: 0.0 };
+            }
+        }
+
         // A port that makes frames out of a fluid holds the first bits back for the last.
         if !self.gets_frames && self.port.is_stored_next {
             for delay in &mut delays {
@@ -176,10 +189,18 @@ impl<'a> QueueAnalysis<'a> {
     /// The most that it holds, in bits. A frame counts from when it reaches the switch until its
     /// last bit has left.
     pub fn backlog(&self) -> f64 {
+        let is_regulated = self.network.is_regulated(self.queue.hops.start);
         if !self.service.keeps_up {
-            return f64::INFINITY;
+            // What it holds has arrived within its delay.
+            let held = |hop| {
+                self.bounds.arrival(self.network, hop).after(self.bounds.hop(hop).through).burst
+            };
+            let is_bounded = !is_regulated && self.wait_in_tight_windows().is_some();
+            let bits = self.queue.hops.clone().map(held).fold(0.0, add_up);
+            let in_switch = mul_up(self.at().load(), self.port.variation);
+            return if is_bounded { add_up(bits, in_switch) } else { f64::INFINITY };
         }
-        if self.network.is_regulated(self.queue.hops.start) {
+        if is_regulated {
             return regulators::backlog(self.at());
         }
 

@@ -5,8 +5,9 @@ mod writer;
 
 use super::NetworkFile;
 use super::options::IdleSlope;
+use super::record::Record;
 use super::units::Quantity::{self, Data, Rate, Time};
-use super::vocabulary::{Technology, Warnings, folded, parse_priority, parse_scheduler};
+use super::vocabulary::{Technology, folded, parse_priority, parse_scheduler};
 use crate::error::{At, Result, bail, suggestion};
 use crate::network::{
     CLASSES, Flow, Network, Periodic, RateLatency, Route, Scheduler, Server, ServerId, TokenBucket,
@@ -19,15 +20,16 @@ pub use writer::to_json;
 
 /// The newest layout. A file with no `format_version` has 1; 2 adds frames and classes, and 3 a
 /// switch's least latency, best effort, gates, regulators, and requirements beyond one deadline.
-const VERSION: u32 = 3;
+/// 4 adds the class of best effort.
+const VERSION: u32 = 4;
 
 const UNIT_KEYS: [&str; 3] = ["time_unit", "data_unit", "rate_unit"];
 /// These may stand on `network` too, as the default for all servers.
 #[rustfmt::skip]
-const SERVER_KEYS: [&str; 14] = [
+const SERVER_KEYS: [&str; 15] = [
     "service_curve", "capacity", "multiplexing", "packetizer", "analysis_option", "analysis_options",
     "scheduler", "idle_slopes", "switching", "propagation", "min_latency", "best_effort_frame",
-    "gates", "ats",
+    "best_effort_class", "gates", "ats",
 ];
 /// And these as the default for all flows.
 #[rustfmt::skip]
@@ -45,15 +47,15 @@ struct Reader {
     /// For each server that does not say how it serves, the priority of the first flow seen there.
     unscheduled: FxHashMap<ServerId, Option<Option<String>>>,
     servers: Vec<Server>,
-    warnings: Warnings,
+    record: Record,
 }
 
 pub(super) fn parse(text: &str, name: &str) -> Result<NetworkFile> {
     let root = Json::parse(text)?;
     refuse_other_tools(&root)?;
 
-    let (ids, unscheduled, servers, warnings) = Default::default();
-    let mut reader = Reader { ids, unscheduled, servers, warnings };
+    let (ids, unscheduled, servers, record) = Default::default();
+    let mut reader = Reader { ids, unscheduled, servers, record };
     let root = reader.object(&root, &[&["network", "servers", "flows"]], None, "the top level")?;
     let no_header = Json::Object(Vec::new());
     let header = root.optional("network", Ok)?.unwrap_or(&no_header);
@@ -64,8 +66,8 @@ pub(super) fn parse(text: &str, name: &str) -> Result<NetworkFile> {
 
     let own_name = header.optional("name", Json::text)?.filter(|own| !own.is_empty());
     let network = segments::choose(own_name.as_deref().unwrap_or(name), reader.servers, flows)?;
-    name_chosen_segments(&network, &mut reader.warnings);
-    Ok(NetworkFile::new(network, reader.warnings))
+    name_chosen_segments(&network, &mut reader.record);
+    Ok(NetworkFile::new(network, reader.record))
 }
 
 /// A file without servers is not a slip in this format, but another one.
@@ -99,10 +101,10 @@ fn refuse_other_tools(root: &Json) -> Result<()> {
     )
 }
 
-fn name_chosen_segments(network: &Network, warnings: &mut Warnings) {
+fn name_chosen_segments(network: &Network, record: &mut Record) {
     let mut say = |kind: &str, name: &str, chosen: Option<usize>, count: usize| {
         if let Some(at) = chosen {
-            warnings.add(format_args!("{kind} \"{name}\": LUDB-FF and the linear programs use segment {} of {count}; TFA uses them all", at + 1));
+            record.warn(format_args!("{kind} \"{name}\": LUDB-FF and the linear programs use segment {} of {count}; TFA uses them all", at + 1));
         }
     };
 
@@ -135,15 +137,17 @@ impl Reader {
             &FLOW_KEYS,
             &ROUTE_KEYS,
             &["network", "servers", "flows"],
-            &["rates", "bursts", "latencies"],
+            &["rates", "bursts", "latencies", "jitter", "frames"],
         ];
         // Inside a curve every key counts.
         let own = if defaults.is_none() && known.len() == 1 { known } else { &[] };
-        let judge = |key: &str| {
+        let judge = |key: &str, value: &Json| {
             let weighty = [&weighty[..], own].concat().concat();
             let warning = super::vocabulary::judge_unknown("key", key, &known.concat(), &weighty)?;
-            self.warnings.add(format_args!("{place}: {warning}"));
-            Ok(())
+            self.record.warn(format_args!("{place}: {warning}"));
+
+            let telling = ["path", "paths", "arrival_curve", "service_curve"];
+            value.account_as_unknown(key, &telling, &mut self.record)
         };
         Object::new(value, known, defaults, judge)
     }
@@ -205,10 +209,18 @@ impl Reader {
         }
         let technology = Technology::parse(&words.join("+")).at("analysis_option")?;
         for word in &technology.unknown {
-            self.warnings
-                .add(format_args!("analysis_option: unknown option \"{word}\" is ignored"));
+            self.record.warn(format_args!("analysis_option: unknown option \"{word}\" is ignored"));
         }
         Ok(technology)
+    }
+
+    /// `type` is a label, unless it names a shaper that the file might not describe.
+    fn account_for_type(&mut self, object: &Object, place: &str) -> Result<()> {
+        let label = object.optional("type", |label| Ok(label.text().ok()))?.flatten();
+        if let Some(label) = label.filter(|label| super::table::Shaper::is_named_by(label)) {
+            self.record.note(format_args!("{place}: the type \"{label}\" selects no shaper"));
+        }
+        Ok(())
     }
 
     /// A curve's segments, each made of a rate and a value of the list `key`.
@@ -245,13 +257,14 @@ impl Reader {
             self.object(value, &[&UNIT_KEYS, &SERVER_KEYS, &LABEL_KEYS], Some(header), place)?;
         let name = object.required("name", Json::text)?;
         let technology = self.technology(&object)?;
+        self.account_for_type(&object, place)?;
 
         let segment = |rate, latency| RateLatency { rate, latency };
         let read = |curve, units| self.curve(curve, units, ("latencies", Time), place, segment);
         let mut segments =
             object.require("service_curve", object.with_units("service_curve", read)?)?;
         let capacity = object.quantity("capacity", Rate)?;
-        super::limit_by_capacity(&name, &mut segments, capacity, &mut self.warnings);
+        super::limit_by_capacity(&name, &mut segments, capacity, &mut self.record);
 
         let (own, segments) = first_and_all(segments);
         let mut server = Server { segments, ..Server::new(name, own.rate, own.latency) };
@@ -262,6 +275,9 @@ impl Reader {
         server.min_latency = object.quantity("min_latency", Time)?;
         server.best_effort = object.quantity("best_effort_frame", Data)?.unwrap_or(0.0);
 
+        let class = object.optional("best_effort_class", |class| parse_priority(&class.text()?))?;
+        server.best_effort_class = class.unwrap_or(0);
+
         let packetizer = object.optional("packetizer", Json::flag)?.unwrap_or(false);
         let opts_out = object.states("packetizer")
             && !object.states("analysis_option")
@@ -270,6 +286,9 @@ impl Reader {
         if let Some(cuts_through) =
             object.optional("switching", |value| super::parse_switching(&value.text()?))?
         {
+            if cuts_through && packetizer && object.states("packetizer") {
+                bail!(InvalidNetwork, "it has both \"packetizer\" and CUT_THROUGH; keep one");
+            }
             server.sends_frames = true;
             server.whole_frames = !cuts_through;
         }
@@ -313,6 +332,17 @@ impl Reader {
                 routes.push(route.at(key)?);
             }
         }
+
+        // Saihu lets `paths` override `path`. A path that is lost in that way would lower other bounds.
+        let lone = object.optional("path", |path| self.route(path))?;
+        if lone.is_some_and(|lone| {
+            !routes.iter().any(|route| route.servers.starts_with(&lone.servers))
+        }) {
+            bail!(
+                InvalidNetwork,
+                "its \"path\" is not among its \"paths\"; add it there, or delete it"
+            );
+        }
         Ok(routes)
     }
 
@@ -325,6 +355,7 @@ impl Reader {
         )?;
         let mut flow = self.traffic(&object, place)?;
         flow.routes = self.routes(&object, place)?;
+        self.account_for_type(&object, place)?;
         flow.deadline = object.quantity("deadline", Time)?;
         flow.max_jitter = object.quantity("max_jitter", Time)?;
         object
@@ -344,7 +375,7 @@ impl Reader {
         if let Some(frame) =
             flow.max_frame.filter(|_| servers.any(|id| self.servers[id.index()].has_frames()))
         {
-            self.warnings.check_frame(&flow.name, frame);
+            self.record.check_frame(&flow.name, frame);
             if frame > least_burst {
                 bail!(
                     InvalidNetwork,

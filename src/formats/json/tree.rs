@@ -1,6 +1,7 @@
 //! A JSON value that keeps repeated keys, and typed access to it that names the place of a fault.
 
 use crate::error::{At, Error, ErrorKind, Result, bail};
+use crate::formats::record::{Record, is_number};
 use crate::formats::units::{self, Quantity, Unit};
 use crate::formats::vocabulary::is_near_miss;
 use serde::de::{Deserialize, Deserializer, MapAccess, SeqAccess, Visitor};
@@ -125,6 +126,43 @@ impl Json {
         }
     }
 
+    /// Whether this value, or any value within it, passes the test.
+    fn holds(&self, test: &impl Fn(&Json) -> bool) -> bool {
+        match self {
+            _ if test(self) => true,
+            Json::List(items) => items.iter().any(|item| item.holds(test)),
+            Json::Object(fields) => fields.iter().any(|(_, value)| value.holds(test)),
+            _ => false,
+        }
+    }
+
+    /// Accounts for the value of an unknown key. An object with one of the `telling` keys could be a
+    /// flow or a server, and is refused. Numbers qualify the verdict.
+    pub fn account_as_unknown(
+        &self,
+        key: &str,
+        telling: &[&str],
+        record: &mut Record,
+    ) -> Result<()> {
+        if let Some(found) =
+            telling.iter().find(|key| self.holds(&|value| value.get(key).is_some()))
+        {
+            bail!(
+                Syntax,
+                "unknown key \"{key}\" holds an object with \"{found}\", which could be a part of the network; move it to its list, or delete it"
+            );
+        }
+
+        let is_numeric = |value: &Json| match value {
+            Json::Text(text) => is_number(text),
+            other => matches!(other, Json::Number(_)),
+        };
+        if self.holds(&is_numeric) {
+            record.qualify(format_args!("key \"{key}\""));
+        }
+        Ok(())
+    }
+
     /// An object's value under a key, unless that is null.
     pub fn get(&self, key: &str) -> Option<&Json> {
         let is_it = |(name, value): &&(String, Json)| name == key && !matches!(value, Json::Null);
@@ -155,12 +193,12 @@ impl<'a> Object<'a> {
         value: &'a Json,
         known: &[&[&str]],
         defaults: Option<&'a Object<'a>>,
-        mut judge: impl FnMut(&str) -> Result<()>,
+        mut judge: impl FnMut(&str, &Json) -> Result<()>,
     ) -> Result<Self> {
         let mut seen = Vec::new();
-        for (key, _) in value.fields()? {
+        for (key, content) in value.fields()? {
             if !known.iter().any(|keys| keys.contains(&key.as_str())) {
-                judge(key)?;
+                judge(key, content)?;
             } else if seen.contains(&key) {
                 bail!(Syntax, "\"{key}\" is given twice; keep one");
             } else {

@@ -33,7 +33,11 @@ fn least_format(network: &Network) -> u32 {
 }
 
 fn least_format_of_server(server: &Server) -> u32 {
-    if server.min_latency.is_some() || server.best_effort > 0.0 || server.has_gates_or_regulators()
+    if best_effort_class(server).is_some() {
+        4
+    } else if server.min_latency.is_some()
+        || server.best_effort > 0.0
+        || server.has_gates_or_regulators()
     {
         3
     } else if server.sends_frames || server.propagation > 0.0 || server.scheduler != Scheduler::Fifo
@@ -42,6 +46,10 @@ fn least_format_of_server(server: &Server) -> u32 {
     } else {
         1
     }
+}
+
+fn best_effort_class(server: &Server) -> Option<u8> {
+    Some(server.best_effort_class).filter(|&class| class > 0 && server.best_effort > 0.0)
 }
 
 fn least_format_of_flow(flow: &Flow) -> u32 {
@@ -81,6 +89,7 @@ fn server(server: &Server, packetizer: bool) -> Value {
         "min_latency": server.min_latency,
         "best_effort_frame": (server.best_effort > 0.0).then_some(server.best_effort),
         "scheduler": (server.scheduler == Scheduler::Priority).then_some("priority"),
+        "best_effort_class": best_effort_class(server),
         "idle_slopes": (!idle_slopes.is_empty()).then_some(idle_slopes),
         "gates": server.gates.as_ref().map(ToString::to_string),
         "ats": (!regulated.is_empty()).then_some(regulated),

@@ -1,6 +1,7 @@
 //! What the header of a table says: each column's meaning and unit.
 
 use crate::error::{Result, bail};
+use crate::formats::ReadOptions;
 use crate::formats::units::{Quantity, Unit};
 use crate::formats::vocabulary::{folded, is_near_miss, refuse_uncovered};
 
@@ -32,6 +33,8 @@ pub(super) enum Meaning {
     MaxJitter,
     Type,
     Fixed,
+    /// The ends of a stream that also forward the frames of others.
+    Forwards,
     Rate,
     Propagation,
     Latency,
@@ -79,6 +82,7 @@ const OF_STREAMS: &Headers = &[
     (Meaning::MaxJitter, &["maxjitter", "jitterlimit"]),
     (Meaning::Type, &["type", "streamtype", "traffictype", "flowtype"]),
     (Meaning::Fixed, &["fixed"]),
+    (Meaning::Forwards, &["forwards"]),
 ];
 
 #[rustfmt::skip]
@@ -86,7 +90,7 @@ const OF_LINKS: &Headers = &[
     (Meaning::Source, &["from", "source", "src", "node1", "nodea", "fromnode"]),
     (Meaning::Sink, &["to", "destination", "dst", "dest", "target", "node2", "nodeb", "tonode"]),
     (Meaning::Rate, &["rate", "speed", "bandwidth", "capacity", "linkrate", "linkspeed", "bitrate", "datarate"]),
-    (Meaning::Propagation, &["propagation", "propagationdelay", "propdelay"]),
+    (Meaning::Propagation, &["propagation", "propagationdelay", "propdelay", "tprop"]),
     (Meaning::Latency, &["latency", "switchlatency", "maxlatency"]),
     (Meaning::MinLatency, &["minlatency", "minswitchlatency"]),
     (Meaning::IdleSlope(0), &["idleslope0"]), (Meaning::IdleSlope(1), &["idleslope1"]),
@@ -107,12 +111,13 @@ const WEIGHTY_BEGINNINGS: &[&str] = &[
     "slope", "idleslope", "credit", "cbs", "avb", "gate", "window", "slot", "schedul", "redundan", "replica",
     "copies", "duplica", "duplex", "offset", "mbps", "gbps", "kbps", "mbit", "gbit", "kbit", "hz", "fps", "pps",
     "baud", "quantity", "qty", "multiplicity", "messages", "msgs", "samples", "segments", "retry", "retries",
-    "retransm", "seamless", "macsec", "qos", "dscp", "processing", "forwarding",
+    "retransm", "seamless", "macsec", "qos", "dscp", "processing", "forwarding", "guard", "sdu",
 ];
 /// And so does one that ends with one of these, as "linkspeed" does.
 const WEIGHTY_ENDINGS: &[&str] = &[
     "frames", "burst", "bitrate", "datarate", "linkrate", "speed", "delay", "latency", "jitter",
-    "queue", "shaper", "size", "overhead", "priority", "deadline", "offset",
+    "queue", "shaper", "size", "overhead", "priority", "deadline", "offset", "credit", "slope",
+    "sdu",
 ];
 /// Pairs of words that do, though each alone is harmless.
 const WEIGHTY_PAIRS: &[[&str; 2]] = &[
@@ -121,6 +126,8 @@ const WEIGHTY_PAIRS: &[[&str; 2]] = &[
     ["service", "class"],
     ["stream", "class"],
     ["hold", "time"],
+    ["t", "proc"],
+    ["t", "prop"],
     ["residence", "time"],
 ];
 const HARMLESS_WORDS: &[&str] = &["gateway", "framework", "country", "counterpart", "prior"];
@@ -146,8 +153,35 @@ impl Kind {
             Meaning::MinFrame => "min_frame_bytes",
             Meaning::MaxJitter => "max_jitter",
             Meaning::MinLatency => "min_latency",
+            Meaning::MinPayload => "min_payload",
+            Meaning::Class => "class",
+            Meaning::IdleSlope(_) => "idle_slope_N",
             _ => own.map_or("", |(_, names)| names[0]),
         }
+    }
+
+    /// One header for each meaning.
+    pub fn own_headers(self) -> Vec<&'static str> {
+        let mut headers: Vec<&str> =
+            self.headers().iter().map(|&(meaning, _)| self.header(meaning)).collect();
+        headers.dedup();
+        headers
+    }
+
+    /// Every header that has a meaning.
+    pub fn synonyms(self, meaning: Meaning) -> &'static [&'static str] {
+        self.headers().iter().find(|(other, _)| *other == meaning).map_or(&[], |(_, names)| names)
+    }
+
+    /// The meaning of the known header that this one could be a slip for, if a bound depends on it.
+    pub fn near_miss(self, header: &str) -> Option<Meaning> {
+        let mut words = words(header);
+        words.pop_if(|word| unit_of(word).is_some());
+        let stem = words.concat();
+
+        let is_near = |names: &[&str]| names.iter().any(|name| is_near_miss(&stem, name));
+        let mut headers = self.headers().iter();
+        headers.find(|(meaning, names)| meaning.is_weighty() && is_near(names)).map(|found| found.0)
     }
 }
 
@@ -168,7 +202,7 @@ impl Meaning {
     /// Whether a bound can be too low if its column is not read.
     fn is_weighty(self) -> bool {
         use Meaning::*;
-        !matches!(self, Name | Id | Source | Sink | Type | Fixed)
+        !matches!(self, Name | Id | Source | Sink | Type | Fixed | Forwards)
     }
 }
 
@@ -181,6 +215,8 @@ pub(super) struct Column {
     pub unit: Option<Unit>,
     /// The header with no unit, in lower case, with letters and digits alone.
     pub stem: String,
+    /// Whether `--ignore-column` names it.
+    pub is_ignored: bool,
 }
 
 /// The unit that a word of a header names, with only its letters kept. Case is no guide there, so `b`
@@ -200,8 +236,8 @@ pub(super) fn unit_of(word: &str) -> Option<(Quantity, Unit)> {
     Unit::parse(text, quantity).ok().map(|unit| (quantity, unit))
 }
 
-/// In lower case. They are apart by anything but letters and digits, or by a change to upper case.
-fn words(header: &str) -> Vec<String> {
+/// A header's words in lower case. Punctuation separates them, and so does a change to upper case.
+pub(super) fn words(header: &str) -> Vec<String> {
     let mut spaced = String::new();
     let mut before = ' ';
     for letter in header.chars() {
@@ -236,6 +272,7 @@ impl Column {
             meaning: kind.meaning_of(&whole),
             unit: None,
             stem: whole,
+            is_ignored: false,
         };
         if column.meaning.is_some() {
             return column;
@@ -263,50 +300,97 @@ impl Column {
         column
     }
 
-    /// Whether the user has set it aside: by its name, or by giving it none.
-    pub fn is_ignored(&self, ignored: &[String]) -> bool {
-        self.header.is_empty() || ignored.iter().any(|name| folded(name) == folded(&self.header))
+    /// The column with this header, after `--ignore-column` and `--column`.
+    pub fn as_told(header: &str, kind: Kind, options: &ReadOptions) -> Self {
+        let mut column = Self::new(header, kind);
+        if options.ignored_columns.iter().any(|name| is_same_header(name, header)) {
+            return Self { meaning: None, is_ignored: true, ..column };
+        }
+
+        let mappings = options.columns.iter().filter(|(from, _)| is_same_header(from, header));
+        let mut targets = mappings.map(|(_, name)| Self::new(name, kind));
+        if let Some(target) = targets.find(|target| target.meaning.is_some()) {
+            let quantity = target.meaning.and_then(Meaning::quantity);
+            let own_unit = unit_in(header).filter(|&(found, _)| Some(found) == quantity);
+            let unit = target.unit.or(own_unit.map(|(_, unit)| unit));
+            column = Self { header: header.into(), unit, ..target };
+        }
+        column
     }
 
-    /// Whether it is not read, though the user has not set it aside.
-    pub fn is_unknown(&self, ignored: &[String]) -> bool {
-        self.meaning.is_none() && !self.is_ignored(ignored)
+    /// Whether it has a header that is not read, though the user has not set it aside.
+    pub fn is_unknown(&self) -> bool {
+        self.meaning.is_none() && !self.is_ignored && !self.header.is_empty()
     }
 
-    /// The warning for a column of no known meaning; an error if it could raise a bound.
-    pub fn judge_unknown(&self, kind: Kind) -> Result<String> {
+    /// Why the header of an unknown column suggests that it could raise a bound.
+    pub fn doubt(&self, kind: Kind) -> Option<String> {
         let header = &self.header;
-        let cure = format!("or pass --ignore-column \"{header}\" if it cannot");
-        let mut words = words(header);
-        for word in words.iter().chain([header]) {
-            if let Err(cause) = refuse_uncovered("the word", word) {
-                bail!(Unsupported, "column \"{header}\" could raise a bound: {cause}; {cure}");
-            }
+        let words = words(header);
+        let mut causes =
+            words.iter().chain([header]).map(|word| refuse_uncovered("the word", word));
+        if let Some(cause) = causes.find_map(Result::err) {
+            return Some(format!("column \"{header}\" could raise a bound: {cause}"));
+        }
+        if let Some(meaning) = kind.near_miss(header) {
+            return Some(format!(
+                "unknown column \"{header}\" could raise a bound (did you mean \"{}\"?)",
+                kind.header(meaning)
+            ));
         }
 
         // Whatever it is called, a column of times may hold a delay. The "s" of "owner(s)" is no unit.
-        let unit = words.pop_if(|word| unit_of(word).is_some());
-        let has_a_unit = !words.is_empty() && unit.is_some_and(|unit| unit.len() > 1);
-
-        let stem = words.concat();
-        let is_near = |names: &[&str]| names.iter().any(|name| is_near_miss(&stem, name));
-        let mut headers = kind.headers().iter();
-        if let Some(&(meaning, _)) =
-            headers.find(|(meaning, names)| meaning.is_weighty() && is_near(names))
-        {
-            bail!(
-                Syntax,
-                "unknown column \"{header}\" could raise a bound; did you mean \"{}\"? Rename it, {cure}",
-                kind.header(meaning)
-            );
-        }
-
-        if is_weighty(header) || has_a_unit {
-            bail!(
-                Syntax,
-                "column \"{header}\" is not read, and could raise a bound; give it as a known column or a flag, {cure}"
-            );
-        }
-        Ok(format!("unknown column \"{header}\" is ignored"))
+        let has_a_unit =
+            matches!(&words[..], [_, .., last] if last.len() > 1 && unit_of(last).is_some());
+        (is_weighty(header) || has_a_unit)
+            .then(|| format!("column \"{header}\" is not read, and could raise a bound"))
     }
+}
+
+pub(super) fn is_same_header(one: &str, other: &str) -> bool {
+    let essence = folded(one);
+    if essence.is_empty() {
+        !one.is_empty() && one.trim() == other
+    } else {
+        essence == folded(other)
+    }
+}
+
+/// The last unit that a header names after its first word.
+fn unit_in(header: &str) -> Option<(Quantity, Unit)> {
+    let plain = header.to_lowercase().replace("bit/s", "bps").replace("(s)", "");
+    words(&plain).iter().skip(1).rev().find_map(|word| unit_of(word))
+}
+
+/// Reads `HEADER=NAME`, the value of `--column`.
+pub(in crate::formats) fn parse_mapping(text: &str) -> Result<(String, String)> {
+    let Some((header, name)) = text.rsplit_once('=') else {
+        bail!(Usage, "write HEADER=NAME, such as \"Sender ECU=source\"");
+    };
+    let kinds = [Kind::Streams, Kind::Links];
+    let Some(target) =
+        kinds.iter().map(|&kind| Column::new(name, kind)).find(|it| it.meaning.is_some())
+    else {
+        bail!(
+            Usage,
+            "\"{name}\" is not a known column; a stream table has {}, and a table of links has {}",
+            Kind::Streams.own_headers().join(", "),
+            Kind::Links.own_headers().join(", ")
+        );
+    };
+
+    // Two units for one number could differ by a factor of a thousand.
+    let quantity = target.meaning.and_then(Meaning::quantity);
+    let is_frequency =
+        words(header).iter().any(|word| ["hz", "khz", "fps"].contains(&word.as_str()));
+    let contradicts = |(found, unit): (Quantity, Unit)| {
+        Some(found) != quantity || target.unit.is_some_and(|named| named != unit)
+    };
+    if quantity.is_some() && (is_frequency || unit_in(header).is_some_and(contradicts)) {
+        bail!(
+            Usage,
+            "the unit of \"{header}\" does not fit \"{name}\"; convert the column, or name its unit once"
+        );
+    }
+    Ok((header.trim().into(), name.trim().into()))
 }

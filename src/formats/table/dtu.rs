@@ -2,15 +2,17 @@
 
 use super::columns::{Column, Kind, Meaning};
 use super::grid::{Cell, Grid, Row, csv_rows};
+use super::header::Header;
 use super::links::Links;
 use super::plant::Plant;
 use super::shaper::Shaper;
 use super::sheet::Sheet;
 use crate::error::{At, Result, bail};
 use crate::formats::ReadOptions;
+use crate::formats::record::Record;
 use crate::formats::text::read_text;
 use crate::formats::units::{Quantity, Unit};
-use crate::formats::vocabulary::{Warnings, folded};
+use crate::formats::vocabulary::folded;
 use std::path::Path;
 
 const HEADER: [&str; 8] = [
@@ -38,7 +40,7 @@ fn is_number(text: &str) -> bool {
 }
 
 /// A table with no header, if its first row is a stream in the order of [`HEADER`].
-pub(super) fn without_header(text: &str) -> Option<Sheet> {
+pub(super) fn without_header(text: &str, options: &ReadOptions) -> Option<Sheet> {
     let first = csv_rows(text, b',').next()?;
     let is_a_stream = first.text(0).parse::<u8>().is_ok()
         && !is_number(first.text(2))
@@ -46,7 +48,8 @@ pub(super) fn without_header(text: &str) -> Option<Sheet> {
         && first.cells[HEADER.len()..].iter().all(|cell| cell.text.is_empty());
 
     let grid = || Grid { rows: csv_rows(text, b',').collect(), separator: b',' };
-    is_a_stream.then(|| Sheet::with_header(grid(), Row::of_texts(0, &HEADER), Kind::Streams))
+    let header = || Header::of(&Row::of_texts(0, &HEADER), Kind::Streams, options);
+    is_a_stream.then(|| Sheet::with_header(grid(), header()))
 }
 
 pub(super) fn has_its_header(sheet: &Sheet) -> bool {
@@ -60,10 +63,20 @@ pub(super) fn set_units(
     sheet: &mut Sheet,
     folder: Option<&Path>,
     options: &ReadOptions,
+    record: &mut Record,
 ) -> Result<()> {
     let config = folder.map(|folder| folder.join(CONFIG)).filter(|path| path.is_file());
     let text =
         config.map(|path| read_text(&path, MAX_CONFIG_BYTES)).transpose()?.unwrap_or_default();
+
+    for (name, value) in settings(&text) {
+        if UNIT_KEYS.iter().all(|(_, key)| folded(name) != *key) {
+            record.note(format_args!("{CONFIG}: the key \"{}\" is not read", name.trim()));
+            if crate::formats::record::is_number(value) {
+                record.qualify(format_args!("key \"{}\" of {CONFIG}", name.trim()));
+            }
+        }
+    }
 
     for (meaning, key) in UNIT_KEYS {
         let Some(at) = sheet.place_of(meaning).filter(|&at| sheet.columns[at].unit.is_none())
@@ -84,10 +97,14 @@ pub(super) fn set_units(
     Ok(())
 }
 
-fn configured_unit(config: &str, key: &str, is_time: bool) -> Result<Option<&'static str>> {
+/// The keys of an INI file, with their values.
+fn settings(config: &str) -> impl Iterator<Item = (&str, &str)> {
     let lines = config.lines().filter(|line| !line.trim_start().starts_with(['#', ';']));
-    let mut settings = lines.filter_map(|line| line.split_once(['=', ':']));
-    let Some((name, value)) = settings.find(|(name, _)| folded(name) == key) else {
+    lines.filter_map(|line| line.split_once(['=', ':']))
+}
+
+fn configured_unit(config: &str, key: &str, is_time: bool) -> Result<Option<&'static str>> {
+    let Some((name, value)) = settings(config).find(|(name, _)| folded(name) == key) else {
         return Ok(None);
     };
 
@@ -128,12 +145,22 @@ pub(super) fn is_topology(text: &str) -> bool {
 }
 
 /// Rows `ES|SW,name,ports` and `LINK,id,device,port,device,port`, one for each cable.
-pub(super) fn links(text: &str, options: &ReadOptions, warnings: &mut Warnings) -> Result<Links> {
+pub(super) fn links(text: &str, options: &ReadOptions, record: &mut Record) -> Result<Links> {
     let mut cables = Vec::new();
     let mut devices = Vec::new();
+    let is_device = |row: &Row| ["ES", "SW"].contains(&kind_of(row).as_str());
+    let names: Vec<String> =
+        csv_rows(text, b',').filter(is_device).map(|row| row.text(1).into()).collect();
+
     for row in csv_rows(text, b',') {
+        let joins_devices = [2, 4].iter().any(|&at| names.iter().any(|name| name == row.text(at)));
         let is_header = !row.cells.iter().any(|cell| is_number(&cell.text))
-            && folded(row.text(2)).contains(['p', 'd']);
+            && folded(row.text(2)).contains(['p', 'd'])
+            && !joins_devices;
+        if !is_header && !row.text(0).starts_with('#') {
+            account_for_rest(&row, if is_device(&row) { 4 } else { 7 }, record)?;
+        }
+
         match kind_of(&row).as_str() {
             kind if kind.starts_with('#') || is_header => {}
             kind @ ("ES" | "SW") => devices.push((row.text(1).to_string(), kind == "SW")),
@@ -149,8 +176,11 @@ pub(super) fn links(text: &str, options: &ReadOptions, warnings: &mut Warnings) 
         }
     }
 
-    let mut links =
-        Links::read(super::made_up(&["from", "to"], cables, Kind::Links), options, warnings)?;
+    let mut links = Links::read(
+        super::made_up(&["from", "to"], cables, Kind::Links, options),
+        options,
+        record,
+    )?;
     let is_listed = |name: &str| devices.iter().any(|(device, _)| device == name);
     if let Some(node) = links.topology.nodes.iter().find(|node| !is_listed(&node.name)) {
         bail!(
@@ -165,4 +195,24 @@ pub(super) fn links(text: &str, options: &ReadOptions, warnings: &mut Warnings) 
         links.topology.nodes[node.0].is_switch = is_switch;
     }
     Ok(Links { names_switches: true, ..links })
+}
+
+/// Accounts for the cells after the `known` ones, and for rows that a stray quote has swallowed.
+fn account_for_rest(row: &Row, known: usize, record: &mut Record) -> Result<()> {
+    if row.cells.iter().any(|cell| cell.text.contains('\n')) {
+        bail!(
+            Syntax,
+            "{}: a cell runs over several lines; close or delete its stray quote",
+            row.place()
+        );
+    }
+    if let Some(cell) = row.cells.iter().skip(known).find(|cell| !cell.text.is_empty()) {
+        record.warn(format_args!(
+            "links: {}: \"{}\" after the domain is ignored",
+            row.place(),
+            cell.text
+        ));
+        record.qualify("cells after the domain in the links");
+    }
+    Ok(())
 }

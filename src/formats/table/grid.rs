@@ -22,15 +22,40 @@ pub(super) struct Cell {
     pub text: String,
     /// Whether it was stored as a number, so that its point is a decimal point in any language.
     pub is_number: bool,
+    /// The number with the unit that its number format shows, if that shows any.
+    pub shown: Option<Box<ShownUnit>>,
+    /// Whether it is a formula whose result the workbook does not hold.
+    pub is_never_computed: bool,
+    /// For a cell that a merged cell covers, the number of the row in which that one starts.
+    pub merged_from: Option<usize>,
+    /// Whether the reader has used it, or knows that it is harmless.
+    pub is_used: std::cell::Cell<bool>,
+}
+
+#[derive(Debug, Clone)]
+pub(super) struct ShownUnit {
+    pub number: f64,
+    pub unit: String,
 }
 
 impl Cell {
     pub fn text(text: &str) -> Self {
-        Self { text: text.trim().into(), is_number: false }
+        Self { text: text.trim().into(), ..Self::default() }
     }
 
     pub fn number(number: f64) -> Self {
-        Self { text: number.to_string(), is_number: true }
+        Self { text: number.to_string(), is_number: true, ..Self::default() }
+    }
+
+    pub fn never_computed() -> Self {
+        Self { is_never_computed: true, ..Self::text("(formula)") }
+    }
+
+    /// The memory that a copy takes beside the cell itself.
+    pub fn bytes(&self) -> u64 {
+        let shown =
+            self.shown.as_ref().map_or(0, |shown| size_of::<ShownUnit>() + shown.unit.len());
+        (self.text.len() + shown) as u64
     }
 }
 
@@ -41,6 +66,12 @@ impl Row {
 
     pub fn text(&self, column: usize) -> &str {
         self.cells.get(column).map_or("", |cell| &cell.text)
+    }
+
+    /// As [`Self::text`], but empty where a merged cell only covers this one.
+    pub fn own_text(&self, column: usize) -> &str {
+        let own = self.cells.get(column).filter(|cell| cell.merged_from.is_none());
+        own.map_or("", |cell| &cell.text)
     }
 
     pub fn has_text(&self) -> bool {

@@ -6,8 +6,8 @@ use super::sheet::Sheet;
 use super::topology::{NodeId, PortSettings, Topology};
 use crate::error::{At, Result, bail};
 use crate::formats::gates::parse_classes;
+use crate::formats::record::Record;
 use crate::formats::units::Unit;
-use crate::formats::vocabulary::Warnings;
 use crate::formats::{IdleSlope, ReadOptions};
 use rustc_hash::FxHashMap;
 
@@ -21,13 +21,16 @@ pub(super) struct Links {
 
 impl Links {
     /// A row holds for the port at each end, unless another row has the other direction.
-    pub fn read(sheet: Sheet, options: &ReadOptions, warnings: &mut Warnings) -> Result<Self> {
-        let mut links = Self::read_directions(sheet, options, warnings)?;
+    pub fn read(sheet: Sheet, options: &ReadOptions, record: &mut Record) -> Result<Self> {
+        let mut links = Self::read_directions(sheet, options, record)?;
 
         for written in links.topology.ports.clone() {
             if links.topology.find_port(written.to, written.from).is_none() {
                 let back = links.topology.port(written.to, written.from);
-                links.topology.ports[back.0].settings = written.settings;
+                let settings = PortSettings { serves_both_directions: true, ..written.settings };
+                links.topology.ports[back.0].settings = settings.clone();
+                let forth = links.topology.port(written.from, written.to);
+                links.topology.ports[forth.0].settings = settings;
             }
         }
         Ok(links)
@@ -37,11 +40,10 @@ impl Links {
     pub fn read_directions(
         mut sheet: Sheet,
         options: &ReadOptions,
-        warnings: &mut Warnings,
+        record: &mut Record,
     ) -> Result<Self> {
-        let mut own_warnings = Warnings::default();
-        sheet.prepare(options, &mut own_warnings)?;
-        own_warnings.0.iter().for_each(|warning| warnings.add(format_args!("links: {warning}")));
+        let mut own_record = Record::default();
+        sheet.prepare(options, &mut own_record)?;
 
         let mut topology = Topology::default();
         let mut first_rows = FxHashMap::<(NodeId, NodeId), &Row>::default();
@@ -61,11 +63,15 @@ impl Links {
             let port = topology.port(from, to);
             topology.ports[port.0].settings = settings(&sheet, row)?;
         }
+
+        sheet.account(&topology, &mut own_record)?;
+        record.absorb("links", own_record);
         Ok(Self { sheet, topology, names_switches: false })
     }
 }
 
 fn end<'r>(sheet: &Sheet, row: &'r Row, meaning: Meaning) -> Result<&'r str> {
+    sheet.claim(row, meaning);
     match sheet.text(row, meaning) {
         "" => sheet.read(row, meaning, |_| bail!(Syntax, "the cell is empty; name the node")),
         name => Ok(name),

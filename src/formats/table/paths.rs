@@ -17,6 +17,12 @@ fn with_plain_arrows(cell: &str) -> String {
     [" - ", " -- ", " – ", " — "].into_iter().fold(cell, replace)
 }
 
+/// The names in a list such as `["A", "Hall 1, north"]`, which can hold any name.
+fn quoted_list(cell: &str) -> Option<Vec<String>> {
+    let names: Vec<String> = serde_json::from_str(cell).ok()?;
+    Some(names.iter().map(|name| name.trim().into()).collect())
+}
+
 fn split(cell: &str, separator: char) -> impl Iterator<Item = &str> {
     // A list may be written as a program prints it: ['A', 'B'].
     let inside = cell.strip_prefix('[').and_then(|rest| rest.strip_suffix(']'));
@@ -38,7 +44,13 @@ impl PathStyle {
         let mut style = Self { names: FxHashSet::default(), spaced_name: None };
         style.names.extend(links.nodes.iter().map(|node| node.name.clone()));
 
-        for cell in cells.map(with_plain_arrows) {
+        for cell in cells {
+            if let Some(names) = quoted_list(cell) {
+                style.names.extend(names);
+                continue;
+            }
+
+            let cell = with_plain_arrows(cell);
             let Some(separator) = SEPARATORS.into_iter().find(|&one| cell.contains(one)) else {
                 continue;
             };
@@ -62,7 +74,15 @@ impl PathStyle {
         let separators: Vec<char> =
             SEPARATORS.into_iter().filter(|&one| cell.contains(one)).collect();
 
+        // A name may hold a separator. The links then tell which separator the path uses.
+        let is_listed =
+            |&separator: &char| split(&cell, separator).all(|name| links.find_node(name).is_some());
+        let listed: Vec<char> = separators.iter().copied().filter(is_listed).collect();
+        let separators = if listed.len() == 1 { listed } else { separators };
+
+        let quoted = quoted_list(written);
         let names: Vec<&str> = match (&separators[..], &self.spaced_name) {
+            _ if quoted.is_some() => quoted.iter().flatten().map(String::as_str).collect(),
             ([], None) => cell.split_whitespace().collect(),
             ([], Some(spaced)) => bail!(
                 InvalidNetwork,
@@ -85,7 +105,7 @@ impl PathStyle {
         if let Some(name) = names.iter().find(|&name| !seen.insert(name)) {
             bail!(InvalidNetwork, "it has node \"{name}\" twice; mend the path");
         }
-        if links.nodes.is_empty() {
+        if links.nodes.is_empty() && quoted.is_none() {
             self.refuse_paths_as_names(&names)?;
         }
         Ok(names.into_iter().map(String::from).collect())
@@ -115,6 +135,10 @@ impl PathStyle {
 pub(super) fn destinations(cell: &str, is_node: impl Fn(&str) -> bool) -> Vec<String> {
     if is_node(cell) {
         return vec![cell.into()];
+    }
+
+    if let Some(names) = quoted_list(cell) {
+        return names;
     }
 
     let mut names = Vec::new();

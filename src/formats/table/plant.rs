@@ -5,10 +5,10 @@ use super::topology::{NodeId, PlantPort, PortId, Reached, Topology};
 use super::traffic::on_the_line;
 use crate::error::{At, Result, bail};
 use crate::formats::assumptions::{Overhead, Stated};
-use crate::formats::vocabulary::Warnings;
+use crate::formats::record::Record;
 use crate::formats::{NetworkFile, ReadOptions, WiredNode, WiredPort, Wiring};
-use crate::network::{Flow, Network, Route, Scheduler, Server, ServerId};
-use rustc_hash::FxHashMap;
+use crate::network::{CLASSES, Flow, Network, Route, Scheduler, Server, ServerId};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Plant {
@@ -19,7 +19,11 @@ pub(crate) struct Plant {
     /// Whether the ports serve by priority.
     pub has_classes: bool,
     pub options: ReadOptions,
-    pub warnings: Vec<String>,
+    /// The class of traffic that the table does not list.
+    pub best_effort_class: u8,
+    /// If the table has a column of PCPs, the class of each PCP.
+    pub pcp_map: Option<[u8; CLASSES]>,
+    pub record: Record,
 }
 
 #[derive(Debug, Clone)]
@@ -51,7 +55,24 @@ pub(crate) struct Branch {
     pub place: String,
 }
 
+impl Stream {
+    /// Whether it reaches one sink by two written paths.
+    pub fn has_two_ways(&self) -> bool {
+        let mut sinks = FxHashSet::default();
+        !self.branches.iter().all(|branch| sinks.insert(branch.sink))
+    }
+}
+
 impl Plant {
+    /// Takes out the sinks that have no path, and the streams that are then left with none.
+    pub fn without_cut_off(mut self) -> Self {
+        self.streams
+            .iter_mut()
+            .for_each(|stream| stream.branches.retain(|branch| branch.path.is_some()));
+        self.streams.retain(|stream| !stream.branches.is_empty());
+        self
+    }
+
     /// Its servers are the ports that streams cross, in the order in which they first do.
     pub fn network_file(&self, name: &str) -> Result<NetworkFile> {
         let mut server_ids: Vec<Option<ServerId>> = vec![None; self.topology.ports.len()];
@@ -81,8 +102,7 @@ impl Plant {
         }
 
         let network = Network::new(name, servers, flows)?;
-        let warnings = Warnings(self.warnings.clone());
-        let mut file = NetworkFile::with_stated(network, warnings, self.stated());
+        let mut file = NetworkFile::with_stated(network, self.record.clone(), self.stated());
         file.wiring = Some(self.wiring(&server_ids));
 
         let has_limit = |flow: &Flow| flow.max_jitter.is_some();
@@ -118,7 +138,7 @@ impl Plant {
         match reached[branch.sink.0] {
             None => bail!(
                 InvalidNetwork,
-                "no links lead stream \"{name}\" to \"{sink}\"; add them, or write its path if it crosses a node where streams start or end"
+                "no links lead stream \"{name}\" to \"{sink}\"; add them, or write its path. A node where streams start or end forwards only if --forwards names it"
             ),
             Some(Reached { is_tied: true, .. }) => bail!(
                 InvalidNetwork,
@@ -143,10 +163,13 @@ impl Plant {
             );
         };
 
-        let of_switch =
-            |own: Option<f64>, usual| own.or(usual).filter(|_| from.is_switch).unwrap_or(0.0);
-        let latency = of_switch(settings.latency, options.switch_latency);
-        let least = of_switch(settings.min_latency, options.min_switch_latency);
+        // The flags, and a row that serves both directions, give a latency to switches only.
+        let of_sender = |own: Option<f64>, usual: Option<f64>| {
+            let of_station = own.filter(|_| !settings.serves_both_directions);
+            if from.is_switch { own.or(usual) } else { of_station }.unwrap_or(0.0)
+        };
+        let latency = of_sender(settings.latency, options.switch_latency);
+        let least = of_sender(settings.min_latency, options.min_switch_latency);
         if least > latency {
             bail!(
                 InvalidNetwork,
@@ -181,12 +204,30 @@ impl Plant {
             whole_frames: !(options.cut_through && to.is_switch),
             scheduler: if self.has_classes { Scheduler::Priority } else { Scheduler::Fifo },
             idle_slopes,
+            best_effort_class: self.best_effort_class,
             best_effort: options
                 .best_effort
                 .filter(|&size| size > 0.0)
                 .map_or(0.0, |size| on_the_line(size, options)),
             ..Server::ethernet(name, rate, latency)
         })
+    }
+
+    /// Reports a latency on a cable between two stations, which neither of them takes.
+    pub(super) fn account_for_latencies(&mut self) {
+        let topology = &self.topology;
+        for port in topology.ports.iter().filter(|port| port.from < port.to) {
+            let joins_stations =
+                [port.from, port.to].iter().all(|end| !topology.nodes[end.0].is_switch);
+            let has_latency = port.settings.latency.is_some_and(|latency| latency > 0.0);
+            if joins_stations && has_latency && port.settings.serves_both_directions {
+                let link = format!("{}-{}", topology.name(port.from), topology.name(port.to));
+                self.record.warn(format_args!(
+                    "links: the latency of {link} is not used, as neither end is a switch; give a station its latency in a row for each direction, or name it in --forwards"
+                ));
+                self.record.qualify(format_args!("latency of the link {link}"));
+            }
+        }
     }
 
     fn stated(&self) -> Stated {

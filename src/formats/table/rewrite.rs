@@ -2,12 +2,13 @@
 
 use super::columns::{Column, Kind, Meaning};
 use super::grid::{Cell, Row};
+use super::paths::{PathStyle, destinations};
 use super::plant::{Branch, Plant, Stream};
 use super::sheet::Sheet;
-use super::topology::{PortId, Topology};
+use super::topology::{NodeId, PortId, Topology};
 use super::{Table, made_up};
-use crate::formats::IdleSlope;
 use crate::formats::cell::escape;
+use crate::formats::{IdleSlope, ReadOptions};
 use crate::network::CLASSES;
 
 impl Row {
@@ -18,11 +19,16 @@ impl Row {
 }
 
 impl Sheet {
-    /// The place of a column, which is added after the others if it is missing.
-    fn column_for(&mut self, meaning: Meaning, header: &str) -> usize {
+    /// The place of a column. A missing one is added after the others, under a header that the
+    /// options neither ignore nor give another meaning.
+    fn column_for(&mut self, meaning: Meaning, header: &str, options: &ReadOptions) -> usize {
         self.place_of(meaning).unwrap_or_else(|| {
+            let headers = [header].into_iter().chain(self.kind.synonyms(meaning).iter().copied());
+            let mut columns = headers.map(|header| Column::as_told(header, self.kind, options));
+            let column = columns.find(|column| column.meaning == Some(meaning));
+
             while self.columns.pop_if(|column| column.header.is_empty()).is_some() {}
-            self.columns.push(Column::new(header, self.kind));
+            self.columns.push(column.unwrap_or_else(|| Column::new(header, self.kind)));
             self.columns.len() - 1
         })
     }
@@ -40,12 +46,58 @@ impl Sheet {
             .flexible(true)
             .from_writer(Vec::new());
         for row in rows {
-            let cells =
-                (0..row.cells.len().max(headers.len())).map(|at| escape(row.text(at)).into_owned());
+            let is_below_the_header = row.number > self.header_number;
+            let cell = |at: usize| match row.cells.get(at) {
+                Some(cell) if cell.merged_from.is_none() => escape(&as_text(cell)).into_owned(),
+                Some(cell) if is_below_the_header && self.holds_value(row, at) => {
+                    escape(&as_text(cell)).into_owned()
+                }
+                _ => String::new(),
+            };
+            let cells = (0..row.cells.len().max(headers.len())).map(cell);
             writer.write_record(cells).expect("memory takes every row");
         }
         String::from_utf8_lossy(&writer.into_inner().expect("memory takes every row")).into()
     }
+
+    /// Whether a cell that a merged cell covers is a value of a stream or a link.
+    fn holds_value(&self, row: &Row, at: usize) -> bool {
+        self.columns.get(at).is_some_and(|column| !column.header.is_empty())
+            && self.set_aside.iter().all(|other| other.number != row.number)
+    }
+}
+
+/// A stored number such as 1.125 gets a fourth decimal, since as text its point could mark thousands.
+fn as_text(cell: &Cell) -> String {
+    let number = cell.text.trim_end_matches(|c: char| !c.is_ascii_digit());
+    let decimals = number.split_once('.').map_or(0, |(_, decimals)| decimals.len());
+    if cell.is_number && decimals == 3 {
+        format!("{number}0{}", &cell.text[number.len()..])
+    } else {
+        cell.text.clone()
+    }
+}
+
+/// A list that can hold any names.
+fn quoted_list(names: &[&str]) -> String {
+    serde_json::json!(names).to_string()
+}
+
+/// A cell that names these nodes.
+fn cell_of_nodes(names: &[&str], topology: &Topology) -> String {
+    let plain = names.join(", ");
+    let is_clear = destinations(&plain, |name| topology.find_node(name).is_some()) == names;
+    if is_clear && !super::sheet::is_blank(&plain) { plain } else { quoted_list(names) }
+}
+
+/// One row of the new table.
+struct Written<'a> {
+    /// The place of the row that it comes from.
+    place: usize,
+    row: Row,
+    nodes: Vec<&'a str>,
+    /// Whether the path is the one in the row's own cell.
+    is_as_given: bool,
 }
 
 impl Topology {
@@ -62,37 +114,105 @@ impl Table {
     /// and branches; one with no path is left out.
     pub fn streams_csv(&self, designed: &Plant) -> String {
         let mut sheet = Sheet { rows: Vec::new(), ..self.sheet.clone() };
-        let path_column = sheet.column_for(Meaning::Path, "path");
-        let class_column = designed.has_classes.then(|| sheet.column_for(Meaning::Class, "class"));
-
-        let has_spaces =
-            designed.topology.nodes.iter().any(|node| node.name.contains(char::is_whitespace));
-        let mut written = self.sheet.rows.iter().map(|row| self.sheet.text(row, Meaning::Path));
-        let separator =
-            if has_spaces || written.any(|path| path.contains('>')) { " > " } else { " " };
+        let options = &self.options;
+        let path_column = sheet.column_for(Meaning::Path, "path", options);
+        let class_column =
+            designed.has_classes.then(|| sheet.column_for(Meaning::Class, "class", options));
 
         let mut rows = Vec::new();
         for (given, stream) in self.plant.streams.iter().zip(&designed.streams) {
             for (given_branch, branch) in given.branches.iter().zip(&stream.branches) {
                 let Some(path) = &branch.path else { continue };
                 let mut row = self.row_of(stream, branch);
-                if given_branch.path != branch.path {
-                    row.set(path_column, &designed.topology.names_along(path).join(separator));
+                if let Some(column) = class_column {
+                    self.set_class(&mut row, column, given, stream);
                 }
 
-                let is_moved = given.flow.priority != stream.flow.priority;
-                if let Some(column) =
-                    class_column.filter(|&column| is_moved || row.text(column).is_empty())
-                {
-                    row.set(column, &stream.flow.priority.to_string());
-                }
-                rows.push((branch.row, row));
+                let nodes = designed.topology.names_along(path);
+                let is_as_given = given_branch.path == branch.path;
+                rows.push(Written { place: branch.row, row, nodes, is_as_given });
             }
         }
+        rows.sort_by_key(|written| written.place);
 
-        rows.sort_by_key(|&(place, _)| place);
-        sheet.rows = rows.into_iter().map(|(_, row)| row).collect();
+        let paths = self.path_cells(&rows);
+        let forwarders = self.lost_forwarders(designed);
+        for (Written { mut row, nodes, .. }, path) in rows.into_iter().zip(paths) {
+            row.set(path_column, &path);
+
+            let mut ends = vec![nodes[0], nodes[nodes.len() - 1]];
+            ends.retain(|name| forwarders.contains(name));
+            if !ends.is_empty() || sheet.has(Meaning::Forwards) {
+                let column = sheet.column_for(Meaning::Forwards, "forwards", options);
+                row.set(column, &cell_of_nodes(&ends, &designed.topology));
+            }
+            sheet.rows.push(row);
+        }
         sheet.to_csv()
+    }
+
+    /// Fills in the class. If that has changed, the PCP changes with it.
+    fn set_class(&self, row: &mut Row, column: usize, given: &Stream, designed: &Stream) {
+        let class = designed.flow.priority;
+        let is_moved = given.flow.priority != class;
+        if is_moved || self.sheet.text(row, Meaning::Class).is_empty() {
+            row.set(column, &class.to_string());
+        }
+
+        let pcp = self.plant.pcp_map.and_then(|map| map.iter().position(|&other| other == class));
+        if let Some((column, pcp)) = self.sheet.place_of(Meaning::Pcp).zip(pcp).filter(|_| is_moved)
+        {
+            row.set(column, &pcp.to_string());
+        }
+    }
+
+    /// Each row's path, in the plainest notation that is read back as the same nodes.
+    fn path_cells(&self, rows: &[Written]) -> Vec<String> {
+        let no_links = Topology::default();
+        let links = self.links.as_ref().map_or(&no_links, |links| &links.topology);
+        let is_read_back = |cells: &Vec<String>| {
+            let style = PathStyle::of(cells.iter().map(String::as_str), links);
+            let is_same = |(cell, row): (&String, &Written)| {
+                style.nodes(cell, links).is_ok_and(|nodes| nodes == row.nodes)
+            };
+            cells.iter().zip(rows).all(is_same)
+        };
+
+        let given = |written: &Written| self.sheet.text(&written.row, Meaning::Path).to_string();
+        let has_arrows = rows.iter().any(|written| given(written).contains('>'));
+        let separator = if has_arrows { " > " } else { " " };
+        let as_given = |written: &Written| {
+            if written.is_as_given { given(written) } else { written.nodes.join(separator) }
+        };
+
+        let plain: [Vec<String>; 2] = [
+            rows.iter().map(as_given).collect(),
+            rows.iter().map(|written| written.nodes.join(" > ")).collect(),
+        ];
+        let quoted = || rows.iter().map(|written| quoted_list(&written.nodes)).collect();
+        plain.into_iter().find(is_read_back).unwrap_or_else(quoted)
+    }
+
+    /// The switches that the new table would no longer show to be switches. A node at which streams
+    /// start or end is one only while some path crosses it, or while it is named.
+    fn lost_forwarders<'p>(&self, designed: &'p Plant) -> Vec<&'p str> {
+        let topology = &designed.topology;
+        let mut is_crossed = vec![false; topology.nodes.len()];
+        let branches = designed.streams.iter().flat_map(|stream| &stream.branches);
+        for port in branches.flat_map(|branch| branch.path.iter().flat_map(|path| &path[1..])) {
+            is_crossed[topology.ports[port.0].from.0] = true;
+        }
+
+        let is_named =
+            |node: NodeId| self.options.forwards.iter().any(|name| name == topology.name(node));
+        let is_lost = |node: &NodeId| {
+            topology.nodes[node.0].is_switch && !is_crossed[node.0] && !is_named(*node)
+        };
+        (0..topology.nodes.len())
+            .map(NodeId)
+            .filter(is_lost)
+            .map(|node| topology.name(node))
+            .collect()
     }
 
     /// The row that gave a branch, for that branch alone.
@@ -102,7 +222,8 @@ impl Table {
         if let Some(column) =
             sheet.place_of(Meaning::Sink).filter(|&column| !row.text(column).is_empty())
         {
-            row.set(column, self.plant.topology.name(branch.sink));
+            let topology = &self.plant.topology;
+            row.set(column, &cell_of_nodes(&[topology.name(branch.sink)], topology));
         }
 
         // Further rows may leave their numbers to the first. If that is gone, they need them.
@@ -115,7 +236,7 @@ impl Table {
             };
             for at in (0..sheet.columns.len()).filter(is_a_number) {
                 if row.text(at).is_empty() {
-                    row.set(at, first.text(at));
+                    row.set(at, &first.cells.get(at).map(as_text).unwrap_or_default());
                 }
             }
         }
@@ -125,11 +246,12 @@ impl Table {
     /// The table of links, with a row for each direction and the idle slopes of `designed`.
     pub fn links_csv(&self, designed: &Plant) -> String {
         let topology = &designed.topology;
-        let blank = || made_up(&["from", "to"], Vec::new(), Kind::Links);
+        let options = &self.options;
+        let blank = || made_up(&["from", "to"], Vec::new(), Kind::Links, &ReadOptions::default());
         let given = self.links.as_ref().map_or_else(blank, |links| links.sheet.clone());
         let mut sheet = Sheet { rows: Vec::new(), ..given.clone() };
-        let from_column = sheet.column_for(Meaning::Source, "from");
-        let to_column = sheet.column_for(Meaning::Sink, "to");
+        let from_column = sheet.column_for(Meaning::Source, "from", options);
+        let to_column = sheet.column_for(Meaning::Sink, "to", options);
 
         let row_between = |from: &str, to: &str| {
             given.rows.iter().find(|row| (row.text(from_column), row.text(to_column)) == (from, to))
@@ -142,12 +264,23 @@ impl Table {
             row.set(from_column, from);
             row.set(to_column, to);
 
+            // In a row for one direction, a latency would hold for a station too.
+            if port.settings.serves_both_directions && !topology.nodes[port.from.0].is_switch {
+                let latencies =
+                    [Meaning::Latency, Meaning::MinLatency].map(|meaning| sheet.place_of(meaning));
+                latencies.into_iter().flatten().for_each(|column| row.set(column, ""));
+            }
+
             for class in (0..CLASSES as u8).rev() {
                 if let Some(IdleSlope::Rate(slope)) = port.settings.idle_slopes[usize::from(class)]
                 {
-                    let column =
-                        sheet.column_for(Meaning::IdleSlope(class), &format!("idle_slope_{class}"));
-                    row.set(column, &format!("{}kbps", slope / 1e3));
+                    let column = sheet.column_for(
+                        Meaning::IdleSlope(class),
+                        &format!("idle_slope_{class}"),
+                        options,
+                    );
+                    let rate = Cell { text: format!("{}kbps", slope / 1e3), ..Cell::number(slope) };
+                    row.set(column, &as_text(&rate));
                 }
             }
             sheet.rows.push(row);

@@ -2,18 +2,21 @@
 
 use super::columns::{Column, Kind, Meaning, unit_of};
 use super::grid::{Cell, Grid, Row, csv_rows};
-use super::shaper::Shaper;
+use super::header::{self, Header};
 use crate::error::{At, Error, ErrorKind, Result, bail};
 use crate::formats::ReadOptions;
+use crate::formats::record::Record;
 use crate::formats::units::{self, Quantity, Unit};
-use crate::formats::vocabulary::{Warnings, folded};
+use crate::formats::vocabulary::folded;
 
 const SEPARATORS: [u8; 3] = [b',', b';', b'\t'];
-/// The header is looked for in so many rows.
-const MAX_TITLE_ROWS: usize = 30;
 /// What people write for "none".
 const BLANKS: [&str; 7] = ["-", "–", "—", "n/a", "na", "none", "null"];
-const WORDS_FOR_SUM: [&str; 7] = ["total", "sum", "grandtotal", "subtotal", "gesamt", "somme", "σ"];
+#[rustfmt::skip]
+const WORDS_FOR_SUM: &[&str] = &[
+    "total", "totals", "totale", "totaal", "sum", "sums", "summe", "summen", "suma", "somma", "somme", "summary",
+    "grandtotal", "subtotal", "gesamt", "gesamtsumme", "gesamtergebnis", "σ",
+];
 /// A bare rate below this is more probably in Mbit/s than in bit/s.
 const LEAST_BARE_RATE: f64 = 1e5;
 
@@ -29,46 +32,58 @@ pub(super) struct Sheet {
     pub set_aside: Vec<Row>,
 }
 
-fn known_columns(row: &Row, kind: Kind) -> usize {
-    row.cells.iter().filter(|cell| Column::new(&cell.text, kind).meaning.is_some()).count()
-}
-
-/// The first of the rows with the most known columns, and their number; `None` if no row has two.
-fn find_header(rows: impl Iterator<Item = Row>, kind: Kind) -> Option<(Row, usize)> {
-    let counted = rows.take(MAX_TITLE_ROWS).map(|row| (known_columns(&row, kind), row));
-    let (known, header) = counted.min_by_key(|(known, _)| std::cmp::Reverse(*known))?;
-    (known >= 2).then_some((header, known))
+/// Whether a cell says "none".
+pub(super) fn is_blank(text: &str) -> bool {
+    BLANKS.iter().any(|blank| text.eq_ignore_ascii_case(blank))
 }
 
 impl Sheet {
-    /// With whichever separator gives the most known columns.
-    pub fn in_csv(text: &str, kind: Kind) -> Option<Self> {
-        let known = |separator| Some((find_header(csv_rows(text, separator), kind)?.1, separator));
-        let candidates = SEPARATORS.into_iter().filter_map(known);
-        let (_, separator) = candidates.min_by_key(|(known, _)| std::cmp::Reverse(*known))?;
-        Self::find(Grid { rows: csv_rows(text, separator).collect(), separator }, kind)
+    /// With whichever separator gives the likeliest header.
+    pub fn in_csv(text: &str, kind: Kind, options: &ReadOptions) -> Option<Self> {
+        let likeness = |separator| {
+            let header = header::find(csv_rows(text, separator), kind, options)?;
+            Some((header::likeness(&header.columns, kind), separator))
+        };
+        let candidates = SEPARATORS.into_iter().filter_map(likeness);
+        let (_, separator) = candidates.min_by(|(one, _), (other, _)| other.cmp(one))?;
+        Self::find(Grid { rows: csv_rows(text, separator).collect(), separator }, kind, options)
     }
 
-    pub fn find(mut grid: Grid, kind: Kind) -> Option<Self> {
-        let (header, _) = find_header(grid.rows.iter().cloned(), kind)?;
-        let set_aside =
-            grid.rows.iter().take_while(|row| row.number < header.number).cloned().collect();
-        grid.rows.retain(|row| row.number > header.number);
-        Some(Self { set_aside, ..Self::with_header(grid, header, kind) })
+    pub fn find(mut grid: Grid, kind: Kind, options: &ReadOptions) -> Option<Self> {
+        let header = header::find(grid.rows.iter().cloned(), kind, options)?;
+        let titles = grid.rows.partition_point(|row| row.number < header.number);
+        let set_aside = grid.rows.drain(..=titles).take(titles).collect();
+
+        // A header that is merged with the cells below it gives them no value.
+        let cells = grid.rows.iter_mut().flat_map(|row| &mut row.cells);
+        for cell in cells.filter(|cell| cell.merged_from.is_some_and(|row| row <= header.number)) {
+            *cell = Cell::default();
+        }
+        Some(Self { set_aside, ..Self::with_header(grid, header) })
     }
 
-    pub fn with_header(Grid { rows, separator }: Grid, header: Row, kind: Kind) -> Self {
-        let columns = header.cells.iter().map(|cell| Column::new(&cell.text, kind)).collect();
-        Self { kind, columns, separator, header_number: header.number, rows, set_aside: Vec::new() }
+    pub fn with_header(Grid { rows, separator }: Grid, header: Header) -> Self {
+        let Header { kind, number: header_number, columns } = header;
+        Self { kind, columns, separator, header_number, rows, set_aside: Vec::new() }
+    }
+
+    /// The number of columns whose meaning is known or can be guessed.
+    pub fn recognised_columns(&self) -> usize {
+        header::likeness(&self.columns, self.kind).recognised
+    }
+
+    pub fn check_header(&self) -> Result<()> {
+        let place = format_args!("row {}", self.header_number);
+        header::check(&self.columns, &self.rows, self.kind).at(place)
     }
 
     /// Checks the header and the rows' widths, and takes out the rows that list nothing.
-    pub fn prepare(&mut self, options: &ReadOptions, warnings: &mut Warnings) -> Result<()> {
-        let header = format!("row {}", self.header_number);
-        self.check_header(&options.ignored_columns, warnings).at(header)?;
-        self.refuse_unread_shapers(&options.ignored_columns)?;
+    pub fn prepare(&mut self, options: &ReadOptions, record: &mut Record) -> Result<()> {
+        self.refuse_second_header(options)?;
+        self.check_header()?;
         self.take_units()?;
-        self.drop_sums(warnings);
+        self.drop_sums(record);
+        self.take_shown_units()?;
 
         if let Some(unit) = &options.time_unit {
             let unit = Unit::parse(unit, Quantity::Time).at("--time-unit")?;
@@ -81,79 +96,26 @@ impl Sheet {
         self.rows.iter().try_for_each(|row| self.check_width(row))
     }
 
-    fn check_header(&mut self, ignored: &[String], warnings: &mut Warnings) -> Result<()> {
-        for column in self.columns.iter_mut().filter(|column| column.is_ignored(ignored)) {
-            column.meaning = None;
-        }
-
-        let unknown = self.columns.iter().filter(|column| column.is_unknown(ignored));
-        let judged: Result<Vec<String>> =
-            unknown.map(|column| column.judge_unknown(self.kind)).collect();
-        let is_misspelt =
-            judged.as_ref().is_err_and(|cause| cause.to_string().contains("did you mean"));
-        if !is_misspelt {
-            self.check_required()?;
-        }
-        judged?.into_iter().for_each(|warning| warnings.add(warning));
-
-        for (at, column) in self.columns.iter().enumerate() {
-            let is_twin = |other: &&Column| other.meaning == column.meaning;
-            let counts = column.meaning.is_some_and(|meaning| meaning != Meaning::Id);
-            if let Some(twin) = self.columns[..at].iter().find(is_twin).filter(|_| counts) {
-                bail!(
-                    Syntax,
-                    "columns \"{}\" and \"{}\" mean the same; keep one, or pass --ignore-column",
-                    twin.header,
-                    column.header
-                );
+    /// Writes the unit of a cell's number format into its text, and refuses formulas with no result.
+    fn take_shown_units(&mut self) -> Result<()> {
+        for row in &mut self.rows {
+            for (at, (cell, column)) in row.cells.iter_mut().zip(&self.columns).enumerate() {
+                let Some(meaning) = column.meaning else { continue };
+                if cell.is_never_computed {
+                    bail!(
+                        Syntax,
+                        "row {}, column {} (\"{}\"): its formula was never computed; open the workbook in a spreadsheet program, recalculate it and save it",
+                        row.number,
+                        at + 1,
+                        column.header
+                    );
+                }
+                if let Some(shown) = cell.shown.take().filter(|_| meaning.quantity().is_some()) {
+                    cell.text = format!("{} {}", shown.number, shown.unit.replace("octets", "B"));
+                }
             }
         }
         Ok(())
-    }
-
-    fn refuse_unread_shapers(&self, ignored: &[String]) -> Result<()> {
-        let columns = self.columns.iter().enumerate();
-        for (at, column) in columns.filter(|(_, column)| column.is_unknown(ignored)) {
-            if let Some(row) = self.rows.iter().find(|row| Shaper::is_named_by(row.text(at))) {
-                let header = &column.header;
-                bail!(
-                    Syntax,
-                    "{}, column \"{header}\": \"{}\" names a shaper, and this column is not read; call it \"type\" in a stream table, or pass --ignore-column \"{header}\"",
-                    row.place(),
-                    row.text(at)
-                );
-            }
-        }
-        Ok(())
-    }
-
-    fn check_required(&self) -> Result<()> {
-        use Meaning::{Id, MaxFrame, Name, Path, Payload, Period, Sink, Source};
-        let has_ends = self.has(Source) && self.has(Sink);
-        let required: &[(bool, &str)] = match self.kind {
-            Kind::Links => &[(self.has(Source), "from"), (self.has(Sink), "to")],
-            Kind::Streams => &[
-                (self.has(Name) || self.has(Id), "name"),
-                (self.has(Path) || has_ends, "path (or source and destination)"),
-                (self.has(Period), "period"),
-                (self.has(MaxFrame) || self.has(Payload), "max_frame_bytes"),
-            ],
-        };
-
-        let missing: Vec<&str> =
-            required.iter().filter(|(is_there, _)| !is_there).map(|&(_, name)| name).collect();
-        if missing.is_empty() {
-            return Ok(());
-        }
-        let headers: Vec<&str> =
-            self.columns.iter().map(|column| column.header.as_str()).take(12).collect();
-        bail!(
-            Syntax,
-            "a {} needs the column {}, and this has {}; if it is another tool's CSV, add or rename columns",
-            if self.kind == Kind::Links { "table of links" } else { "stream table" },
-            missing.join(" and "),
-            headers.join(", ")
-        )
     }
 
     /// A first row that has units alone in the columns of numbers gives them to those columns.
@@ -192,23 +154,29 @@ impl Sheet {
     }
 
     /// A row of sums says so, and goes from nowhere to nowhere.
-    fn drop_sums(&mut self, warnings: &mut Warnings) {
+    fn drop_sums(&mut self, record: &mut Record) {
         let rows = std::mem::take(&mut self.rows);
         let last = rows.last().map(|row| row.number);
         for row in rows {
             let route = [Meaning::Path, Meaning::Source, Meaning::Sink];
-            let has_route = route.into_iter().any(|meaning| !self.text(&row, meaning).is_empty());
+            let names_route = |at: usize| {
+                let is_beside_its_label =
+                    row.cells.get(at).is_some_and(|cell| cell.merged_from == Some(row.number));
+                !(row.text(at).is_empty() || is_blank(row.text(at)) || is_beside_its_label)
+            };
+            let has_route =
+                route.into_iter().filter_map(|meaning| self.place_of(meaning)).any(names_route);
             let says_sum = |cell: &Cell| {
-                let word = folded(&cell.text);
-                WORDS_FOR_SUM.iter().any(|sum| word.starts_with(sum))
+                let first_word = cell.text.split([' ', ':', '(']).next().unwrap_or_default();
+                [first_word, &cell.text].iter().any(|text| WORDS_FOR_SUM.contains(&&*folded(text)))
             };
 
             let has_period = !self.text(&row, Meaning::Period).is_empty();
             let is_sum =
                 row.cells.iter().any(says_sum) && (Some(row.number) == last || !has_period);
             if is_sum && !has_route {
-                warnings
-                    .add(format_args!("{} is taken for a row of sums, and left out", row.place()));
+                record
+                    .warn(format_args!("{} is taken for a row of sums, and left out", row.place()));
                 self.set_aside.push(row);
             } else {
                 self.rows.push(row);
@@ -222,7 +190,7 @@ impl Sheet {
             |at: usize| self.columns.get(at).is_some_and(|column| !column.header.is_empty());
         let first = self.columns.iter().position(|column| column.meaning.is_some()).unwrap_or(0);
         let mut cells = first..row.cells.len();
-        if let Some(at) = cells.find(|&at| !has_header(at) && !row.text(at).is_empty()) {
+        if let Some(at) = cells.find(|&at| !has_header(at) && !row.own_text(at).is_empty()) {
             let cause = format_args!(
                 "{}, column {}: \"{}\" has no header; name the column, or put quotes round a cell that holds the separator",
                 row.place(),
@@ -247,8 +215,14 @@ impl Sheet {
         let text = self.place_of(meaning).map_or("", |at| row.text(at));
         let is_a_name =
             matches!(meaning, Meaning::Name | Meaning::Id | Meaning::Source | Meaning::Sink);
-        let is_blank = BLANKS.iter().any(|blank| text.eq_ignore_ascii_case(blank));
-        if is_blank && !is_a_name { "" } else { text }
+        if is_blank(text) && !is_a_name { "" } else { text }
+    }
+
+    /// Marks a cell as used, or as known to be harmless. Any other is reported in the end.
+    pub fn claim(&self, row: &Row, meaning: Meaning) {
+        if let Some(cell) = self.place_of(meaning).and_then(|at| row.cells.get(at)) {
+            cell.is_used.set(true);
+        }
     }
 
     /// Such as `row 3, column "period"`.
@@ -268,6 +242,7 @@ impl Sheet {
         meaning: Meaning,
         read: impl FnOnce(&str) -> Result<T>,
     ) -> Result<T> {
+        self.claim(row, meaning);
         read(self.text(row, meaning))
             .or_else(|cause| Err(cause.with_line(row.number)).at(self.place(row, meaning)))
     }

@@ -11,7 +11,8 @@ use super::topology::{NodeId, PortId, Topology};
 use super::traffic;
 use crate::error::{At, Result, bail, suggestion};
 use crate::formats::ReadOptions;
-use crate::formats::vocabulary::{Warnings, parse_class, parse_flag};
+use crate::formats::record::Record;
+use crate::formats::vocabulary::{parse_class, parse_flag};
 use rustc_hash::FxHashMap;
 
 struct Reader<'a> {
@@ -24,14 +25,14 @@ struct Reader<'a> {
     streams: Vec<Stream>,
     /// The first row of each stream, and its place in `streams`.
     first_rows: FxHashMap<&'a str, (&'a Row, usize)>,
-    warnings: Warnings,
+    record: Record,
 }
 
 pub(super) fn read(
     sheet: &Sheet,
     links: Option<Links>,
     options: &ReadOptions,
-    warnings: Warnings,
+    record: Record,
 ) -> Result<Plant> {
     let has_links = links.is_some();
     let names_switches = links.as_ref().is_some_and(|links| links.names_switches);
@@ -49,12 +50,13 @@ pub(super) fn read(
         listed,
         streams: Vec::new(),
         first_rows: FxHashMap::default(),
-        warnings,
+        record,
     };
     for (place, row) in sheet.rows.iter().enumerate() {
         reader.add_row(place, row)?;
     }
 
+    reader.add_forwarders()?;
     if has_links && !names_switches {
         reader.find_switches();
     } else if !has_links {
@@ -67,7 +69,9 @@ pub(super) fn read(
         has_links,
         has_classes: sheet.has(Meaning::Class) || sheet.has(Meaning::Pcp),
         options: options.clone(),
-        warnings: reader.warnings.0,
+        best_effort_class: traffic::best_effort_class(sheet, options),
+        pcp_map: sheet.has(Meaning::Pcp).then(|| traffic::pcp_map(options)),
+        record: reader.record,
     })
 }
 
@@ -81,6 +85,7 @@ impl<'a> Reader<'a> {
                 .read(row, Meaning::Name, |_| bail!(Syntax, "the cell is empty; fill it in"));
         }
 
+        sheet.claim(row, Meaning::Name);
         let earlier = self.first_rows.get(name).copied();
         let (source, branches) =
             self.branches(place, row, earlier.map(|(_, at)| self.streams[at].source))?;
@@ -89,6 +94,13 @@ impl<'a> Reader<'a> {
         };
 
         self.check_same_numbers(name, first, row)?;
+        let id = |row| sheet.text(row, Meaning::Id);
+        if !id(row).is_empty() && id(row) != id(first) {
+            self.record.note(format_args!(
+                "rows that are named \"{name}\" are one multicast stream, although their ids differ"
+            ));
+        }
+
         let stream = &mut self.streams[at];
         let deadline = sheet.number(row, Meaning::Deadline)?;
         let has_path = !sheet.text(row, Meaning::Path).is_empty();
@@ -120,9 +132,18 @@ impl<'a> Reader<'a> {
     ) -> Result<()> {
         let sheet = self.sheet;
         let flow = traffic::flow(sheet, row, name, self.options)?;
-        self.warnings.check_frame(name, flow.frame());
+        self.record.check_frame(name, flow.frame());
+        if let Some(class) =
+            traffic::class_of_pcp(sheet, row, self.options).filter(|&class| class != flow.priority)
+        {
+            self.record.note(format_args!(
+                "{}: \"{name}\" is in class {}, as its class says, and not in class {class}, as its PCP says",
+                row.place(),
+                flow.priority
+            ));
+        }
         if flow.is_best_effort {
-            self.warnings.add(format_args!(
+            self.record.warn(format_args!(
                 "{}: \"{name}\" has no period, so it is best effort: it blocks the classes above {}, and leaves streams at or below that class unbounded",
                 row.place(),
                 flow.priority
@@ -149,10 +170,17 @@ impl<'a> Reader<'a> {
         let numbers = [Period, Jitter, MaxJitter, MaxFrame, MinFrame, Payload, MinPayload];
         for meaning in numbers.into_iter().chain([Frames, Class, Pcp, Type, Fixed]) {
             let text = sheet.text(row, meaning);
-            let is_same = match meaning.quantity() {
-                _ if text.is_empty() => true,
-                Some(_) => sheet.number(row, meaning)? == sheet.number(first, meaning)?,
-                None => text.eq_ignore_ascii_case(sheet.text(first, meaning)),
+            let of_first = sheet.text(first, meaning);
+            sheet.claim(row, meaning);
+            let is_same = match meaning {
+                _ if text.is_empty() || text.eq_ignore_ascii_case(of_first) => true,
+                Class | Pcp => parse_class(text)
+                    .ok()
+                    .is_some_and(|class| parse_class(of_first).ok() == Some(class)),
+                _ if meaning.quantity().is_some() => {
+                    sheet.number(row, meaning)? == sheet.number(first, meaning)?
+                }
+                _ => false,
             };
             if !is_same {
                 bail!(
@@ -274,6 +302,29 @@ impl<'a> Reader<'a> {
         Ok(ports)
     }
 
+    /// Makes switches of the nodes that `--forwards` and the column `forwards` name.
+    fn add_forwarders(&mut self) -> Result<()> {
+        for row in &self.sheet.rows {
+            let topology = &self.topology;
+            let named = destinations(self.sheet.text(row, Meaning::Forwards), |name| {
+                topology.find_node(name).is_some()
+            });
+            let nodes = |_: &str| named.iter().map(|name| known_node(topology, name)).collect();
+            let nodes: Vec<NodeId> = self.sheet.read(row, Meaning::Forwards, nodes)?;
+            nodes.iter().for_each(|node| self.topology.nodes[node.0].is_switch = true);
+        }
+
+        for name in &self.options.forwards {
+            match known_node(&self.topology, name).at("--forwards") {
+                Ok(node) => self.topology.nodes[node.0].is_switch = true,
+                // Without a table of links, a node exists only while some path has it.
+                Err(cause) if self.listed.nodes.is_empty() => self.record.warn(cause),
+                Err(cause) => return Err(cause),
+            }
+        }
+        Ok(())
+    }
+
     /// A node with one link, or at which a stream starts or ends, forwards only if a path says so.
     fn find_switches(&mut self) {
         let mut is_an_end = vec![false; self.topology.nodes.len()];
@@ -295,11 +346,22 @@ impl<'a> Reader<'a> {
                 .any(|found| found.is_ok_and(|found| found == pcp))
         };
         if self.options.pcp_map.is_none() && occurs(0) && occurs(1) {
-            self.warnings.add(
+            self.record.warn(
                 "PCP 1 is served after PCP 0, as in 802.1Q, so they are classes 0 and 1; --pcp-map 0,1,2,3,4,5,6,7 takes each PCP for its class",
             );
         }
     }
+}
+
+fn known_node(topology: &Topology, name: &str) -> Result<NodeId> {
+    let Some(node) = topology.find_node(name) else {
+        let near = suggestion(name, topology.nodes.iter().map(|node| node.name.as_str()));
+        bail!(
+            InvalidNetwork,
+            "there is no node \"{name}\"; name one that a link or a path has{near}"
+        );
+    };
+    Ok(node)
 }
 
 /// Returns false if the branch only repeats one. Each row with a path may list all destinations again.

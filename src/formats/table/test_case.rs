@@ -8,8 +8,9 @@ use super::sheet::Sheet;
 use crate::error::{At, Result, bail};
 use crate::formats::ReadOptions;
 use crate::formats::json::tree::{Json, Object};
+use crate::formats::record::Record;
 use crate::formats::text::{MAX_BYTES, read_text};
-use crate::formats::vocabulary::{Warnings, folded, judge_unknown};
+use crate::formats::vocabulary::{folded, is_near_miss, judge_unknown};
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::path::Path;
 
@@ -22,6 +23,8 @@ const UNREAD: [(&str, &str); 3] = [
     ("gcls.json", "give its gate lists with --gates"),
     ("schedules.json", "release offsets are not covered"),
 ];
+/// Files with these endings are documents, which describe no network.
+const DOCUMENTS: [&str; 8] = ["md", "txt", "pdf", "png", "jpg", "svg", "html", "dot"];
 const USUAL_MBPS: f64 = 1000.0;
 
 /// No bound depends on these keys.
@@ -45,9 +48,10 @@ fn read_json(path: &Path) -> Result<Json> {
 }
 
 /// An object whose unknown keys get a warning, or are refused if they could raise a bound.
-fn object<'a>(value: &'a Json, known: &[&str], warnings: &mut Warnings) -> Result<Object<'a>> {
-    Object::new(value, &[known, LABELS], None, |key| {
-        warnings.add(judge_unknown("key", key, known, known)?);
+fn object<'a>(value: &'a Json, known: &[&str], record: &mut Record) -> Result<Object<'a>> {
+    Object::new(value, &[known, LABELS], None, |key, value| {
+        record.warn(judge_unknown("key", key, known, known)?);
+        value.account_as_unknown(key, &["source", "destinations", "paths"], record)?;
         if is_weighty(key) {
             bail!(
                 Syntax,
@@ -76,7 +80,7 @@ fn time_unit(object: &Object) -> Result<Option<&'static str>> {
 /// A key's value with a unit behind it; an empty cell for null.
 fn cell(object: &Object, key: &str, unit: &str) -> Result<Cell> {
     let text = object.optional(key, Json::text)?.map(|text| text + unit);
-    Ok(Cell { text: text.unwrap_or_default(), is_number: true })
+    Ok(Cell { text: text.unwrap_or_default(), is_number: true, ..Cell::default() })
 }
 
 fn row(label: String, cells: Vec<Cell>) -> Row {
@@ -84,23 +88,23 @@ fn row(label: String, cells: Vec<Cell>) -> Row {
 }
 
 /// Each link is one direction.
-pub(super) fn links(path: &Path, options: &ReadOptions, warnings: &mut Warnings) -> Result<Links> {
-    links_in(&read_json(path)?, options, warnings).at(TOPOLOGY)
+pub(super) fn links(path: &Path, options: &ReadOptions, record: &mut Record) -> Result<Links> {
+    links_in(&read_json(path)?, options, record).at(TOPOLOGY)
 }
 
-fn links_in(root: &Json, options: &ReadOptions, warnings: &mut Warnings) -> Result<Links> {
-    let root = object(root, &["topology", "delay_units"], warnings)?;
+fn links_in(root: &Json, options: &ReadOptions, record: &mut Record) -> Result<Links> {
+    let root = object(root, &["topology", "delay_units"], record)?;
     let keys = ["delay_units", "default_bandwidth_mbps", "switches", "end_systems", "links"];
-    let topology = root.required("topology", |value| object(value, &keys, warnings))?;
+    let topology = root.required("topology", |value| object(value, &keys, record))?;
     let unit = time_unit(&topology)?.or(time_unit(&root)?).unwrap_or("ms");
 
-    let rows = link_rows(&topology, unit, options, warnings)?;
-    let sheet = made_up(&["from", "to", "rate", "propagation"], rows, Kind::Links);
-    let mut links = Links::read_directions(sheet, options, warnings)?;
+    let rows = link_rows(&topology, unit, options, record)?;
+    let sheet = made_up(&["from", "to", "rate", "propagation"], rows, Kind::Links, options);
+    let mut links = Links::read_directions(sheet, options, record)?;
 
     for (key, is_switch) in [("switches", true), ("end_systems", false)] {
         for node in topology.optional(key, |list| Ok(list.items()))?.unwrap_or_default() {
-            let name = object(node, &[], warnings)
+            let name = object(node, &[], record)
                 .and_then(|node| node.required("id", Json::text))
                 .at(key)?;
             let node = links.topology.node(&name);
@@ -114,7 +118,7 @@ fn link_rows(
     topology: &Object,
     unit: &str,
     options: &ReadOptions,
-    warnings: &mut Warnings,
+    record: &mut Record,
 ) -> Result<Vec<Row>> {
     let mut usual_rate = cell(topology, "default_bandwidth_mbps", "Mbps")?;
     if usual_rate.text.is_empty() && options.link_rate.is_none() {
@@ -123,7 +127,7 @@ fn link_rows(
 
     let mut taken_ports = FxHashSet::default();
     let mut link_row = |value: &Json| {
-        let link = object(value, LINK_KEYS, warnings)?;
+        let link = object(value, LINK_KEYS, record)?;
         let source = link.required("source", Json::text)?;
         if let Some(port) = link.optional("sourcePort", Json::text)?
             && !taken_ports.insert((source.clone(), port.clone()))
@@ -149,28 +153,61 @@ fn link_rows(
     Ok(rows)
 }
 
-/// A row for each stream and destination.
-pub(super) fn streams(folder: &Path, warnings: &mut Warnings) -> Result<Sheet> {
-    if let Some((name, cure)) = UNREAD.iter().find(|(name, _)| folder.join(name).exists()) {
-        bail!(
-            Unsupported,
-            "{name} is not read, and could raise a bound; {cure}, and move the file away"
-        );
+/// Names each file of the folder that is not read. One that holds shapers, gates or routes is refused.
+fn account_for_files(folder: &Path, record: &mut Record) -> Result<()> {
+    let entries = folder.read_dir().at("cannot list the folder")?.flatten();
+    let mut names: Vec<String> =
+        entries.map(|entry| entry.file_name().to_string_lossy().into()).collect();
+    names.retain(|name| {
+        !name.starts_with('.') && ![TOPOLOGY, STREAMS, ROUTES].contains(&name.as_str())
+    });
+    names.sort();
+
+    for name in names {
+        let (stem, extension) = name.rsplit_once('.').unwrap_or((&name, ""));
+        if DOCUMENTS.contains(&extension.to_lowercase().as_str()) {
+            record.note(format_args!("the file {name} is not read"));
+            continue;
+        }
+
+        let resembles = |known: &str| is_near_miss(stem, known.trim_end_matches(".json"));
+        if let Some((_, fix)) = UNREAD.iter().find(|(known, _)| resembles(known)) {
+            bail!(
+                Unsupported,
+                "{name} is not read, and could raise a bound; {fix}, and move the file away"
+            );
+        }
+        if let Some(known) =
+            [ROUTES].into_iter().find(|known| resembles(known) && !folder.join(known).exists())
+        {
+            bail!(
+                Syntax,
+                "{name} is not read, and could raise a bound; rename it to {known}, or move it away"
+            );
+        }
+        record.warn(format_args!("the file {name} is not read"));
+        record.qualify(format_args!("file {name}"));
     }
+    Ok(())
+}
+
+/// A row for each stream and destination.
+pub(super) fn streams(folder: &Path, options: &ReadOptions, record: &mut Record) -> Result<Sheet> {
+    account_for_files(folder, record)?;
     let mut routes = match folder.join(ROUTES) {
-        path if path.exists() => routes(&read_json(&path)?, warnings).at(ROUTES)?,
+        path if path.exists() => routes(&read_json(&path)?, record).at(ROUTES)?,
         _ => Routes::default(),
     };
 
     let root = read_json(&folder.join(STREAMS))?;
-    let root = object(&root, &["streams", "delay_units"], warnings).at(STREAMS)?;
+    let root = object(&root, &["streams", "delay_units"], record).at(STREAMS)?;
     let unit = time_unit(&root).at(STREAMS)?.unwrap_or("ms");
 
     let mut rows = Vec::new();
     let mut names = FxHashSet::default();
     for (number, value) in (1..).zip(items(&root, "streams").at(STREAMS)?) {
         let label = format!("{STREAMS}: stream {number}");
-        let cells = stream_rows(value, unit, &mut routes, &mut names, warnings).at(&label)?;
+        let cells = stream_rows(value, unit, &mut routes, &mut names, record).at(&label)?;
         rows.extend(cells.into_iter().map(|cells| row(label.clone(), cells)));
     }
     if let Some(id) = routes.keys().min() {
@@ -180,8 +217,9 @@ pub(super) fn streams(folder: &Path, warnings: &mut Warnings) -> Result<Sheet> {
         );
     }
 
-    let header = ["name", "source", "destination", "path", "period", "size", "PCP", "deadline"];
-    Ok(made_up(&header, rows, Kind::Streams))
+    let header =
+        ["name", "source", "destination", "path", "period", "size", "PCP", "deadline", "type"];
+    Ok(made_up(&header, rows, Kind::Streams, options))
 }
 
 fn stream_rows(
@@ -189,9 +227,9 @@ fn stream_rows(
     unit: &str,
     routes: &mut Routes,
     names: &mut FxHashSet<String>,
-    warnings: &mut Warnings,
+    record: &mut Record,
 ) -> Result<Vec<Vec<Cell>>> {
-    let stream = object(value, STREAM_KEYS, warnings)?;
+    let stream = object(value, STREAM_KEYS, record)?;
     if stream.optional("redundancy", Json::text)?.is_some_and(|copies| copies != "0") {
         bail!(
             Unsupported,
@@ -209,7 +247,7 @@ fn stream_rows(
     let mut paths = routes.remove(&id).unwrap_or_default();
     let mut rows = Vec::new();
     for destination in items(&stream, "destinations")? {
-        let destination = object(destination, &["deadline"], warnings).at("destinations")?;
+        let destination = object(destination, &["deadline"], record).at("destinations")?;
         let sink = destination.required("id", Json::text).at("destinations")?;
         let to_sink: Vec<_> = paths.extract_if(.., |path| path.last() == Some(&sink)).collect();
         if to_sink.len() > 1 {
@@ -234,6 +272,7 @@ fn stream_rows(
                 cell(&stream, "size", "B")?,
                 cell(&stream, "PCP", "")?,
                 deadline,
+                cell(&stream, "type", "")?,
             ],
         );
     }
@@ -250,15 +289,14 @@ fn stream_rows(
 /// Each stream's paths as lists of nodes, by its id.
 type Routes = FxHashMap<String, Vec<Vec<String>>>;
 
-fn routes(root: &Json, warnings: &mut Warnings) -> Result<Routes> {
-    let root = object(root, &["routes", "delay_units"], warnings)?;
+fn routes(root: &Json, record: &mut Record) -> Result<Routes> {
+    let root = object(root, &["routes", "delay_units"], record)?;
     let mut routes = Routes::default();
     for route in items(&root, "routes")? {
-        let route = object(route, &["flow_id", "paths", "min_e2e_delay"], warnings)?;
+        let route = object(route, &["flow_id", "paths", "min_e2e_delay"], record)?;
         let paths = routes.entry(route.required("flow_id", Json::text)?).or_default();
         for path in items(&route, "paths")? {
-            let node =
-                |step| object(step, &["node", "port"], warnings)?.required("node", Json::text);
+            let node = |step| object(step, &["node", "port"], record)?.required("node", Json::text);
             paths.push(path.items().iter().map(node).collect::<Result<_>>()?);
         }
     }

@@ -40,6 +40,8 @@ pub(crate) struct PortSettings {
     pub idle_slopes: [Option<IdleSlope>; CLASSES],
     pub gates: Option<GateList>,
     pub regulators: Option<[bool; CLASSES]>,
+    /// Whether its row also holds for the other direction. A station then gets no latency from it.
+    pub serves_both_directions: bool,
 }
 
 #[derive(Debug, Clone, Default)]

@@ -80,7 +80,12 @@ pub(super) fn flow(sheet: &Sheet, row: &Row, name: &str, options: &ReadOptions) 
 
 /// `None` for best effort, which has no period.
 fn periodic(sheet: &Sheet, row: &Row) -> Result<Option<Periodic>> {
-    let Some(period) = sheet.number(row, Meaning::Period)? else { return Ok(None) };
+    let Some(period) = sheet.number(row, Meaning::Period)? else {
+        // Best effort may send without limit, so these cannot add to its traffic.
+        sheet.claim(row, Meaning::Frames);
+        sheet.claim(row, Meaning::Jitter);
+        return Ok(None);
+    };
     if period == 0.0 {
         return sheet.read(row, Meaning::Period, |_| {
             bail!(InvalidNetwork, "it is 0; give a value above that, or none for best effort")
@@ -102,18 +107,33 @@ fn count(cell: &str) -> Result<u32> {
     }
 }
 
+/// The class of each PCP.
+pub(super) fn pcp_map(options: &ReadOptions) -> [u8; CLASSES] {
+    options.pcp_map.unwrap_or(USUAL_PCP_MAP)
+}
+
+/// The queue of best effort: that of PCP 0 in a table with PCPs, and class 0 in any other.
+pub(super) fn best_effort_class(sheet: &Sheet, options: &ReadOptions) -> u8 {
+    if sheet.has(Meaning::Pcp) { pcp_map(options)[0] } else { 0 }
+}
+
+pub(super) fn class_of_pcp(sheet: &Sheet, row: &Row, options: &ReadOptions) -> Option<u8> {
+    parse_class(sheet.text(row, Meaning::Pcp)).ok().map(|pcp| pcp_map(options)[usize::from(pcp)])
+}
+
 /// The queue: the row's class, or else the one that its PCP maps to.
 fn class(sheet: &Sheet, row: &Row, is_best_effort: bool, options: &ReadOptions) -> Result<u8> {
+    let pcp = sheet.optional(row, Meaning::Pcp, parse_class)?;
     if let Some(class) = sheet.optional(row, Meaning::Class, parse_class)? {
         return Ok(class);
     }
-    if let Some(pcp) = sheet.optional(row, Meaning::Pcp, parse_class)? {
-        return Ok(options.pcp_map.unwrap_or(USUAL_PCP_MAP)[usize::from(pcp)]);
+    if let Some(pcp) = pcp {
+        return Ok(pcp_map(options)[usize::from(pcp)]);
     }
 
     match [Meaning::Class, Meaning::Pcp].into_iter().find(|&meaning| sheet.has(meaning)) {
         Some(meaning) if !is_best_effort => sheet.read(row, meaning, parse_priority),
-        _ => Ok(0),
+        _ => Ok(best_effort_class(sheet, options)),
     }
 }
 

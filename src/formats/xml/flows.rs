@@ -40,7 +40,7 @@ impl<'a, 'x> Reader<'a, 'x> {
                     ));
                 }
             };
-        self.warnings.check_frame(&flow.name, flow.max_frame.unwrap_or(0.0));
+        self.record.check_frame(&flow.name, flow.max_frame.unwrap_or(0.0));
 
         let source = self.node(node, "source")?;
         let mut reached_from = FxHashMap::default();
@@ -61,7 +61,7 @@ impl<'a, 'x> Reader<'a, 'x> {
         let mut servers = flow.routes.iter().flat_map(|route| &route.servers);
         if flow.frame() > flow.burst && servers.any(|id| self.servers[id.index()].has_frames()) {
             flow.burst = flow.frame();
-            self.warnings.add(fault(
+            self.record.warn(fault(
                 node,
                 InvalidNetwork,
                 "its largest frame is above lb-burst, so the burst is taken to be one such frame",

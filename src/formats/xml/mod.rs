@@ -6,7 +6,8 @@ mod tree;
 mod vocabulary;
 
 use super::assumptions::{Overhead, Stated};
-use super::vocabulary::{Technology, Warnings};
+use super::record::Record;
+use super::vocabulary::Technology;
 use super::{NetworkFile, WiredNode, WiredPort, Wiring};
 use crate::error::ErrorKind::{InvalidNetwork, Syntax};
 use crate::error::{Result, suggestion};
@@ -57,7 +58,7 @@ struct Reader<'a, 'x> {
     servers: Vec<Server>,
     server_names: FxHashSet<String>,
     unknown_words: FxHashSet<String>,
-    warnings: Warnings,
+    record: Record,
 }
 
 pub(super) fn parse(text: &str, name: &str) -> Result<NetworkFile> {
@@ -87,7 +88,7 @@ pub(super) fn parse(text: &str, name: &str) -> Result<NetworkFile> {
         propagation: states("prop-delay"),
         ..Stated::default()
     };
-    Ok(NetworkFile { wiring, ..NetworkFile::with_stated(network, reader.warnings, stated) })
+    Ok(NetworkFile { wiring, ..NetworkFile::with_stated(network, reader.record, stated) })
 }
 
 /// `arrival-curve`, or FIFO in the network's technology, marks xTFA's dialect. A `service-rate`
@@ -114,8 +115,8 @@ fn dialect_of(root: Node, network: Node) -> Result<Dialect> {
 
 impl<'a, 'x> Reader<'a, 'x> {
     fn new(root: Node<'a, 'x>) -> Result<Self> {
-        let mut warnings = Warnings::default();
-        vocabulary::check(root, &mut warnings)?;
+        let mut record = Record::default();
+        vocabulary::check(root, &mut record)?;
         if let Some(second) = children(root, "network").nth(1) {
             return Err(fault(second, Syntax, "a second <network>; keep one"));
         }
@@ -147,7 +148,7 @@ impl<'a, 'x> Reader<'a, 'x> {
             servers: Vec::new(),
             server_names: FxHashSet::default(),
             unknown_words: FxHashSet::default(),
-            warnings,
+            record,
         })
     }
 

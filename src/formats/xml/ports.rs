@@ -141,7 +141,7 @@ impl<'a, 'x> Reader<'a, 'x> {
             }
             (Dialect::Xtfa, Some(rate)) => {
                 let mut service = [RateLatency { rate, latency }];
-                limit_by_capacity(&name, &mut service, capacity, &mut self.warnings);
+                limit_by_capacity(&name, &mut service, capacity, &mut self.record);
                 let mut server = Server::new(name, service[0].rate, latency);
 
                 // Where the two ends differ, the reading with the higher bound holds. A switch that
@@ -172,7 +172,7 @@ impl<'a, 'x> Reader<'a, 'x> {
         let scope = Scope::of([self.nodes[sink], self.network]);
         let latency = scope.number("tech-latency", Time, Some(Unit::MICROSECOND))?;
         if let Some(latency) = latency.filter(|&latency| latency > 0.0) {
-            self.warnings.add(format_args!(
+            self.record.warn(format_args!(
                 "the tech-latency of \"{}\", {:.3} µs, is not counted for the flows that end there, as a bound ends when their last bit arrives; take it off their deadlines if it applies on reception",
                 self.name(sink),
                 1e6 * latency
@@ -197,7 +197,7 @@ impl<'a, 'x> Reader<'a, 'x> {
         if let Some(word) =
             technology.unknown.first().filter(|word| self.unknown_words.insert((*word).clone()))
         {
-            self.warnings.add(fault(
+            self.record.warn(fault(
                 node,
                 Unsupported,
                 format_args!("technology: unknown word \"{word}\" is ignored"),
@@ -222,7 +222,7 @@ impl<'a, 'x> Reader<'a, 'x> {
             return Err(fault(sender, InvalidNetwork, cause));
         }
         if has_capacity || latency > 0.0 || sender.has_tag_name("switch") {
-            self.warnings.add(fault(
+            self.record.warn(fault(
                 sender,
                 InvalidNetwork,
                 format_args!("the port to \"{to}\" has no service-rate, so it adds no delay"),

@@ -2,7 +2,8 @@
 
 use super::tree::{attribute, fault, located};
 use crate::error::{ErrorKind, Result, suggestion};
-use crate::formats::vocabulary::{Warnings, judge_unknown};
+use crate::formats::record::{Record, is_number};
+use crate::formats::vocabulary::judge_unknown;
 use roxmltree::Node;
 use rustc_hash::FxHashSet;
 
@@ -49,7 +50,7 @@ fn children_of(tag: &str) -> &'static [&'static str] {
 }
 
 /// Refuses each unknown name that could hide something, and warns once of each other.
-pub(super) fn check<'a>(root: Node<'a, '_>, warnings: &mut Warnings) -> Result<()> {
+pub(super) fn check<'a>(root: Node<'a, '_>, record: &mut Record) -> Result<()> {
     let weighty = [PORT, FLOW, &["fromPort"]].concat();
     let mut seen = FxHashSet::<(&str, &'a str)>::default();
 
@@ -73,7 +74,15 @@ pub(super) fn check<'a>(root: Node<'a, '_>, warnings: &mut Warnings) -> Result<(
                         format_args!("{name} is given twice; keep one"),
                     ));
                 }
-            } else if seen.insert((tag, name)) {
+                continue;
+            }
+
+            let is_of_xml = given.namespace().is_some()
+                && ["schemaLocation", "noNamespaceSchemaLocation", "lang", "space"].contains(&name);
+            if is_number(given.value()) {
+                record.qualify(format_args!("attribute \"{name}\""));
+            }
+            if seen.insert((tag, name)) {
                 // A slip in the suffix leaves a known key at the start.
                 let stem = weighty.iter().find(|stem| {
                     key.strip_prefix(**stem)
@@ -90,12 +99,14 @@ pub(super) fn check<'a>(root: Node<'a, '_>, warnings: &mut Warnings) -> Result<(
                         ),
                     ));
                 }
-                if given.namespace().is_none() {
-                    warnings.add(fault(node, ErrorKind::Syntax, warning));
+                if !is_of_xml {
+                    record.warn(fault(node, ErrorKind::Syntax, warning));
                 }
             }
         }
 
+        account_for_text(node, record);
+        account_for_period(node, record);
         for child in node.children().rev().filter(Node::is_element) {
             let name = child.tag_name().name();
             if children_of(tag).contains(&name) {
@@ -103,12 +114,49 @@ pub(super) fn check<'a>(root: Node<'a, '_>, warnings: &mut Warnings) -> Result<(
                 continue;
             }
             let warning = judge_element(child, tag, &weighty)?;
+            if child.descendants().any(has_numbers) {
+                record.qualify(format_args!("element <{name}>"));
+            }
             if seen.insert((tag, name)) {
-                warnings.add(fault(child, ErrorKind::Syntax, warning));
+                record.warn(fault(child, ErrorKind::Syntax, warning));
             }
         }
     }
     Ok(())
+}
+
+fn has_numbers(node: Node) -> bool {
+    node.attributes().any(|given| is_number(given.value()))
+        || (node.is_text() && node.text().is_some_and(is_number))
+}
+
+/// The format has attributes only, so text within an element is not read.
+fn account_for_text(node: Node, record: &mut Record) {
+    let texts = node.children().filter(Node::is_text).filter_map(|child| child.text());
+    if let Some(text) = texts.map(str::trim).find(|text| !text.is_empty()) {
+        let shown: String = text.chars().take(40).collect();
+        record.warn(fault(
+            node,
+            ErrorKind::Syntax,
+            format_args!("its text \"{shown}\" is ignored"),
+        ));
+        if text.contains(|c: char| c.is_ascii_digit()) {
+            record.qualify(format_args!("text in <{}>", node.tag_name().name()));
+        }
+    }
+}
+
+/// A leaky bucket is the whole contract of its flow.
+fn account_for_period(node: Node, record: &mut Record) {
+    let is_bucket = attribute(node, "arrival-curve")
+        .is_some_and(|curve| curve.eq_ignore_ascii_case("leaky-bucket"));
+    for key in ["period", "max-simultaneous-packets"] {
+        if is_bucket && node.has_tag_name("flow") && attribute(node, key).is_some() {
+            record.note(format_args!(
+                "a leaky-bucket flow conforms to its lb-rate and lb-burst, so its {key} is not read"
+            ));
+        }
+    }
 }
 
 /// An unknown element may be a lost flow or hop, or a setting written as an element.

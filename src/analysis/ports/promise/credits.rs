@@ -2,7 +2,7 @@
 //!
 //! A shaped class's credit rises at its idle slope I while it has a frame waiting or is below zero,
 //! falls at R − I while it sends, and drops to zero when it is positive with nothing queued. A
-//! frame may start only at a credit of zero or more. While the class's gate is shut, it stands still.
+//! frame may start only at a credit of zero or more. While the class's gate is closed, it stands still.
 
 use super::gates::{Gate, GuardBands, Timetable};
 use super::{ClassService, Promise, QueueAt};

@@ -55,7 +55,7 @@ pub(super) struct GuardBands {
 }
 
 /// The nanoseconds that some bits take, rounded up.
-fn sending_time(bits: f64, rate: f64) -> f64 {
+pub(super) fn sending_time(bits: f64, rate: f64) -> f64 {
     div_up(mul_up(bits, NANOSECONDS), rate)
 }
 
@@ -64,10 +64,11 @@ impl Gate<'_> {
         self.list.overlap(self.class, queue.class)
     }
 
-    /// The class and the largest frame of each lower queue. Unlisted traffic goes by class 0's gate.
+    /// The class and the largest frame of each lower queue, and of unlisted best effort.
     fn lower_frames(at: QueueAt) -> impl Iterator<Item = (u8, f64)> {
         let lower = at.port().queues[at.level + 1..].iter();
-        let unlisted = (at.port().best_effort > 0.0).then_some((0, at.port().best_effort));
+        let class = at.network.server(at.server).best_effort_class;
+        let unlisted = (at.port().best_effort > 0.0).then_some((class, at.port().best_effort));
         lower.map(|queue| (queue.class, queue.largest_frame)).chain(unlisted)
     }
 
@@ -129,6 +130,21 @@ impl Gate<'_> {
             .openings(self.class)
             .map(|openings| openings.into_iter().filter_map(slot).collect());
         Timetable { cycle: self.list.cycle(), slots }
+    }
+
+    /// Each opening, with the time that a lower frame can reach into it, and the number of frames of
+    /// `spacing` nanoseconds that then fit. `None` if the gate never closes.
+    pub(super) fn whole_frames(
+        self,
+        at: QueueAt,
+        spacing: f64,
+    ) -> Option<Vec<(Opening, f64, f64)>> {
+        let lower = self.lower_openings(at);
+        let count = |opening: Opening| {
+            let reach = self.reach_into(opening, &lower);
+            (opening, reach, div_down(sub_down(opening.length(), reach).max(0.0), spacing).floor())
+        };
+        Some(self.list.openings(self.class)?.into_iter().map(count).collect())
     }
 
     /// For each lower class, its openings and the nanoseconds of its largest frame.

@@ -5,9 +5,10 @@ mod credits;
 mod gates;
 mod priority;
 pub(super) mod regulators;
+pub(super) mod windows;
 
 use super::PortBounds;
-use super::curve::Service;
+use super::curve::{Curve, Service};
 use super::traffic::Traffic;
 use crate::network::rounding::add_up;
 use crate::network::{Discipline, Network, Port, Queue, RateLatency, ServerId, TokenBucket};
@@ -72,6 +73,8 @@ pub(crate) enum Promise<'a> {
     Gate(Gate<'a>, Timetable),
     /// Its idle slope in its open time, less what its credit can rise to.
     GatedCredit(Gate<'a>, Timetable, Credit),
+    /// No service at all, since unlisted best effort can fill its queue or a higher one.
+    Nothing,
 }
 
 /// How a higher queue takes from the service of a lower one.
@@ -87,6 +90,10 @@ enum Rivalry {
 impl<'a> Promise<'a> {
     pub fn of(at: QueueAt<'a>) -> Self {
         let class = at.queue().class;
+        if at.network.server(at.server).is_behind_best_effort(class) {
+            return Self::Nothing;
+        }
+
         match at.network.discipline(at.server, at.queue()) {
             Discipline::Priority => Self::Leftover,
             Discipline::Credit(idle_slope) => Self::Credit(Credit::of(at, idle_slope, None)),
@@ -108,6 +115,7 @@ impl<'a> Promise<'a> {
     /// A straight line below its service.
     pub fn linear_service(&self, at: QueueAt) -> ClassService {
         match self {
+            Self::Nothing => ClassService::default(),
             Self::Leftover => priority::linear_service(at),
             Self::Credit(credit) => credit.linear_service(at, at.port().latency, credit.idle_slope),
             Self::Gate(gate, usable) => priority::linear_service_behind(at, *gate, usable),
@@ -125,6 +133,7 @@ impl<'a> Promise<'a> {
     /// Its service, with the higher classes' frames and its gate's openings counted.
     pub(super) fn service(&self, traffic: &Traffic) -> Service {
         let service = match self {
+            Self::Nothing => Service::running_max(&Curve::line(0.0, 0.0)),
             Self::Leftover => priority::service(traffic),
             Self::Credit(credit) => credit.service(traffic),
             Self::Gate(gate, usable) => priority::service_behind(traffic, *gate, usable),
@@ -136,7 +145,7 @@ impl<'a> Promise<'a> {
     /// The most that its service rises in a second.
     pub fn top_rate(&self, at: QueueAt) -> f64 {
         match self {
-            Self::Leftover | Self::Gate(..) => at.port().rate,
+            Self::Nothing | Self::Leftover | Self::Gate(..) => at.port().rate,
             Self::Credit(credit) | Self::GatedCredit(.., credit) => credit.idle_slope,
         }
     }
@@ -146,14 +155,14 @@ impl<'a> Promise<'a> {
         match self {
             Self::Leftover => at.level == 0,
             Self::Credit(_) => true,
-            Self::Gate(..) | Self::GatedCredit(..) => false,
+            Self::Nothing | Self::Gate(..) | Self::GatedCredit(..) => false,
         }
     }
 
     /// The rate that is set aside for it, if any is.
     pub fn reserved_rate(&self) -> Option<f64> {
         match self {
-            Self::Leftover | Self::Gate(..) => None,
+            Self::Nothing | Self::Leftover | Self::Gate(..) => None,
             Self::Credit(credit) => Some(credit.idle_slope),
             Self::GatedCredit(gate, _, credit) => {
                 Some(gate.list.mean_rate(credit.idle_slope, gate.class))
@@ -164,16 +173,24 @@ impl<'a> Promise<'a> {
     /// The most that it sends in a window, if a credit limits that.
     pub fn sending_curve(&self) -> Option<TokenBucket> {
         match self {
-            Self::Leftover | Self::Gate(..) => None,
+            Self::Nothing | Self::Leftover | Self::Gate(..) => None,
             Self::Credit(credit) => Some(credit.sending_curve()),
             Self::GatedCredit(_, open, credit) => Some(credit.sending_curve_in(open)),
+        }
+    }
+
+    /// c⁺ in bits, if it has a credit.
+    pub fn greatest_credit(&self) -> Option<f64> {
+        match self {
+            Self::Nothing | Self::Leftover | Self::Gate(..) => None,
+            Self::Credit(credit) | Self::GatedCredit(.., credit) => Some(credit.greatest),
         }
     }
 
     /// The largest lower frame that may have just begun.
     pub fn blocking(&self, at: QueueAt) -> f64 {
         match self {
-            Self::Leftover | Self::Credit(_) => at.port().blocking(at.level),
+            Self::Nothing | Self::Leftover | Self::Credit(_) => at.port().blocking(at.level),
             Self::Gate(gate, _) | Self::GatedCredit(gate, ..) => gate.blocking(at),
         }
     }
@@ -181,7 +198,7 @@ impl<'a> Promise<'a> {
     /// The times in which its gate lets it be served.
     pub fn timetable(&self) -> Option<&Timetable> {
         match self {
-            Self::Leftover | Self::Credit(_) => None,
+            Self::Nothing | Self::Leftover | Self::Credit(_) => None,
             Self::Gate(_, times) | Self::GatedCredit(_, times, _) => Some(times),
         }
     }

@@ -119,7 +119,10 @@ fn higher(traffic: &Traffic, gate: Option<Gate>) -> Curve {
                 // What has passed a regulator is not limited by its link.
                 let is_regulated = higher.network.is_regulated(queue.hops.start);
                 for link in higher.port().links_of(queue) {
-                    by_sender.entry((link.from, is_regulated)).or_default().push(link);
+                    by_sender
+                        .entry((higher.network.sender_key(link.from), is_regulated))
+                        .or_default()
+                        .push(link);
                 }
             }
         }

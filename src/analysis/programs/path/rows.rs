@@ -27,7 +27,7 @@ use super::stretches::{Stretch, is_overtaker};
 use crate::certificate::format::{BusyPeriod, PathProof, PathRow, Span};
 use crate::lp::{DualBound, Terms, Var};
 use crate::network::rounding::{add_up, div_up, mul_up};
-use crate::network::{HopId, Link, Network, ServerId};
+use crate::network::{HopId, Link, Network, SenderKey};
 use std::collections::BTreeMap;
 
 /// Once rows that start after a stretch's first port span at most so many ports.
@@ -201,12 +201,15 @@ impl<'a> PathProgram<'a> {
         if whole {
             links.extend(passage.lower_links());
         }
-        let mut by_sender = BTreeMap::<Option<ServerId>, LinkBits>::new();
+        let mut by_sender = BTreeMap::<SenderKey, LinkBits>::new();
         self.add_overtakers(period, &mut by_sender);
         self.add_peers(period, &links, &mut by_sender);
         for (&sender, bits) in &by_sender {
-            let over_it: Vec<&Link> =
-                links.iter().copied().filter(|link| link.from == sender).collect();
+            let over_it: Vec<&Link> = links
+                .iter()
+                .copied()
+                .filter(|link| self.network.sender_key(link.from) == sender)
+                .collect();
             self.add_link_rows(period, &over_it, bits);
         }
         let held = self.add_held(period);
@@ -228,11 +231,7 @@ impl<'a> PathProgram<'a> {
         self.add_row(PathRow::Busy { period }, terms, length * MARGIN - self.least / port.rate);
     }
 
-    fn add_overtakers(
-        &mut self,
-        period: usize,
-        by_sender: &mut BTreeMap<Option<ServerId>, LinkBits>,
-    ) {
+    fn add_overtakers(&mut self, period: usize, by_sender: &mut BTreeMap<SenderKey, LinkBits>) {
         let position = self.periods[period].stated.position;
         for (index, stretch) in self.stretches.iter().enumerate() {
             if !stretch.positions().contains(&position) {
@@ -248,7 +247,7 @@ impl<'a> PathProgram<'a> {
             } else {
                 self.network.sender_of(hops[0])
             };
-            let bits = by_sender.entry(from).or_default();
+            let bits = by_sender.entry(self.network.sender_key(from)).or_default();
             bits.before.push(before);
             bits.after.extend(self.after[index][position - stretch.first]);
         }
@@ -259,13 +258,13 @@ impl<'a> PathProgram<'a> {
         &mut self,
         period: usize,
         links: &[&Link],
-        by_sender: &mut BTreeMap<Option<ServerId>, LinkBits>,
+        by_sender: &mut BTreeMap<SenderKey, LinkBits>,
     ) {
         let passage = &self.passages[self.periods[period].stated.position];
-        let mut peers = BTreeMap::<Option<ServerId>, Vec<HopId>>::new();
+        let mut peers = BTreeMap::<SenderKey, Vec<HopId>>::new();
         for link in links {
             for hop in link.hops.clone().filter(|&hop| !is_overtaker(self.network, passage, hop)) {
-                peers.entry(link.from).or_default().push(hop);
+                peers.entry(self.network.sender_key(link.from)).or_default().push(hop);
             }
         }
 

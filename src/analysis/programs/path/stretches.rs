@@ -1,7 +1,7 @@
 //! The flows of a higher priority, grouped by the stretch of the path that they share.
 
 use super::ports::Passage;
-use crate::network::{HopId, Network, ServerId};
+use crate::network::{HopId, Network, SenderKey, ServerId};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -38,7 +38,7 @@ pub(super) fn find(network: &Network, passages: &[Passage]) -> Vec<Stretch> {
     // From the last port back, each overtaker's hops from there on, the last first.
     let mut onward = FxHashMap::<HopId, Vec<HopId>>::default();
     for (position, passage) in passages.iter().enumerate().rev() {
-        let mut joining = BTreeMap::<(Option<ServerId>, usize), Stretch>::new();
+        let mut joining = BTreeMap::<(SenderKey, usize), Stretch>::new();
         let mut before = FxHashMap::default();
 
         for hop in overtakers(network, passage) {
@@ -56,7 +56,8 @@ pub(super) fn find(network: &Network, passages: &[Passage]) -> Vec<Stretch> {
 
             let from = network.sender_of(hop);
             let empty = || Stretch { first: position, from, hops: vec![Vec::new(); chain.len()] };
-            let stretch = joining.entry((from, chain.len())).or_insert_with(empty);
+            let stretch =
+                joining.entry((network.sender_key(from), chain.len())).or_insert_with(empty);
             for (hops, &hop) in stretch.hops.iter_mut().zip(chain.iter().rev()) {
                 hops.push(hop);
             }
