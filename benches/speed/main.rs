@@ -3,6 +3,7 @@
 mod bench;
 mod plants;
 mod python;
+mod training;
 
 use bench::{Bench, setting};
 use deepfp::evaluate::{Options, analyze};
@@ -12,7 +13,7 @@ use rand::{RngExt, SeedableRng};
 
 const SMALL: &str = "DATA/deepfp/dataset-test-small.pbz";
 const BOTH: &str = "DATA/deepfp/dataset-test-small.pbz DATA/deepfp/dataset-test-large.pbz";
-const TRAIN: &str = "train --config rl.toml --set validation.networks=20";
+
 const WORKERS: [&str; 2] = ["--jobs 1", "--jobs 2"];
 
 fn main() {
@@ -20,6 +21,7 @@ fn main() {
     println!("| what | measured | ratio | target |\n| --- | --- | --- | --- |");
     methods(&bench);
     workers_and_memory(&bench);
+    training::measure(&bench);
     afdx(&bench);
     large_networks(&bench);
     stream_tables(&bench);
@@ -69,7 +71,7 @@ fn methods(bench: &Bench) {
 
 fn workers_and_memory(bench: &Bench) {
     for command in
-        ["init", "generate --out few.jsonl --count 1000", "generate --out many.jsonl --count 10000"]
+        ["generate --out few.jsonl --count 1000", "generate --out many.jsonl --count 10000"]
     {
         bench.run(command);
     }
@@ -78,23 +80,10 @@ fn workers_and_memory(bench: &Bench) {
         sides(&format!("evaluate {BOTH}"), WORKERS),
         "at least 1.7",
     );
-    for (solver, steps) in [("highs", 150), ("auto", 300)] {
-        let command = format!("{TRAIN} --set solver={solver} --set steps={steps}");
-        bench.times(
-            &format!("`train`, {steps} steps with `{solver}`: one worker / two"),
-            sides(&command, WORKERS),
-            "at least 1.7",
-        );
-    }
 
     bench.memory(
         "memory of `evaluate`: 10,000 networks / 1,000",
         ["many", "few"].map(|set| format!("evaluate {set}.jsonl --results {set}.csv")),
-        "at most 1.2",
-    );
-    bench.memory(
-        "memory of `train`: 3,000 steps / 1,000",
-        [3000, 1000].map(|steps| format!("{TRAIN} --set solver=auto --set steps={steps}")),
         "at most 1.2",
     );
 }

@@ -42,16 +42,22 @@ pub fn compare(bench: &Bench) {
 }
 
 fn in_python() -> Times {
+    let times = seconds_printed_by(&[SCRIPT, NETWORK]);
+    Times { rewards: 1e3 * times[0], analysis: 1e3 * times[1] }
+}
+
+/// Runs a script that prints a time on each line.
+pub fn seconds_printed_by(script_and_arguments: &[&str]) -> Vec<f64> {
     // With -I, the installed package is imported, and not the sources beside the script.
     let output = std::process::Command::new(setting("PYTHON").unwrap_or_default())
-        .args(["-I", SCRIPT, NETWORK])
+        .arg("-I")
+        .args(script_and_arguments)
         .output()
         .expect("Python runs");
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 
     let text = String::from_utf8_lossy(&output.stdout);
-    let times: Vec<f64> = text.lines().map(|line| line.parse().expect("a time")).collect();
-    Times { rewards: 1e3 * times[0], analysis: 1e3 * times[1] }
+    text.lines().map(|line| line.parse().expect("a time")).collect()
 }
 
 fn in_rust() -> Times {
@@ -77,7 +83,7 @@ fn in_rust() -> Times {
     }
 }
 
-fn least_milliseconds(work: impl Fn()) -> f64 {
+pub fn least_milliseconds(work: impl Fn()) -> f64 {
     let time = |_| {
         let start = Instant::now();
         work();

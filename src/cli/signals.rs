@@ -1,7 +1,9 @@
 //! The signals that ask long work to save what it has and stop.
 
 use crate::error::{At, Result};
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU8, Ordering};
+use std::time::{Duration, Instant};
 use tokio::runtime::Runtime;
 
 /// A shell reports a signal as this plus its number.
@@ -24,11 +26,15 @@ pub(super) fn listen() -> Result<Runtime> {
     Ok(runtime)
 }
 
-/// A second Ctrl-C or SIGTERM ends the process at once. A closed terminal sends SIGHUP twice, and
-/// Slurm follows its warning with SIGTERM, so those do not count as the first.
+/// A second Ctrl-C or SIGTERM ends the process at once, unless it comes within a second: `timeout` sends
+/// SIGTERM to the process and then to its group. A closed terminal sends SIGHUP twice, and Slurm follows
+/// its warning with SIGTERM, so those do not count as the first.
 fn note(code: u8) {
-    let before = RECEIVED.swap(code, Ordering::Relaxed);
-    if [before, code].iter().all(|code| [INTERRUPTED, TERMINATED].contains(code)) {
+    static FIRST: OnceLock<Instant> = OnceLock::new();
+
+    RECEIVED.store(code, Ordering::Relaxed);
+    let can_end = [INTERRUPTED, TERMINATED].contains(&code);
+    if can_end && FIRST.get_or_init(Instant::now).elapsed() > Duration::from_secs(1) {
         std::process::exit(code.into());
     }
 }

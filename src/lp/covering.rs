@@ -1,8 +1,8 @@
 //! The covering LP: minimise Σ u subject to A·u ≥ demand and u ≥ 0, with A ≥ 0.
 
 use super::Solver;
+use super::highs_pool::Rows;
 use super::simplex::{SimplexEnd, Tableau};
-use good_lp::{Expression, ProblemVariables, SolverModel, variable};
 
 /// Above this many cells a tableau is slower than HiGHS.
 const MAX_CELLS: usize = 1 << 20;
@@ -195,35 +195,21 @@ fn scaled(entries: &[(u32, f64)]) -> impl Iterator<Item = (usize, f64)> {
 pub(crate) fn solve_with_highs<'a>(
     programs: impl Iterator<Item = &'a Covering>,
 ) -> (Vec<Vec<f64>>, bool) {
-    let mut variables = ProblemVariables::new();
-    let mut objective = Expression::default();
-    let mut rows = Vec::new();
+    let mut rows = Rows::default();
     let mut blocks = Vec::new();
     for program in programs {
         let mut work = Workspace::default();
         let scale = program.presolve(&mut work);
-        let columns = variables.add_vector(variable().min(0), program.variables);
-        columns.iter().for_each(|&column| objective.add_mul(1.0, column));
+        let first = rows.add_variables(program.variables);
         for &(row, short) in &work.open {
-            let mut sum = Expression::with_capacity(program.row(row).0.len());
-            scaled(program.row(row).0).for_each(|(at, c)| sum.add_mul(c, columns[at]));
-            rows.push(sum.geq(short / scale));
+            rows.add(scaled(program.row(row).0).map(|(at, c)| (first + at, c)), short / scale);
         }
         blocks.push((program, work.u, scale));
     }
-
-    let problem = variables.minimise(objective).using(good_lp::highs).with_all(rows);
-    let solution = super::highs_model(problem, false)
-        .and_then(|mut model| {
-            model.try_set_option("primal_feasibility_tolerance", 1e-9).ok()?;
-            model.try_set_option("dual_feasibility_tolerance", 1e-9).ok()?;
-            model.try_solve().ok()
-        })
-        .filter(|solved| solved.status() == highs::HighsModelStatus::Optimal)
-        .map(|solved| solved.get_solution());
+    let solution = rows.solve();
 
     // Whatever HiGHS returned is raised until it meets the rows.
-    let mut values = solution.iter().flat_map(|solution| solution.columns());
+    let mut values = solution.iter().flatten();
     let finish = |(program, mut u, scale): (&Covering, Vec<f64>, f64)| {
         u.iter_mut().zip(&mut values).for_each(|(u, value)| *u += value.max(0.0) * scale);
         program.make_feasible(&mut u);

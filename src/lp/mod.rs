@@ -3,6 +3,7 @@
 
 mod covering;
 mod dual_simplex;
+mod highs_pool;
 mod lazy;
 mod program;
 mod row_sum;

@@ -12,8 +12,9 @@ use std::path::Path;
 pub(crate) const BEST: &str = "best.ckpt";
 const MAGIC: &[u8; 8] = b"DEEPFPCK";
 /// All formats have one layout. The header of format 2 may name the `marks` encoding and data by
-/// content, and that of format 3 the `paper` encoding and an aggregation.
-const VERSION: u32 = 3;
+/// content, and that of format 3 the `paper` encoding and an aggregation. Format 4 may have the weights of
+/// earlier steps after Adam's moments.
+const VERSION: u32 = 4;
 
 #[derive(Debug, Clone)]
 #[cfg_attr(not(feature = "train"), expect(dead_code, reason = "only a resume reads all of it"))]
@@ -24,12 +25,17 @@ pub(crate) struct Checkpoint {
     pub weights: Vec<f32>,
     /// Adam's first and second moments.
     pub moments: [Vec<f32>; 2],
+    /// For a run with a lag, the weights before each of its last steps, the oldest first.
+    pub earlier_weights: Vec<Vec<f32>>,
 }
 
 #[derive(Serialize, Deserialize)]
 struct Header {
     model: Model,
     training: serde_json::Value,
+    /// The number of arrays of earlier weights.
+    #[serde(default)]
+    earlier_weights: u16,
 }
 
 /// Whether the file is a checkpoint that only a later release can read.
@@ -71,26 +77,32 @@ impl Checkpoint {
             rest.split_at_checked(u32::from_le_bytes(*length) as usize)
         });
         let Some((header, arrays)) = parts else { bail!(Syntax, "{damaged}") };
-        let Header { model, training } = serde_json::from_slice(header).at(damaged)?;
+        let Header { model, training, earlier_weights } =
+            serde_json::from_slice(header).at(damaged)?;
         model.check().at(damaged)?;
 
         let numbers: Vec<f32> =
             arrays.as_chunks().0.iter().map(|b| f32::from_le_bytes(*b)).collect();
         let size = model.parameters();
-        if arrays.len() != 3 * 4 * size || !numbers.iter().all(|number| number.is_finite()) {
+        if arrays.len() != (3 + usize::from(earlier_weights)) * 4 * size
+            || !numbers.iter().all(|number| number.is_finite())
+        {
             bail!(Syntax, "{damaged}");
         }
         let [weights, first, second] = [0, 1, 2].map(|at| numbers[at * size..][..size].to_vec());
-        Ok(Self { model, training, weights, moments: [first, second] })
+        let earlier_weights = numbers.chunks(size).skip(3).map(<[f32]>::to_vec).collect();
+        Ok(Self { model, training, weights, moments: [first, second], earlier_weights })
     }
 
     #[cfg(feature = "train")]
     pub fn to_bytes(&self) -> Vec<u8> {
-        let header = Header { model: self.model, training: self.training.clone() };
+        let earlier_weights = self.earlier_weights.len() as u16;
+        let header = Header { model: self.model, training: self.training.clone(), earlier_weights };
         let header = serde_json::to_vec(&header).expect("a header has only text keys");
         let length = (header.len() as u32).to_le_bytes();
         let mut bytes = [&MAGIC[..], &VERSION.to_le_bytes(), &length, &header].concat();
-        let numbers = self.weights.iter().chain(self.moments.iter().flatten());
+        let numbers =
+            self.weights.iter().chain(self.moments.iter().chain(&self.earlier_weights).flatten());
         bytes.extend(numbers.flat_map(|number| number.to_le_bytes()));
         bytes.extend(Sha256::digest(&bytes));
         bytes

@@ -6,9 +6,10 @@
 
 use super::graph::Graph;
 use super::model::{Layer, Model};
+use super::operators::{Edge, Operators, indices};
 use crate::error::{At, Result};
-use burn::tensor::activation::{log_softmax, relu, sigmoid};
-use burn::tensor::{Device, IndexingUpdateOp, Int, Tensor, TensorData};
+use burn::tensor::activation::log_softmax;
+use burn::tensor::{Device, Tensor, TensorData};
 
 /// The logit of a place that pads a short choice.
 const NEVER: f32 = -1e4;
@@ -17,14 +18,59 @@ pub(crate) struct Ggnn {
     model: Model,
     device: Device,
     layers: Vec<Tensor<2>>,
+    /// Whether the operators run in their fused forms, which only the CPU has.
+    is_fused: bool,
 }
 
-/// A batch's edges, each in both directions.
-struct Edges {
-    senders: Tensor<1, Int>,
-    receivers: Tensor<1, Int>,
-    /// The factor on each node's gathered messages, unless they are summed.
-    scales: Option<Tensor<2>>,
+/// Some graphs as one graph with many components.
+#[derive(Default)]
+struct Batch {
+    features: Vec<f32>,
+    /// Each edge in both directions.
+    edges: Vec<Edge>,
+    /// For each node, the rounds that its graph takes.
+    rounds: Vec<usize>,
+    /// The factor on each node's gathered messages. Empty where they are summed.
+    scales: Vec<f32>,
+    /// The most options of any choice.
+    longest: usize,
+    /// For each choice, the nodes of its options, padded to the longest.
+    places: Vec<i32>,
+    /// What is added to the logit at each of those places.
+    padding: Vec<f32>,
+}
+
+impl Batch {
+    fn of(graphs: &[&Graph], model: Model) -> Self {
+        let choices = graphs.iter().flat_map(|graph| &graph.choices);
+        let longest = choices.map(|choice| choice.options.len()).max().unwrap_or(1);
+        let mut batch = Self { longest, ..Self::default() };
+
+        for graph in graphs {
+            let first = batch.rounds.len() as u32;
+            for (a, b) in graph.edges.iter().map(|&(a, b)| (first + a, first + b)) {
+                batch
+                    .edges
+                    .extend([Edge { sender: a, receiver: b }, Edge { sender: b, receiver: a }]);
+            }
+            batch.features.extend(&graph.features);
+            batch.scales.extend(model.message_scales(graph).unwrap_or_default());
+            batch.rounds.resize(first as usize + graph.nodes(), model.rounds_on(graph));
+
+            for choice in &graph.choices {
+                let start = batch.rounds.len() - graph.options() + choice.options.start;
+                for at in 0..longest {
+                    batch.places.push((start + at.min(choice.options.len() - 1)) as i32);
+                    batch.padding.push(if at < choice.options.len() { 0.0 } else { NEVER });
+                }
+            }
+        }
+        batch
+    }
+}
+
+pub(crate) fn vector(values: &[f32], device: &Device) -> Tensor<1> {
+    Tensor::from_data(TensorData::new(values.to_vec(), [values.len()]), device)
 }
 
 /// A tensor's values, row by row.
@@ -32,19 +78,23 @@ pub(crate) fn values<const D: usize>(tensor: Tensor<D>) -> Result<Vec<f32>> {
     tensor.try_into_vec_as::<f32>().map_err(|cause| format!("{cause:?}")).at("the device failed")
 }
 
-/// The CPU back end's own tanh is several times slower.
-fn tanh(x: Tensor<2>) -> Tensor<2> {
-    sigmoid(x * 2.0) * 2.0 - 1.0
-}
-
 impl Ggnn {
-    pub fn new(model: Model, mut weights: &[f32], device: &Device) -> Self {
+    /// The model on the device that holds `weights`.
+    pub fn new(model: Model, weights: &Tensor<1>) -> Self {
+        let mut start = 0;
         let layers = model.shapes().map(|shape| {
-            let layer;
-            (layer, weights) = weights.split_at(shape[0] * shape[1]);
-            Tensor::from_data(TensorData::new(layer.to_vec(), shape), device).require_grad()
+            let size = shape[0] * shape[1];
+            start += size;
+            weights.clone().narrow(0, start - size, size).reshape(shape).autodiff().require_grad()
         });
-        Self { model, device: device.clone(), layers: layers.into() }
+
+        let device = weights.device();
+        Self {
+            model,
+            is_fused: device == Device::flex(),
+            device: device.autodiff(),
+            layers: layers.into(),
+        }
     }
 
     pub fn matrix(&self, values: Vec<f32>, columns: usize) -> Tensor<2> {
@@ -52,61 +102,25 @@ impl Ggnn {
         Tensor::from_data(TensorData::new(values, shape), &self.device)
     }
 
-    fn indices(&self, indices: Vec<i32>) -> Tensor<1, Int> {
-        let shape = [indices.len()];
-        Tensor::from_data(TensorData::new(indices, shape), &self.device)
-    }
-
     fn layer(&self, layer: Layer) -> Tensor<2> {
         self.layers[layer as usize].clone()
     }
 
-    fn affine(&self, input: Tensor<2>, matrix: Layer, bias: Layer) -> Tensor<2> {
-        input.matmul(self.layer(matrix)) + self.layer(bias)
-    }
-
     /// log π for the graphs as one batch: a row for each choice, padded to the longest.
     pub fn log_probabilities(&self, graphs: &[&Graph]) -> Tensor<2> {
-        let mut features = Vec::new();
-        let mut rounds = Vec::new();
-        let mut scales = Vec::new();
-        let mut senders = Vec::new();
-        let mut receivers = Vec::new();
-        let choices = graphs.iter().flat_map(|graph| &graph.choices);
-        let longest = choices.map(|choice| choice.options.len()).max().unwrap_or(1);
-        let mut places = Vec::new();
-        let mut padding = Vec::new();
-
-        // The batch is one graph with many components.
-        for graph in graphs {
-            let first = rounds.len();
-            for (a, b) in graph.edges.iter().map(|&(a, b)| (a as i32, b as i32)) {
-                senders.extend([first as i32 + a, first as i32 + b]);
-                receivers.extend([first as i32 + b, first as i32 + a]);
-            }
-            features.extend(&graph.features);
-            scales.extend(self.model.message_scales(graph).unwrap_or_default());
-            rounds.resize(first + graph.nodes(), self.model.rounds_on(graph));
-
-            for choice in &graph.choices {
-                let start = rounds.len() - graph.options() + choice.options.start;
-                for at in 0..longest {
-                    places.push((start + at.min(choice.options.len() - 1)) as i32);
-                    padding.push(if at < choice.options.len() { 0.0 } else { NEVER });
-                }
-            }
-        }
+        let Batch { features, edges, rounds, scales, longest, places, padding } =
+            Batch::of(graphs, self.model);
+        let operators = Operators::new(edges, &self.device, self.is_fused);
+        let scales = (!scales.is_empty()).then(|| self.matrix(scales, 1));
 
         let features = self.matrix(features, self.model.encoding.inputs());
-        let mut state = tanh(self.affine(features, Layer::Init, Layer::InitBias));
-        let edges = Edges {
-            senders: self.indices(senders),
-            receivers: self.indices(receivers),
-            scales: (!scales.is_empty()).then(|| self.matrix(scales, 1)),
-        };
+        let mut state =
+            operators.tanh(features.matmul(self.layer(Layer::Init)), self.layer(Layer::InitBias));
+
+        // The message matrix and the GRU's input matrix are always applied together.
         let folded = self.layer(Layer::Message).matmul(self.layer(Layer::GruInput));
         for round in 0..rounds.iter().copied().max().unwrap_or(0) {
-            let next = self.round(state.clone(), &edges, folded.clone());
+            let next = self.round(state.clone(), &operators, scales.clone(), folded.clone());
             state = if rounds.iter().all(|&last| round < last) {
                 next
             } else {
@@ -116,65 +130,54 @@ impl Ggnn {
             };
         }
 
-        let hidden = relu(self.affine(state, Layer::Hidden, Layer::HiddenBias));
-        let logits = self.affine(hidden, Layer::Out, Layer::OutBias);
+        // FFNN_out's last bias moves all logits alike, so it changes no probability.
+        let hidden = state.matmul(self.layer(Layer::Hidden));
+        let logits = operators.score(hidden, self.layer(Layer::HiddenBias), self.layer(Layer::Out));
         let shape = [places.len() / longest, longest];
-        let logits = logits.select(0, self.indices(places)).reshape(shape);
+        let logits = logits.select(0, indices(places, &self.device)).reshape(shape);
         log_softmax(logits + self.matrix(padding, longest), 1)
     }
 
     fn round(
         &self,
         state: Tensor<2>,
-        Edges { senders, receivers, scales }: &Edges,
+        operators: &Operators,
+        scales: Option<Tensor<2>>,
         folded: Tensor<2>,
     ) -> Tensor<2> {
-        // FFNN_edge's first layer is a sum of two, each applied to the nodes and then gathered.
-        let from = state.clone().matmul(self.layer(Layer::EdgeFrom)).select(0, senders.clone());
-        let to = self.affine(state.clone(), Layer::EdgeTo, Layer::EdgeBias);
-        let hidden = relu(from + to.select(0, receivers.clone()));
-        let attention = sigmoid(self.affine(hidden, Layer::EdgeOut, Layer::EdgeOutBias));
+        let times = |layer| state.clone().matmul(self.layer(layer));
 
-        let messages = state.clone().select(0, senders.clone()) * attention;
-        let mut gathered = Tensor::<2>::zeros(state.dims(), &self.device).select_assign(
-            0,
-            receivers.clone(),
-            messages,
-            IndexingUpdateOp::Add,
-        );
+        // FFNN_edge's first layer is a sum of two, each applied to the nodes and then gathered.
+        let attention = operators.attention([
+            times(Layer::EdgeFrom),
+            times(Layer::EdgeTo),
+            self.layer(Layer::EdgeBias),
+            self.layer(Layer::EdgeOut),
+            self.layer(Layer::EdgeOutBias),
+        ]);
+
+        let mut gathered = operators.gather(state.clone(), attention);
         if let Some(scales) = scales {
-            gathered = gathered * scales.clone();
+            gathered = gathered * scales;
         }
 
-        // The GRU.
-        let width = self.model.width;
-        let part = |matrix: Tensor<2>, gate: usize| matrix.narrow(1, gate * width, width);
-        let input = |gate| {
-            gathered.clone().matmul(part(folded.clone(), gate))
-                + part(self.layer(Layer::GruInputBias), gate)
-        };
-        let recurrent = |gate| {
-            state.clone().matmul(part(self.layer(Layer::GruState), gate))
-                + part(self.layer(Layer::GruStateBias), gate)
-        };
-
-        let reset = sigmoid(input(0) + recurrent(0));
-        let update = sigmoid(input(1) + recurrent(1));
-        let new = tanh(input(2) + reset * recurrent(2));
-        (state.clone() - new.clone()) * update + new
+        operators.gru([
+            gathered.matmul(folded),
+            self.layer(Layer::GruInputBias),
+            times(Layer::GruState),
+            self.layer(Layer::GruStateBias),
+            state,
+        ])
     }
 
-    /// The gradient of a scalar, in the weights' order.
-    pub fn gradient(&self, scalar: Tensor<1>) -> Result<Vec<f32>> {
-        let gradients = scalar.backward();
-        let mut flat = Vec::new();
-        for layer in &self.layers {
-            match layer.grad(&gradients) {
-                Some(gradient) => flat.extend(values(gradient)?),
-                None => flat.resize(flat.len() + layer.dims().iter().product::<usize>(), 0.0),
-            }
-        }
-        Ok(flat)
+    /// The gradient of a scalar, in the weights' order and on their device.
+    pub fn gradient(&self, scalar: Tensor<1>) -> Tensor<1> {
+        let mut gradients = scalar.backward();
+        let of_layer = |layer: &Tensor<2>| {
+            let zeros = || layer.clone().inner().zeros_like();
+            layer.grad_remove(&mut gradients).unwrap_or_else(zeros).flatten(0, 1)
+        };
+        Tensor::cat(self.layers.iter().map(of_layer).collect(), 0)
     }
 }
 
@@ -201,7 +204,7 @@ mod tests {
     /// Twice the initial weights, so that every layer has a clear effect.
     fn seeded(model: Model, seed: u64) -> (Vec<f32>, Ggnn) {
         let weights: Vec<f32> = model.initial_weights(seed).iter().map(|w| 2.0 * w).collect();
-        let ggnn = Ggnn::new(model, &weights, &Device::flex().autodiff());
+        let ggnn = Ggnn::new(model, &vector(&weights, &Device::flex()));
         (weights, ggnn)
     }
 
@@ -234,13 +237,44 @@ mod tests {
         }
     }
 
+    /// Compares the CPU's fused operators with burn's own operations on a device.
+    fn assert_same_gradients_on(device: &Device) {
+        for model in MODELS {
+            let graphs = graphs(model.encoding);
+            let (weights, fused) = seeded(model, 3);
+            let plain = Ggnn { is_fused: false, ..Ggnn::new(model, &vector(&weights, device)) };
+
+            let [fused, plain] = [fused, plain].map(|ggnn| {
+                let batch = ggnn.log_probabilities(&graphs.iter().collect::<Vec<_>>());
+                let stay = batch.narrow(1, 0, 1);
+                [values(stay.clone()).unwrap(), values(ggnn.gradient(stay.sum())).unwrap()]
+            });
+            for (fused, plain) in fused.iter().zip(&plain) {
+                let largest = plain.iter().fold(0.0f32, |largest, value| largest.max(value.abs()));
+                let is_close = |(a, b): (&f32, &f32)| (a - b).abs() < 2e-4 * largest;
+                assert!(largest > 0.1 && fused.iter().zip(plain).all(is_close), "{model:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn fused_operators_equal_their_definitions() {
+        assert_same_gradients_on(&Device::flex());
+    }
+
+    #[cfg(feature = "wgpu")]
+    #[test]
+    fn a_gpu_gives_the_gradients_of_the_cpu() {
+        assert_same_gradients_on(&Device::wgpu(Default::default()));
+    }
+
     #[test]
     fn the_gradient_matches_finite_differences_in_every_layer() {
         for model in MODELS {
             let graphs = graphs(model.encoding);
             let (weights, ggnn) = seeded(model, 2);
             let batch = ggnn.log_probabilities(&graphs.iter().collect::<Vec<_>>());
-            let gradient = ggnn.gradient(batch.narrow(1, 0, 1).sum()).unwrap();
+            let gradient = values(ggnn.gradient(batch.narrow(1, 0, 1).sum())).unwrap();
             // log π(all stay), by the other implementation.
             let value = |weights: Vec<f32>| {
                 let policy = Policy::new(model, weights);

@@ -112,6 +112,12 @@ impl Graph {
         self.choices.last().map_or(0, |choice| choice.options.end)
     }
 
+    /// Splits a number for each option into a slice for each choice.
+    #[cfg(feature = "train")]
+    pub fn by_choice<'a>(&self, scores: &'a [f32]) -> Vec<&'a [f32]> {
+        self.choices.iter().map(|choice| &scores[choice.options.clone()]).collect()
+    }
+
     /// One feature of the nodes that have it.
     pub fn column(
         &mut self,

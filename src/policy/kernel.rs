@@ -8,7 +8,7 @@ use super::graph::Graph;
 use super::model::{Layer, Model};
 use std::cell::RefCell;
 
-const LANES: usize = 16;
+pub(super) const LANES: usize = 16;
 /// The rows that one pass over a matrix serves: as many as AVX2 has registers for.
 const ROWS: usize = 6;
 
@@ -144,7 +144,7 @@ fn fused(factor: f32, values: [f32; LANES], mut sums: [f32; LANES]) -> [f32; LAN
 }
 
 #[inline(always)]
-fn add_scaled(sums: &mut [f32], values: &[f32], factor: f32) {
+pub(super) fn add_scaled(sums: &mut [f32], values: &[f32], factor: f32) {
     for (sums, values) in sums.as_chunks_mut().0.iter_mut().zip(values.as_chunks().0) {
         *sums = fused(factor, *values, *sums);
     }
@@ -152,7 +152,7 @@ fn add_scaled(sums: &mut [f32], values: &[f32], factor: f32) {
 
 /// relu(a + b)·weights.
 #[inline(always)]
-fn score(a: &[f32], b: &[f32], weights: &[f32]) -> f32 {
+pub(super) fn score(a: &[f32], b: &[f32], weights: &[f32]) -> f32 {
     let mut sums = [0.0f32; LANES];
     let pairs = a.as_chunks::<LANES>().0.iter().zip(b.as_chunks::<LANES>().0);
     for ((a, b), weights) in pairs.zip(weights.as_chunks::<LANES>().0) {
@@ -161,6 +161,11 @@ fn score(a: &[f32], b: &[f32], weights: &[f32]) -> f32 {
             sums[lane] = (if sum > 0.0 { sum } else { 0.0 }).mul_add(weights[lane], sums[lane]);
         }
     }
+    sum_of_lanes(sums)
+}
+
+#[inline(always)]
+pub(super) fn sum_of_lanes(sums: [f32; LANES]) -> f32 {
     let half: [f32; 8] = std::array::from_fn(|lane| sums[lane] + sums[lane + 8]);
     let quarter: [f32; 4] = std::array::from_fn(|lane| half[lane] + half[lane + 4]);
     (quarter[0] + quarter[2]) + (quarter[1] + quarter[3])
@@ -186,7 +191,7 @@ fn gru(state: &mut [f32], input: &[f32], recurrent: &[f32]) {
 
 /// Within 1e-6. e^(−x) is 2ⁿ·e^r for a whole n, with e^r from its Taylor series.
 #[inline(always)]
-fn sigmoid(x: f32) -> f32 {
+pub(super) fn sigmoid(x: f32) -> f32 {
     // Adding this rounds to a whole number, which then stands in the low bits.
     const SHIFT: f32 = 12_582_912.0;
     let x = -x.clamp(-30.0, 30.0);
@@ -198,6 +203,6 @@ fn sigmoid(x: f32) -> f32 {
 }
 
 #[inline(always)]
-fn tanh(x: f32) -> f32 {
+pub(super) fn tanh(x: f32) -> f32 {
     sigmoid(2.0 * x).mul_add(2.0, -1.0)
 }

@@ -12,6 +12,8 @@ pub(crate) mod ggnn;
 pub(crate) mod graph;
 mod kernel;
 pub(crate) mod model;
+#[cfg(feature = "train")]
+mod operators;
 pub(crate) mod strategy;
 
 use crate::error::{At, Result};

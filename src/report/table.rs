@@ -168,14 +168,21 @@ pub(crate) fn finish(finish: &Finish, directory: &Path, format: Format) -> Strin
         None => String::new(),
     };
 
+    let held_out = match finish.held_out_gap_percent {
+        Some(gap) => format!(
+            "Held-out gap: {} over {held_out_flows} flows of fresh generated networks, each with something to prolong.",
+            percent(Some(gap))
+        ),
+        None => "To measure it on networks of yours that it has not seen, run `deepfp evaluate` on them.".into(),
+    };
+
     match format {
         Format::Table => format!(
             "Trained for {steps} steps; {failed_episodes} episodes failed.\n\
              The best checkpoint is of step {best_step}, with a validation gap of {}: use it with --checkpoint {}\n\
-             {gain}Held-out gap: {} over {held_out_flows} flows of fresh generated networks, each with something to prolong.\n",
+             {gain}{held_out}\n",
             percent(Some(finish.validation_gap_percent)),
             printable(&directory.to_string_lossy()),
-            percent(finish.held_out_gap_percent),
         ),
         Format::Json => json(finish),
         Format::Csv => csv([finish]),

@@ -47,7 +47,7 @@ impl Batch {
         Self { episodes, memos, flows, jobs: setup.jobs, interrupt: setup.interrupt.clone() }
     }
 
-    fn instances(&self) -> impl Iterator<Item = &Instance> {
+    pub(crate) fn instances(&self) -> impl Iterator<Item = &Instance> {
         self.episodes.iter().flat_map(|episode| &episode.instances)
     }
 

@@ -19,9 +19,9 @@ mod setup;
 mod source;
 
 pub use batch::{Batch, Graphs};
+#[cfg(feature = "train")]
+pub(crate) use curriculum::check_stages;
 pub(crate) use curriculum::{Stage, read_curriculum};
 pub(crate) use episode::{Episode, Instance, Reward, Rules};
 pub use setup::{Setup, Task};
 pub(crate) use source::Sampler;
-#[cfg(feature = "train")]
-pub(crate) use {curriculum::check_stages, episode::edges};

@@ -27,7 +27,11 @@ pub(super) struct Settings {
     /// 0 is one for each core.
     pub workers: usize,
     pub solver: Solver,
+    /// The workers act on weights that are this many steps old.
+    pub lag: usize,
     pub checkpoint_every: u64,
+    /// The steps between checkpoints that are kept for good; 0 keeps none.
+    pub keep_every: u64,
     pub device: DeviceName,
     /// A checkpoint to start from; empty for random weights.
     pub init_from: PathBuf,
@@ -196,7 +200,9 @@ impl Default for Settings {
             steps: 1000,
             workers: 0,
             solver: Solver::Auto,
+            lag: 0,
             checkpoint_every: 200,
+            keep_every: 0,
             device: DeviceName::Cpu,
             init_from: PathBuf::new(),
             curriculum: PathBuf::new(),
@@ -271,6 +277,7 @@ impl Settings {
         check_within("version", self.version, 1, VERSION)?;
         check_within("steps", self.steps, 1, 1_000_000_000)?;
         check_within("workers", self.workers, 0, 500)?;
+        check_within("lag", self.lag, 0, 256)?;
         check_within("checkpoint_every", self.checkpoint_every, 1, 1_000_000_000)?;
 
         self.model.check()?;
@@ -296,6 +303,21 @@ impl Settings {
         self.validation_generator().check().at("validation")
     }
 
+    pub fn validates_at(&self, step: u64) -> bool {
+        step.is_multiple_of(self.validation.every) || step == self.steps
+    }
+
+    /// The steps until a validation's gap can end a stage. The sampler runs up to twice the lag ahead
+    /// of the learner, and the validation gets as long again.
+    pub fn validation_delay(&self) -> u64 {
+        4 * self.lag as u64
+    }
+
+    /// Whether the run learns from, or is validated on, networks of the user's.
+    pub fn has_own_networks(&self) -> bool {
+        !self.data.datasets.is_empty() || !self.validation.datasets.is_empty()
+    }
+
     /// The last stage's generator, widened to the networks that the policy is to meet.
     pub fn validation_generator(&self) -> Ranges {
         let mut ranges = self.stage[self.stage.len() - 1].generator.clone();
@@ -307,7 +329,8 @@ impl Settings {
 
     /// Without what only says how the work is done, and so does not change the weights.
     pub fn essence(&self) -> Self {
-        Self { workers: 0, checkpoint_every: Self::default().checkpoint_every, ..self.clone() }
+        let Self { workers, checkpoint_every, keep_every, .. } = Self::default();
+        Self { workers, checkpoint_every, keep_every, ..self.clone() }
     }
 
     /// With each path of a file replaced.

@@ -143,8 +143,16 @@ impl Networks {
         sampler.draw(networks, &mut rng)
     }
 
-    /// The validation or the held-out episodes. All seeds share them, so that runs can be compared.
-    pub fn fixed(&self, settings: &Settings, stream: Stream) -> Result<Vec<Episode>> {
+    pub fn validation_networks(&self, settings: &Settings) -> usize {
+        if self.validation.is_empty() {
+            settings.validation.networks
+        } else {
+            self.validation.len()
+        }
+    }
+
+    /// One of the validation or the held-out episodes. All seeds share them, so that runs can be compared.
+    pub fn fixed(&self, settings: &Settings, stream: Stream, index: usize) -> Result<Episode> {
         let generator = settings.validation_generator();
         let sampler = Sampler {
             stage: &Stage { generator, ..Stage::default() },
@@ -155,14 +163,10 @@ impl Networks {
         };
 
         let given = if matches!(stream, Stream::Validation) { &self.validation[..] } else { &[] };
-        let count = if given.is_empty() { settings.validation.networks } else { given.len() };
-        let episode = |index: usize| {
-            let mut rng = stream.rng(0, (index as u64, 0));
-            match given.get(index) {
-                Some(network) => sampler.pick(network.clone(), &mut rng),
-                None => sampler.draw(&[], &mut rng),
-            }
-        };
-        crate::pool::collect(settings.workers, 0..count, episode)?.into_iter().collect()
+        let mut rng = stream.rng(0, (index as u64, 0));
+        match given.get(index) {
+            Some(network) => sampler.pick(network.clone(), &mut rng),
+            None => sampler.draw(&[], &mut rng),
+        }
     }
 }

@@ -7,17 +7,18 @@ use crate::storage::Replacement;
 use std::fs::{self, File, TryLockError};
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub(super) const CANNOT_WRITE: &str =
     "cannot write; the checkpoints so far are kept, so make room and go on with --resume";
-const CONFIG: &str = "config.toml";
+pub(crate) const CONFIG: &str = "config.toml";
 const LATEST: &str = "latest.ckpt";
 const PREVIOUS: &str = "previous.ckpt";
 
 pub(super) struct Directory {
     pub path: PathBuf,
     /// Whether the latest checkpoint is good enough to replace the previous one.
-    latest_is_whole: bool,
+    latest_is_whole: AtomicBool,
     /// The system releases it however the process ends.
     _lock: File,
 }
@@ -42,7 +43,7 @@ impl Directory {
         if !resume && parts.iter().any(|part| path.join(part).exists()) {
             bail!(Usage, "{name}: already holds a run; go on with --resume, or give another --out");
         }
-        Ok(Self { path: path.into(), latest_is_whole: false, _lock: lock })
+        Ok(Self { path: path.into(), latest_is_whole: false.into(), _lock: lock })
     }
 
     /// The newest checkpoint that is whole; None if the run has written none.
@@ -58,7 +59,7 @@ impl Directory {
                             path.display()
                         );
                     }
-                    self.latest_is_whole = name == LATEST;
+                    self.latest_is_whole = (name == LATEST).into();
                     return Ok(Some(checkpoint));
                 }
                 Err(error) if is_later(&path) => return Err(error),
@@ -94,9 +95,13 @@ impl Directory {
         self.replace(BEST, bytes, None)
     }
 
-    pub fn write_latest(&mut self, bytes: &[u8]) -> Result<()> {
-        self.replace(LATEST, bytes, self.latest_is_whole.then_some(PREVIOUS))?;
-        self.latest_is_whole = true;
+    pub fn write_kept(&self, step: u64, bytes: &[u8]) -> Result<()> {
+        self.replace(&format!("step-{step:06}.ckpt"), bytes, None)
+    }
+
+    pub fn write_latest(&self, bytes: &[u8]) -> Result<()> {
+        self.replace(LATEST, bytes, self.latest_is_whole.load(Relaxed).then_some(PREVIOUS))?;
+        self.latest_is_whole.store(true, Relaxed);
         Ok(())
     }
 

@@ -1,61 +1,114 @@
-//! The weights of the options in what is ascended, and the gradient that follows from them.
+//! The gradient of the loss on some rollouts.
 
-/// The weight of each option's log π in what is ascended, laid out like the policy's table.
-pub(super) struct Weights {
-    pub table: Vec<f32>,
-    columns: usize,
-    /// The row of the current instance's first choice.
-    first_row: usize,
-}
+use super::config::Settings;
+use super::objective::{Weights, weigh};
+use super::rollout::{Experience, Rollout};
+use crate::error::{Result, bail};
+use crate::policy::Encoding;
+use crate::policy::ggnn::{Ggnn, values, vector};
+use crate::policy::model::Model;
+use crate::task::Batch;
+use burn::tensor::{Device, Tensor};
+use std::sync::Arc;
 
-impl Weights {
-    pub fn new(cells: usize, columns: usize) -> Self {
-        Self { table: vec![0.0; cells], columns, first_row: 0 }
-    }
-
-    /// Goes on past the current instance's choices.
-    pub fn next_instance(&mut self, choices: usize) {
-        self.first_row += choices;
-    }
-
-    pub fn add_to_option(&mut self, choice: usize, option: usize, weight: f64) {
-        self.table[(self.first_row + choice) * self.columns + option] += weight as f32;
-    }
-
-    /// log π of an action is the sum over its choices.
-    pub fn add_to_action(&mut self, action: &[usize], weight: f64) {
-        for (choice, &option) in action.iter().enumerate() {
-            self.add_to_option(choice, option, weight);
-        }
-    }
-}
-
-/// The gradient of the loss, with its metrics. Each is a sum over instances.
-#[derive(Debug, Default)]
-pub(super) struct Gradient {
+/// Each number is a sum over instances.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Totals {
     pub instances: usize,
+    pub bounds: usize,
     pub reward: f64,
-    pub entropy: f64,
     pub loss: f64,
-    pub values: Vec<f32>,
+    /// The mean entropy of one choice.
+    pub entropy: f64,
+    /// The KL divergence of the learning policy from the acting one, as a mean over the choices.
+    pub kl_divergence: f64,
+}
+
+impl Totals {
+    pub fn add(&mut self, other: Self) {
+        self.instances += other.instances;
+        self.bounds += other.bounds;
+        self.reward += other.reward;
+        self.loss += other.loss;
+        self.entropy += other.entropy;
+        self.kl_divergence += other.kl_divergence;
+    }
+
+    fn count(&mut self, reward: f64, experience: &Experience, policy: &[&[f32]]) {
+        let options = || policy.iter().copied().flatten();
+        let entropy: f32 = options().map(|log| -log * log.exp()).sum();
+        let divergence: f32 =
+            options().zip(&experience.acting).map(|(now, then)| then.exp() * (then - now)).sum();
+
+        self.instances += 1;
+        self.reward += reward;
+        self.entropy += f64::from(entropy) / policy.len() as f64;
+        self.kl_divergence += f64::from(divergence.max(0.0)) / policy.len() as f64;
+    }
+}
+
+pub(super) struct Gradient {
+    pub totals: Totals,
+    /// In the weights' order, on their device.
+    pub values: Tensor<1>,
 }
 
 impl Gradient {
-    /// Counts an instance, if it got a reward.
-    pub fn count(&mut self, reward: Option<f64>, policy: &[&[f32]]) {
-        let Some(reward) = reward else { return };
-        let terms = policy.iter().flat_map(|options| options.iter().map(|log| log * log.exp()));
-        self.entropy -= f64::from(terms.sum::<f32>()) / policy.len() as f64;
-        self.reward += reward;
-        self.instances += 1;
-    }
+    /// Takes all graphs of the rollouts as one batch.
+    pub fn of(rollouts: &[Arc<Rollout>], weights: &Tensor<1>, settings: &Settings) -> Result<Self> {
+        let instances = || rollouts.iter().flat_map(|rollout| &rollout.instances);
 
-    pub fn add(&mut self, other: Self) {
-        self.instances += other.instances;
-        self.reward += other.reward;
-        self.entropy += other.entropy;
-        self.loss += other.loss;
-        self.values.resize(other.values.len(), 0.0);
-        self.values.iter_mut().zip(other.values).for_each(|(sum, part)| *sum += part);
+        // Predict again with the present weights: log π, with a row for each choice.
+        let ggnn = Ggnn::new(settings.model, weights);
+        let log_policy = ggnn
+            .log_probabilities(&instances().map(|instance| &instance.graph).collect::<Vec<_>>());
+        let columns = log_policy.dims()[1];
+        let table = values(log_policy.clone())?;
+
+        // Give each option its weight, instance by instance.
+        let mut totals = Totals {
+            bounds: rollouts.iter().map(|rollout| rollout.bounds()).sum(),
+            ..Totals::default()
+        };
+        let mut weights = vec![0.0; table.len()];
+        let mut first = 0;
+        for instance in instances() {
+            let cells = first..first + instance.graph.choices.len() * columns;
+            let rows = instance.graph.choices.iter().zip(table[cells.clone()].chunks(columns));
+            let policy: Vec<&[f32]> =
+                rows.map(|(choice, row)| &row[..choice.options.len()]).collect();
+
+            first = cells.end;
+            let mut own = Weights::new(&mut weights[cells], columns);
+            if let Some(reward) = weigh(instance, &policy, &settings.objective, &mut own) {
+                totals.count(reward, instance, &policy);
+            }
+        }
+
+        // Differentiate −Σ weight·log π, with the weights held constant.
+        totals.loss =
+            -table.iter().zip(&weights).map(|(log, weight)| f64::from(log * weight)).sum::<f64>();
+        let gradient = ggnn.gradient(-(log_policy * ggnn.matrix(weights, columns)).sum());
+
+        if !(totals.loss + f64::from(values(gradient.clone().sum())?[0])).is_finite() {
+            bail!(
+                Failed,
+                "the gradient is NaN or infinite; if that goes on, lower optimiser.learning_rate"
+            );
+        }
+        Ok(Self { totals, values: gradient })
+    }
+}
+
+/// For the benchmark: one pass of `rl.toml`'s model over a batch. It is not part of the library's API.
+pub fn forward_and_backward(batch: &Batch) -> impl Fn() {
+    let model = Model { encoding: Encoding::Marks, ..Model::default() };
+    let weights = vector(&model.initial_weights(1), &Device::flex());
+    let graphs: Vec<_> = batch.instances().map(|instance| &instance.graph).collect();
+
+    move || {
+        let ggnn = Ggnn::new(model, &weights);
+        let all_stay = ggnn.log_probabilities(&graphs).narrow(1, 0, 1).sum();
+        std::hint::black_box(ggnn.gradient(all_stay));
     }
 }

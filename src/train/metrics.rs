@@ -1,6 +1,7 @@
 //! `metrics.csv`: a row for each step. It holds no times, so equal runs give equal files.
 
 use super::directory::CANNOT_WRITE;
+use super::speed::Speed;
 use super::tensorboard::Events;
 use crate::error::{At, Result};
 use crate::formats::text::read_bytes;
@@ -10,8 +11,7 @@ use std::path::Path;
 
 const MAX_BYTES: u64 = 1 << 32;
 pub(crate) const FILE: &str = "metrics.csv";
-const HEADER: &str =
-    "step,stage,reward,loss,entropy,gradient_norm,learning_rate,instances,failed,validation_gap\n";
+const HEADER: &str = "step,stage,reward,loss,entropy,gradient_norm,learning_rate,instances,failed,validation_gap,kl_divergence\n";
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Row {
@@ -30,6 +30,9 @@ pub(crate) struct Row {
     pub failed: usize,
     /// As a fraction, at the steps that validate.
     pub validation_gap: Option<f64>,
+    /// From the acting policy to the learning one, for one choice. Runs begun by 0.3.0 lack this column.
+    #[serde(default)]
+    pub kl_divergence: f32,
 }
 
 /// The whole rows of a run directory's file.
@@ -44,6 +47,8 @@ pub(crate) fn read(directory: &Path) -> Result<Vec<Row>> {
 pub(super) struct Metrics {
     log: Log,
     events: Events,
+    /// The number of columns in the file's header.
+    columns: usize,
 }
 
 impl Metrics {
@@ -78,14 +83,19 @@ impl Metrics {
             log.append(HEADER.as_bytes())?;
         }
         let kept = csv::Reader::from_reader(&bytes[..length]).into_deserialize().flatten();
-        Ok(Self { log, events: Events::open(directory, step, kept)? })
+        let header = whole_lines(&bytes[..length]).next().unwrap_or(HEADER.as_bytes());
+        let columns = header.split(|&byte| byte == b',').count();
+        Ok(Self { log, events: Events::open(directory, step, kept)?, columns })
     }
 
-    pub fn append(&mut self, row: &Row) -> Result<()> {
+    pub fn append(&mut self, row: &Row, speed: &Speed) -> Result<()> {
         let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
         writer.serialize(row).and_then(|()| Ok(writer.flush()?)).at("the metrics")?;
-        self.log.append(writer.get_ref())?;
-        self.events.append(row)
+
+        let line = String::from_utf8_lossy(writer.get_ref());
+        let cells: Vec<&str> = line.trim_end().split(',').take(self.columns).collect();
+        self.log.append((cells.join(",") + "\n").as_bytes())?;
+        self.events.append(row, Some(speed))
     }
 
     /// Called before a checkpoint, so that no checkpoint is ahead of the rows.

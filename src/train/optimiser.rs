@@ -1,73 +1,75 @@
-//! Adam with gradient clipping and a learning rate that falls linearly, and the tensors' device.
+//! Adam with gradient clipping and a learning rate that falls linearly. Its tensors stay on the device.
 
-use super::config::{DeviceName, Settings};
-use super::gradient::Gradient;
+use super::config::Settings;
 use super::state::State;
 use crate::error::{Result, bail};
-use crate::policy::ggnn::values;
+use crate::policy::Policy;
+use crate::policy::ggnn::{values, vector};
 use burn::optim::{AdamConfig, AdamState, AdaptiveMomentumState, Optimizer};
-use burn::tensor::{Device, Tensor, TensorData};
+use burn::tensor::{Device, Tensor};
+use std::sync::Arc;
 
 /// Adam's ε. PyTorch's is 1e-8; this is burn's, which all shipped checkpoints were trained with.
 const EPSILON: f32 = 1e-5;
-
-impl DeviceName {
-    pub fn open(self) -> Result<Device> {
-        match self {
-            Self::Cpu => Ok(Device::flex().autodiff()),
-            #[cfg(feature = "wgpu")]
-            Self::Wgpu => Ok(Device::wgpu(Default::default()).autodiff()),
-            #[cfg(not(feature = "wgpu"))]
-            Self::Wgpu => {
-                bail!(
-                    Unsupported,
-                    "device = \"wgpu\" is not in this build; build with `--features wgpu`"
-                )
-            }
-        }
-    }
-}
 
 pub(super) fn learning_rate(settings: &Settings, step: u64) -> f64 {
     settings.optimiser.learning_rate * (1.0 - step as f64 / settings.steps as f64)
 }
 
-/// Takes one step down the batch's mean gradient, and gives that gradient's norm.
-pub(super) fn update(state: &mut State, settings: &Settings, batch: &Gradient) -> Result<f64> {
-    if batch.instances == 0 {
-        return Ok(0.0);
+#[derive(Clone)]
+pub(super) struct Optimiser {
+    pub weights: Tensor<1>,
+    momentum: AdaptiveMomentumState<1>,
+}
+
+/// The result of one step, with a copy on the host for the actors and the checkpoints.
+pub(super) struct Update {
+    pub optimiser: Optimiser,
+    pub gradient_norm: f64,
+    pub policy: Arc<Policy>,
+    pub moments: Arc<[Vec<f32>; 2]>,
+}
+
+impl Optimiser {
+    pub fn new(state: &State, device: &Device) -> Self {
+        let [first, second] = state.moments.each_ref().map(|moment| vector(moment, device));
+        let momentum = AdaptiveMomentumState::new(state.counters.updates, first, second);
+        Self { weights: vector(&state.policy.weights, device), momentum }
     }
 
-    let mean = |sum: &f32| f64::from(*sum) / batch.instances as f64;
-    let norm = batch.values.iter().map(|sum| mean(sum).powi(2)).sum::<f64>().sqrt();
-    let scale = (settings.optimiser.clip / norm).min(1.0);
-    let gradient: Vec<f32> = batch.values.iter().map(|sum| (mean(sum) * scale) as f32).collect();
+    /// Takes one step down the mean of some gradients, which are sums over `instances` together.
+    pub fn step(
+        self,
+        gradients: Vec<Tensor<1>>,
+        instances: usize,
+        settings: &Settings,
+        steps_done: u64,
+    ) -> Result<Update> {
+        // The sum is taken in the batch's order, so that no bit depends on the workers.
+        let sum =
+            gradients.into_iter().reduce(|sum, next| sum + next).expect("a step has a gradient");
+        let mean = sum / instances as f64;
+        let gradient_norm = f64::from(values((mean.clone() * mean.clone()).sum())?[0]).sqrt();
+        let clipped = mean * (settings.optimiser.clip / gradient_norm).min(1.0);
 
-    let tensor = |values: &[f32]| {
-        Tensor::<1>::from_data(TensorData::new(values.to_vec(), [values.len()]), &Device::flex())
-    };
-    let [first, second] = &state.moments;
-    let momentum =
-        AdaptiveMomentumState::new(state.counters.updates, tensor(first), tensor(second));
-    let (weights, adam) = AdamConfig::new().with_epsilon(EPSILON).build().step(
-        learning_rate(settings, state.counters.step),
-        tensor(&state.weights),
-        tensor(&gradient),
-        Some(AdamState::new(momentum)),
-    );
+        let adam = AdamConfig::new().with_epsilon(EPSILON).build();
+        let rate = learning_rate(settings, steps_done);
+        let (weights, adam) =
+            adam.step(rate, self.weights, clipped, Some(AdamState::new(self.momentum)));
 
-    let weights = values(weights)?;
-    let is_finite = (batch.loss + norm).is_finite() && weights.iter().all(|w| w.is_finite());
-    let Some(AdamState { momentum }) = adam.filter(|_| is_finite) else {
-        bail!(
-            Failed,
-            "step {}: the loss turned NaN or infinite, and the checkpoints so far are kept; start \
-             a new run with a lower optimiser.learning_rate",
-            state.counters.step + 1
-        );
-    };
-    state.moments = [values(momentum.moment_1)?, values(momentum.moment_2)?];
-    state.weights = weights;
-    state.counters.updates = momentum.time;
-    Ok(norm)
+        let on_host = values(weights.clone())?;
+        let is_finite =
+            gradient_norm.is_finite() && on_host.iter().all(|weight| weight.is_finite());
+        let Some(AdamState { momentum }) = adam.filter(|_| is_finite) else {
+            bail!(
+                Failed,
+                "the update is NaN or infinite; if that goes on, lower optimiser.learning_rate"
+            );
+        };
+
+        let moments =
+            Arc::new([values(momentum.moment_1.clone())?, values(momentum.moment_2.clone())?]);
+        let policy = Arc::new(Policy::new(settings.model, on_host));
+        Ok(Update { optimiser: Self { weights, momentum }, gradient_norm, policy, moments })
+    }
 }

@@ -2,26 +2,45 @@
 
 use super::config::{BUILT_IN, Settings};
 use super::data::{Digests, Networks};
-use super::schedule::StageProgress;
+use super::schedule::Schedule;
 use crate::error::{At, Result, bail};
 use crate::formats::toml::leaves;
 use crate::policy::Policy;
 use crate::policy::checkpoint::Checkpoint;
 use crate::policy::model::Model;
 use serde::{Deserialize, Serialize};
+use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// A failed episode adds this much to the failure score and a good one takes 1 away, so the score
 /// rises while more than one in ten fail.
 const FAILURE_WEIGHT: u64 = 9;
-/// A run survives twenty failures in a row, and ends at the next.
+/// Training stops at the 21st failure in a row.
 const MAX_FAILURE_SCORE: u64 = 20 * FAILURE_WEIGHT;
 
+/// The learner's part of a checkpoint. A clone shares the arrays.
 #[derive(Debug, Clone)]
 pub(super) struct State {
-    pub weights: Vec<f32>,
-    pub moments: [Vec<f32>; 2],
+    pub policy: Arc<Policy>,
+    /// The policy before each of the last `lag` steps, the oldest first.
+    earlier: VecDeque<Arc<Policy>>,
+    pub moments: Arc<[Vec<f32>; 2]>,
     pub counters: Counters,
+}
+
+/// The recorder's part of a checkpoint, which follows from the validations.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub(super) struct Standing {
+    #[serde(flatten)]
+    pub schedule: Schedule,
+    /// The best validation gap, and its step.
+    pub best: Option<(f64, u64)>,
+    /// The validation gap before the first step. Formats before 3 have none.
+    #[serde(default)]
+    pub first_gap: Option<f64>,
+    #[serde(default)]
+    pub failed_validations: u64,
 }
 
 /// The random state is the config's seed and `step`: each draw has a generator of its own.
@@ -29,14 +48,8 @@ pub(super) struct State {
 pub(super) struct Counters {
     /// The steps done.
     pub step: u64,
-    /// Those that changed the weights.
+    /// The steps that changed the weights.
     pub updates: usize,
-    pub curriculum: StageProgress,
-    /// The best validation gap, and its step.
-    pub best: Option<(f64, u64)>,
-    /// The validation gap before the first step. Formats before 3 have none.
-    #[serde(default)]
-    pub first_gap: Option<f64>,
     /// The episodes that failed.
     pub failed: u64,
     /// Rises with each failed episode and falls with each good one.
@@ -67,13 +80,36 @@ impl Counters {
 #[derive(Serialize, Deserialize)]
 struct Training {
     config: Settings,
-    counters: Counters,
+    counters: StoredCounters,
     /// Format 1 has none.
     #[serde(default)]
     data: Option<Digests>,
 }
 
+#[derive(Serialize, Deserialize)]
+struct StoredCounters {
+    #[serde(flatten)]
+    counters: Counters,
+    #[serde(flatten)]
+    standing: Standing,
+}
+
 impl State {
+    /// Keeps the present policy for the actors of the step that is `lag` steps ahead.
+    pub fn remember_policy(&mut self, lag: usize) {
+        self.earlier.push_back(self.policy.clone());
+        if self.earlier.len() > lag {
+            self.earlier.pop_front();
+        }
+    }
+
+    /// The policies that the next `lag` + 1 steps act on. Until there are older ones, the first acts.
+    pub fn acting_policies(&self, lag: usize) -> impl Iterator<Item = Arc<Policy>> {
+        let oldest = self.earlier.front().unwrap_or(&self.policy);
+        let missing = std::iter::repeat_n(oldest, lag - self.earlier.len());
+        missing.chain(&self.earlier).chain([&self.policy]).cloned()
+    }
+
     /// The state before the first step. `init_from` brings its own model.
     pub fn start(settings: &mut Settings) -> Result<Self> {
         let policy = match settings.init_from.to_str() {
@@ -90,19 +126,26 @@ impl State {
 
         let zeros = vec![0.0; policy.weights.len()];
         Ok(Self {
-            weights: policy.weights,
-            moments: [zeros.clone(), zeros],
+            policy: policy.into(),
+            earlier: VecDeque::new(),
+            moments: Arc::new([zeros.clone(), zeros]),
             counters: Counters::default(),
         })
     }
 
-    /// Refuses settings or data that would make another run of it, but for more steps.
+    /// Refuses settings or data that would make it another run. The steps, the device and the solver may change.
     pub fn resume(
         checkpoint: Checkpoint,
         settings: &mut Settings,
         networks: &Networks,
-    ) -> Result<Self> {
-        let Training { config, counters, data } =
+    ) -> Result<(Self, Standing)> {
+        // A shipped config may have gained a lag since a release that had none began the run.
+        if checkpoint.training["config"]["lag"].is_null() && settings.lag > 0 {
+            tracing::warn!("the run was begun without a lag, and goes on without one");
+            settings.lag = 0;
+        }
+
+        let Training { config, counters: StoredCounters { counters, standing }, data } =
             serde_json::from_value(checkpoint.training).at("its training state is damaged")?;
         if !settings.init_from.as_os_str().is_empty() {
             settings.model = config.model;
@@ -116,7 +159,8 @@ impl State {
                 path.file_name().unwrap_or_default().into()
             }
         };
-        let now = Settings { steps: config.steps, device: config.device, ..settings.essence() };
+        let Settings { steps, device, solver, .. } = config;
+        let now = Settings { steps, device, solver, ..settings.essence() };
         check_same_settings(&config.clone().with_paths(identity), &now.with_paths(identity))?;
         if let Some(before) = data.filter(|before| !networks.are_named_by(before)) {
             let key = if before.training == networks.digests.training {
@@ -130,7 +174,11 @@ impl State {
             );
         }
 
-        if counters.curriculum.stage >= settings.stage.len() || checkpoint.model != settings.model {
+        let has_its_stage = standing.schedule.stage() < settings.stage.len();
+        if !has_its_stage
+            || checkpoint.model != settings.model
+            || checkpoint.earlier_weights.len() > settings.lag
+        {
             bail!(Syntax, "its training state is damaged; start a new run with init_from");
         }
         if settings.steps < counters.step {
@@ -143,19 +191,32 @@ impl State {
         if settings.steps != config.steps {
             tracing::warn!("steps was {}, so the learning rate follows a new line", config.steps);
         }
-        Ok(Self { weights: checkpoint.weights, moments: checkpoint.moments, counters })
+
+        let policy = |weights| Arc::new(Policy::new(checkpoint.model, weights));
+        let earlier = checkpoint.earlier_weights.into_iter().map(policy).collect();
+        let moments = checkpoint.moments.into();
+        Ok((Self { policy: policy(checkpoint.weights), earlier, moments, counters }, standing))
     }
 
-    pub fn to_bytes(&self, settings: &Settings, digests: &Digests) -> Result<Vec<u8>> {
+    pub fn to_bytes(
+        &self,
+        standing: &Standing,
+        settings: &Settings,
+        digests: &Digests,
+    ) -> Result<Vec<u8>> {
         let training = Training {
             config: settings.essence(),
-            counters: self.counters,
+            counters: StoredCounters { counters: self.counters, standing: standing.clone() },
             data: Some(digests.clone()),
         };
-        let training = serde_json::to_value(training).at("the config")?;
-        let weights = self.weights.clone();
-        let moments = self.moments.clone();
-        Ok(Checkpoint { model: settings.model, training, weights, moments }.to_bytes())
+        let checkpoint = Checkpoint {
+            model: settings.model,
+            training: serde_json::to_value(training).at("the config")?,
+            weights: self.policy.weights.clone(),
+            moments: (*self.moments).clone(),
+            earlier_weights: self.earlier.iter().map(|policy| policy.weights.clone()).collect(),
+        };
+        Ok(checkpoint.to_bytes())
     }
 }
 
@@ -170,5 +231,8 @@ fn check_same_settings(before: &Settings, now: &Settings) -> Result<()> {
             Some(((key, before), (_, now))) => format!("{key} = {before}, not {now}"),
             None => "other stages".into(),
         };
-    bail!(Usage, "the run has {change}; resume with the run's own config.toml, or give a new --out")
+    bail!(
+        Usage,
+        "the run has {change}; leave out --config and --set to resume it as it was, or start a new run from its weights with another --out and --set init_from=ITS_DIRECTORY"
+    )
 }

@@ -5,6 +5,7 @@
 
 use super::directory::CANNOT_WRITE;
 use super::metrics::Row;
+use super::speed::Speed;
 use crate::error::{At, Result};
 use crate::storage::Log;
 use prost::Message;
@@ -85,22 +86,32 @@ impl Events {
                 ..Event::default()
             })?;
         }
-        rows.filter(|row| row.step > last).try_for_each(|row| events.append(&row))?;
+        rows.filter(|row| row.step > last).try_for_each(|row| events.append(&row, None))?;
         Ok(events)
     }
 
-    pub fn append(&mut self, row: &Row) -> Result<()> {
+    pub fn append(&mut self, row: &Row, speed: Option<&Speed>) -> Result<()> {
         let scalars = [
             ("train/reward", Some(row.reward)),
             ("train/loss", Some(row.loss)),
             ("train/entropy", Some(row.entropy)),
             ("train/gradient_norm", Some(row.gradient_norm)),
             ("train/learning_rate", Some(row.learning_rate)),
+            ("train/kl_divergence", Some(row.kl_divergence)),
+            ("speed/steps_per_second", speed.map(|speed| speed.steps_per_second as f32)),
+            ("speed/bounds_per_second", speed.map(|speed| speed.bounds_per_second as f32)),
             ("train/stage", Some(row.stage as f32)),
             ("validation/gap", row.validation_gap.map(|gap| gap as f32)),
         ];
         let given = scalars.into_iter().filter(|(_, value)| value.is_some());
-        let values = given.map(|(tag, value)| Scalar { tag: tag.into(), value }).collect();
+        let mut values: Vec<Scalar> =
+            given.map(|(tag, value)| Scalar { tag: tag.into(), value }).collect();
+        for (stage, seconds) in speed.into_iter().flat_map(|speed| speed.stages) {
+            values.push(Scalar {
+                tag: format!("ms_per_step/{stage}"),
+                value: Some(1e3 * seconds as f32),
+            });
+        }
         self.write(Event { step: row.step, summary: Some(Summary { values }), ..Event::default() })
     }
 
@@ -130,11 +141,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_resume_loses_and_doubles_no_point() {
+    fn after_a_resume_each_step_appears_once() {
         let directory = tempfile::tempdir().unwrap();
         let row = |step| Row { step, ..Row::default() };
         let mut events = Events::open(directory.path(), 0, std::iter::empty()).unwrap();
-        (1..=5).for_each(|step| events.append(&row(step)).unwrap());
+        (1..=5).for_each(|step| events.append(&row(step), None).unwrap());
 
         // A checkpoint behind the events, then one ahead of them after a torn write.
         Events::open(directory.path(), 3, (1..=3).map(row)).unwrap().0.append(&[9, 0, 0]).unwrap();

@@ -1,17 +1,26 @@
-//! A run: steps, validations and checkpoints.
+//! Starting, resuming and ending a run.
 
-use super::config::Config;
+use super::config::{Config, Settings};
 use super::data::Networks;
 use super::directory::Directory;
-use super::metrics::{Metrics, Row};
-use super::state::State;
-use super::step::Learner;
+use super::learner::Learner;
+use super::metrics::Metrics;
+use super::pipeline;
+use super::recorder::Recorder;
+use super::replay::Tape;
+use super::run::Run;
+use super::speed::Speed;
+use super::state::{Standing, State};
 use super::validation::FixedSet;
-use crate::error::{At, Result, printable};
+use super::workers::Workers;
+use crate::error::{At, Result};
 use crate::generate::Stream;
 use crate::policy::Policy;
+use burn::tensor::Device;
 use std::ops::ControlFlow;
 use std::path::Path;
+use std::sync::Arc;
+use tracing::Instrument;
 use tracing::Span;
 
 /// Where a run is, after a step. Gaps are fractions.
@@ -26,6 +35,10 @@ pub struct Progress<'a> {
     pub reward: f64,
     /// The validation gap, at the steps that measure it.
     pub validation_gap: Option<f64>,
+    /// The KL divergence from the policy that acted to the one that learned, for one choice.
+    pub kl_divergence: f64,
+    /// How fast the run is going.
+    pub speed: Speed,
 }
 
 /// How a run ended.
@@ -38,11 +51,11 @@ pub struct Finish {
     pub best_step: u64,
     /// That checkpoint's mean gap on the validation networks.
     pub validation_gap_percent: f64,
-    /// Its mean gap on fresh generated networks; None if the run was stopped.
+    /// Its mean gap on fresh generated networks; None if the run was stopped, or has data sets of its own.
     pub held_out_gap_percent: Option<f64>,
     /// The flows behind that, each with something to prolong.
     pub held_out_flows: usize,
-    /// The episodes that failed and were skipped.
+    /// The episodes and validations that failed and were skipped.
     pub failed_episodes: u64,
     /// The validation gap of the weights that it started from; None for a run begun by 0.2.0 or earlier.
     pub start_validation_gap_percent: Option<f64>,
@@ -50,8 +63,10 @@ pub struct Finish {
 
 /// A run, with its directory locked.
 pub struct Trainer {
-    learner: Learner,
-    validation: FixedSet,
+    run: Run,
+    device: Device,
+    state: State,
+    standing: Standing,
     directory: Directory,
     metrics: Metrics,
     span: Span,
@@ -70,7 +85,7 @@ impl Trainer {
         let data = Networks::read(&settings)?;
         let mut directory = Directory::open(path, resume)?;
 
-        let mut state = match directory.newest()? {
+        let (state, mut standing) = match directory.newest()? {
             Some(checkpoint) => State::resume(checkpoint, &mut settings, &data).in_file(path)?,
             None => {
                 if resume {
@@ -79,156 +94,94 @@ impl Trainer {
                         path.display()
                     );
                 }
-                State::start(&mut settings)?
+                (State::start(&mut settings)?, Standing::default())
             }
         };
         if state.counters.step > 0 {
             tracing::info!("{}: resuming after step {}", path.display(), state.counters.step);
         }
-        if state.counters.best.is_some() && !directory.has_best() {
+        if standing.best.is_some() && !directory.has_best() {
             tracing::warn!(
                 "the best checkpoint is lost or damaged; the best from here on replaces it"
             );
-            state.counters.best = None;
+            standing.best = None;
         }
 
         directory.write_config(&settings)?;
         let metrics = Metrics::open(path, state.counters.step)?;
         let span = tracing::info_span!("run", directory = %path.display());
-        let learner = Learner::new(settings, data, device, state)?;
-        Ok(Self { learner, validation: FixedSet::default(), directory, metrics, span })
+
+        let validation = FixedSet::new(Stream::Validation, data.validation_networks(&settings), 0);
+        let run = Run { workers: Workers::new(settings.workers)?, settings, data, validation };
+        Ok(Self { run, device, state, standing, directory, metrics, span })
     }
 
     /// The steps done so far.
     pub fn step(&self) -> u64 {
-        self.learner.state.counters.step
+        self.state.counters.step
+    }
+
+    /// For the benchmark. It is not part of the library's API.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_tape(mut self, tape: Tape) -> Self {
+        self.run.workers.tape = Some(tape);
+        self
     }
 
     /// Trains to the last step, or until `observe` breaks; either way it leaves a checkpoint.
     /// It needs a tokio runtime.
     ///
     /// # Errors
-    /// Many episodes failed, the loss is not a number, or the directory cannot be written.
-    pub async fn run(self, mut observe: impl FnMut(Progress) -> ControlFlow<()>) -> Result<Finish> {
-        let steps = self.learner.settings.steps;
-        let checkpoint_every = self.learner.settings.checkpoint_every;
-        let (mut this, ()) = self.off_the_runtime(Self::start).await?;
+    /// Many episodes failed, or the directory cannot be written.
+    pub async fn run(self, observe: impl FnMut(Progress) -> ControlFlow<()>) -> Result<Finish> {
+        let Self { run, device, state, standing, directory, metrics, span } = self;
+        let run = Arc::new(run);
+        let learner = Learner::new(run.clone(), state.clone(), &device);
+        let recorder = Recorder::new(run.clone(), directory, metrics, state, standing);
 
-        while this.step() < steps {
-            let row;
-            (this, row) = this.off_the_runtime(Self::advance).await?;
+        let finish = train(&run, learner, recorder, observe).instrument(span).await;
 
-            let Row { step, validation_gap, .. } = row;
-            let stage = &this.learner.settings.stage[row.stage - 1].name;
-            let stops =
-                observe(Progress { step, stage, reward: row.reward.into(), validation_gap })
-                    .is_break();
-            if step % checkpoint_every == 0 || step == steps || stops {
-                let checkpoint = this.checkpoint()?;
-                this.directory.write_latest(&checkpoint)?;
+        // No job may outlive the run, as the process may end next.
+        tokio::task::spawn_blocking(move || run.workers.stop()).await.at("the workers")?;
+        finish
+    }
+}
+
+async fn train(
+    run: &Arc<Run>,
+    learner: Learner,
+    mut recorder: Recorder,
+    observe: impl FnMut(Progress) -> ControlFlow<()>,
+) -> Result<Finish> {
+    // Generated networks say little about a policy for the user's own.
+    let Settings { steps, validation, .. } = &run.settings;
+    let networks = if run.settings.has_own_networks() { 0 } else { validation.networks };
+    let held_out = FixedSet::new(Stream::HeldOut, networks, run.validation.networks());
+    let _preparing = held_out.prepare(run);
+
+    pipeline::train(run, learner, &mut recorder, observe).await?;
+
+    let Recorder { standing, state, .. } = &recorder;
+    let (gap, best_step) = standing.best.unwrap_or((f64::NAN, recorder.step()));
+    let mut finish = Finish {
+        steps: recorder.step(),
+        best_step,
+        validation_gap_percent: 100.0 * gap,
+        held_out_gap_percent: None,
+        held_out_flows: 0,
+        failed_episodes: state.counters.failed + standing.failed_validations,
+        start_validation_gap_percent: standing.first_gap.map(|gap| 100.0 * gap),
+    };
+
+    if finish.steps == *steps && networks > 0 {
+        let best = Policy::load(&recorder.directory().path)?;
+        match held_out.mean_gap(run, best.into(), *steps).await {
+            Ok((gap, flows)) => {
+                (finish.held_out_gap_percent, finish.held_out_flows) = (Some(100.0 * gap), flows)
             }
-            if stops {
-                break;
-            }
+            Err(cause) => tracing::warn!("the held-out gap could not be measured: {cause}"),
         }
-
-        let (_, finish) = this.off_the_runtime(Self::finish).await?;
-        Ok(finish)
     }
-
-    /// Does long work on a thread of its own, so that the runtime's other tasks go on.
-    async fn off_the_runtime<T: Send + 'static>(
-        mut self,
-        work: fn(&mut Self) -> Result<T>,
-    ) -> Result<(Self, T)> {
-        let work =
-            move || self.span.clone().in_scope(|| work(&mut self)).map(|result| (self, result));
-        tokio::task::spawn_blocking(work).await.at("the trainer")?
-    }
-
-    fn start(&mut self) -> Result<()> {
-        let Learner { settings, data, state, .. } = &self.learner;
-        self.validation =
-            data.fixed(settings, Stream::Validation).and_then(FixedSet::new).at("validation")?;
-        if state.counters.best.is_some() {
-            return Ok(());
-        }
-
-        let gap = self.validate()?;
-        if self.step() == 0 {
-            self.learner.state.counters.first_gap = Some(gap);
-        }
-        self.keep_if_best(gap)?;
-        Ok(())
-    }
-
-    /// One step, with its validation if that is due.
-    fn advance(&mut self) -> Result<Row> {
-        let mut row = self.learner.step()?;
-        if row.step % self.learner.settings.validation.every == 0
-            || row.step == self.learner.settings.steps
-        {
-            row.validation_gap = Some(self.validate()?);
-        }
-        self.metrics.append(&row)?;
-
-        let Learner { settings, state, sampled, .. } = &mut self.learner;
-        let place = &mut state.counters.curriculum;
-        let before = row.stage - 1;
-        place.advance(&settings.stage, row.validation_gap);
-        if place.stage != before {
-            tracing::info!(
-                "step {}: stage \"{}\" starts",
-                row.step,
-                printable(&settings.stage[place.stage].name)
-            );
-            sampled.clear();
-        }
-
-        row.validation_gap.map(|gap| self.keep_if_best(gap)).transpose()?;
-        Ok(row)
-    }
-
-    fn validate(&self) -> Result<f64> {
-        let Learner { settings, state, .. } = &self.learner;
-        self.validation
-            .mean_gap(&Policy::new(settings.model, state.weights.clone()), settings.workers)
-    }
-
-    /// The state as a file's bytes. The metrics reach the disk first.
-    fn checkpoint(&self) -> Result<Vec<u8>> {
-        self.metrics.sync()?;
-        self.learner.state.to_bytes(&self.learner.settings, &self.learner.data.digests)
-    }
-
-    fn keep_if_best(&mut self, gap: f64) -> Result<()> {
-        let counters = &mut self.learner.state.counters;
-        if counters.best.is_none_or(|(best, _)| gap > best) {
-            counters.best = Some((gap, counters.step));
-            self.directory.write_best(&self.checkpoint()?)?;
-        }
-        Ok(())
-    }
-
-    fn finish(&mut self) -> Result<Finish> {
-        let Learner { settings, data, state, .. } = &self.learner;
-        let (gap, best_step) = state.counters.best.unwrap_or_default();
-        let mut finish = Finish {
-            steps: self.step(),
-            best_step,
-            validation_gap_percent: 100.0 * gap,
-            held_out_gap_percent: None,
-            held_out_flows: 0,
-            failed_episodes: state.counters.failed,
-            start_validation_gap_percent: state.counters.first_gap.map(|gap| 100.0 * gap),
-        };
-
-        if self.step() == settings.steps {
-            let fresh = FixedSet::new(data.fixed(settings, Stream::HeldOut)?)?;
-            let gap = fresh.mean_gap(&Policy::load(&self.directory.path)?, settings.workers)?;
-            finish.held_out_gap_percent = Some(100.0 * gap);
-            finish.held_out_flows = fresh.flows();
-        }
-        Ok(finish)
-    }
+    Ok(finish)
 }

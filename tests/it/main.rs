@@ -20,6 +20,7 @@ mod methods;
 mod mutations;
 mod networks;
 mod path;
+mod pipeline;
 mod plants;
 mod readers;
 mod simulator;

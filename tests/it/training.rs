@@ -23,7 +23,7 @@ fn desk() -> Desk {
 }
 
 #[track_caller]
-fn assert_same_runs(desk: &Desk, first: &str, second: &str) {
+pub fn assert_same_runs(desk: &Desk, first: &str, second: &str) {
     for file in ["metrics.csv", "latest.ckpt", "best.ckpt"] {
         assert!(
             desk.bytes(&format!("{first}/{file}")) == desk.bytes(&format!("{second}/{file}")),
@@ -33,7 +33,7 @@ fn assert_same_runs(desk: &Desk, first: &str, second: &str) {
 }
 
 /// Starts a trainer, and waits until its metrics have grown to so many rows.
-fn start(desk: &Desk, arguments: &str, rows: usize) -> Child {
+pub fn start(desk: &Desk, arguments: &str, rows: usize) -> Child {
     let mut child =
         desk.command(arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
     let written = || {
@@ -192,7 +192,7 @@ fn a_full_disk_loses_no_checkpoint() {
 }
 
 #[test]
-fn a_loss_that_turns_nan_stops_the_run_and_keeps_its_checkpoints() {
+fn gradients_that_stay_nan_stop_the_run_and_it_keeps_its_checkpoints() {
     let desk = desk();
     desk.ok(&format!("{TRAIN} --out first"));
     let huge = resealed(&desk.bytes("first/latest.ckpt"), |bytes| {
@@ -204,7 +204,7 @@ fn a_loss_that_turns_nan_stops_the_run_and_keeps_its_checkpoints() {
     desk.write("huge.ckpt", huge);
     desk.refuses(
         &format!("{TRAIN} --out run --set init_from=huge.ckpt"),
-        &["step 1", "NaN", "learning_rate"],
+        &["21 episodes have failed", "NaN", "learning_rate"],
     );
     deepfp::policy::Policy::load(desk.path("run")).unwrap();
 }
@@ -243,6 +243,7 @@ fn fine_tuning_starts_from_the_checkpoint() {
     desk.write("own/c.toml", "steps = 2\ninit_from = \"built-in\"\ndata.datasets = [\"line.json\"]\nvalidation.datasets = [\"line.json\"]");
     let ran = desk.ok("train --config own/c.toml --set optimiser.learning_rate=1e-9");
     assert!(ran.out.contains("Nothing was gained") && !ran.err.contains("[model]"), "{ran:?}");
+    assert!(!ran.out.contains("held-out"), "{ran:?}");
     assert!(ran.err.contains("1 of the 1 validation networks are training data too"), "{ran:?}");
     desk.ok("generate --out n.json");
     let analyze = "analyze n.json --method deepfp";
@@ -276,7 +277,7 @@ fn bad_configs_and_checkpoints_are_refused_by_name() {
     desk.write("n.json", LINE);
     for (bytes, cause) in [
         (good[..5000].to_vec(), "cut off"),
-        (resealed(good, |bytes| bytes[8] = 4), "later format 4"),
+        (resealed(good, |bytes| bytes[8] = 5), "later format 5"),
         (LINE.into(), "not a deepfp checkpoint"),
     ] {
         desk.write("bad.ckpt", bytes);

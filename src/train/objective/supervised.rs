@@ -1,14 +1,23 @@
 //! The paper's supervised baseline: imitate an exhaustive search.
 
-use super::config::{Labels, Objective};
+use super::Weights;
 use crate::analysis::ludb::Alternative;
 use crate::analysis::strategy::{Exhaustive, LEAST_GAIN, Space};
 use crate::analysis::{Stop, Trial};
 use crate::policy::graph::{Action, Graph};
+use crate::train::config::{Labels, Objective};
+use crate::train::rollout::Experience;
+
+/// All weight goes to the label. An instance whose search was too large has none.
+pub(super) fn weigh(experience: &Experience, weights: &mut Weights) -> Option<f64> {
+    let (action, reward) = experience.label.as_ref()?;
+    weights.add_to_action(action, 1.0);
+    Some(*reward)
+}
 
 /// The best action, whose value the trial then holds; None if there are too many to try. It labels
 /// ends alone, so it teaches a policy no marks.
-pub(super) fn label(
+pub(in crate::train) fn label(
     trial: &mut Trial,
     graph: &Graph,
     objective: &Objective,

@@ -5,9 +5,9 @@
 //! gradient of Titsias and Lázaro-Gredilla (2015). It has no noise from the other choices, and it
 //! cannot see that two choices pay only together, so it is added to UREX and does not replace it.
 
-use super::gradient::Weights;
-use super::objective::{act, softmax};
+use super::{Weights, softmax};
 use crate::policy::graph::Action;
+use crate::train::exploration::act;
 use rand::RngExt;
 use rand::rngs::ChaCha8Rng;
 use rand::seq::SliceRandom;
@@ -18,7 +18,7 @@ const UNLIKELY: f64 = 0.002;
 const UNLIKELY_SHARE: f64 = 0.25;
 
 /// One action, and the options that are tried in place of its own.
-pub(super) struct Variations {
+pub(in crate::train) struct Variations {
     drawn: Action,
     /// A choice with its options, the drawn one among them.
     tried: Vec<(usize, Vec<usize>)>,
@@ -61,7 +61,7 @@ impl Variations {
 
     /// Adds π·(r − Σ π·r)/`scale` to each option's weight, with π normalised over the options tried.
     /// `rewards` are those of the [`actions`](Self::actions).
-    pub fn add_weights(
+    pub(super) fn add_weights(
         &self,
         policy: &[&[f32]],
         mut rewards: &[f64],
@@ -99,7 +99,8 @@ mod tests {
         // Choice 1 has the mean 0.25·0.4 + 0.75·0.2 = 0.25. Choice 0 changes nothing.
         let even = [0.5f32.ln(); 2];
         let skewed = [0.25f32.ln(), 0.75f32.ln()];
-        let mut weights = Weights::new(4, 2);
+        let mut table = [0.0; 4];
+        let mut weights = Weights::new(&mut table, 2);
         variations.add_weights(&[&even, &skewed], &[0.4, 0.2, 0.2, 0.2], 0.1, &mut weights);
         assert!(
             weights

@@ -1,0 +1,142 @@
+//! One step of learning: from a batch of rollouts to new weights.
+
+use super::config::DeviceName;
+use super::gradient::{Gradient, Totals};
+use super::metrics::Row;
+use super::optimiser::{Optimiser, learning_rate};
+use super::rollout::Rollout;
+use super::run::Run;
+use super::state::State;
+use super::workers::{Job, Stage, Work};
+use crate::error::{At, Result};
+use burn::tensor::{Device, Tensor};
+use std::sync::Arc;
+use std::time::Instant;
+use tokio::task::JoinHandle;
+
+/// What a step leaves to be validated and recorded.
+pub(super) struct Step {
+    pub row: Row,
+    pub state: State,
+    pub bounds: usize,
+    pub ended: Instant,
+    /// The validation gap, at the steps that measure it.
+    pub validation: Option<Result<f64>>,
+}
+
+pub(super) struct Learner {
+    run: Arc<Run>,
+    state: State,
+    optimiser: Optimiser,
+}
+
+impl Learner {
+    pub fn new(run: Arc<Run>, state: State, device: &Device) -> Self {
+        Self { run, optimiser: Optimiser::new(&state, device), state }
+    }
+
+    pub fn state(&self) -> &State {
+        &self.state
+    }
+
+    /// An episode that fails, or whose gradient is not finite, is counted and left out.
+    pub async fn step(&mut self, rollouts: Vec<JoinHandle<Result<Arc<Rollout>>>>) -> Result<Step> {
+        let failed_before = self.state.counters.failed;
+
+        // On the CPU each rollout's gradient is a job of its own. A GPU takes the step as one batch.
+        let is_one_batch = self.run.settings.device == DeviceName::Wgpu;
+        let mut batch = Vec::new();
+        let mut jobs = Vec::new();
+        for (slot, rollout) in rollouts.into_iter().enumerate() {
+            match rollout.await.at("a worker task")? {
+                Ok(rollout) if is_one_batch => batch.push(rollout),
+                Ok(rollout) => jobs.push((1, self.differentiate(slot, vec![rollout]))),
+                Err(cause) => self.count(Err(cause), 1)?,
+            }
+        }
+        if !batch.is_empty() {
+            jobs.push((batch.len(), self.differentiate(0, batch)));
+        }
+
+        let mut totals = Totals::default();
+        let mut gradients = Vec::new();
+        for (episodes, job) in jobs {
+            let added = job.await.map(|gradient| {
+                totals.add(gradient.totals);
+                gradients.push(gradient.values.clone());
+            });
+            self.count(added, episodes)?;
+        }
+
+        let gradient_norm = self.update(gradients, totals.instances).await?;
+        self.state.counters.step += 1;
+
+        let row = self.row(totals, gradient_norm, self.state.counters.failed - failed_before);
+        Ok(Step {
+            row,
+            state: self.state.clone(),
+            bounds: totals.bounds,
+            ended: Instant::now(),
+            validation: None,
+        })
+    }
+
+    fn work(&self, stage: Stage, slot: usize) -> Work {
+        Work { stage, steps_done: self.state.counters.step, slot }
+    }
+
+    fn differentiate(&self, slot: usize, rollouts: Vec<Arc<Rollout>>) -> Job<Gradient> {
+        let weights = self.optimiser.weights.clone();
+        self.run.spawn(self.work(Stage::Gradient, slot), move |run| {
+            Gradient::of(&rollouts, &weights, &run.settings)
+        })
+    }
+
+    fn count(&mut self, outcome: Result<()>, episodes: usize) -> Result<()> {
+        (0..episodes)
+            .try_for_each(|_| self.state.counters.tolerate(outcome.clone(), &self.run.settings))
+    }
+
+    /// One step of Adam. Returns the gradient's norm, or 0 if the weights stay as they are.
+    async fn update(&mut self, gradients: Vec<Tensor<1>>, instances: usize) -> Result<f64> {
+        self.state.remember_policy(self.run.settings.lag);
+        if instances == 0 {
+            return Ok(0.0);
+        }
+
+        let optimiser = self.optimiser.clone();
+        let work = self.work(Stage::Update, 0);
+        let episodes = gradients.len();
+        let step =
+            move |run: &Run| optimiser.step(gradients, instances, &run.settings, work.steps_done);
+
+        match self.run.spawn(work, step).await {
+            Ok(update) => {
+                self.optimiser = update.optimiser.clone();
+                self.state.policy = update.policy.clone();
+                self.state.moments = update.moments.clone();
+                self.state.counters.updates += 1;
+                Ok(update.gradient_norm)
+            }
+            Err(cause) => self.count(Err(cause), episodes).map(|()| 0.0),
+        }
+    }
+
+    /// The recorder fills in the stage and the validation gap.
+    fn row(&self, totals: Totals, gradient_norm: f64, failed: u64) -> Row {
+        let step = self.state.counters.step;
+        let mean = |sum: f64| (sum / totals.instances.max(1) as f64) as f32;
+        Row {
+            step,
+            reward: mean(totals.reward),
+            loss: mean(totals.loss),
+            entropy: mean(totals.entropy),
+            gradient_norm: gradient_norm as f32,
+            learning_rate: learning_rate(&self.run.settings, step - 1) as f32,
+            instances: totals.instances,
+            failed: failed as usize,
+            kl_divergence: mean(totals.kl_divergence),
+            ..Row::default()
+        }
+    }
+}
