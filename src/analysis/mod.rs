@@ -19,5 +19,5 @@ pub(crate) mod strategy;
 
 pub use bound::{Bound, Stop};
 pub use budget::Interrupt;
-pub use ludb::{Analyzer, Granularity, Group, NoProlongation, Strategy, Tandem, Trial};
+pub use ludb::{Analyzer, Bursts, Granularity, Group, NoProlongation, Strategy, Tandem, Trial};
 pub use strategy::LocalSearch;

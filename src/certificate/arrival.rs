@@ -57,9 +57,9 @@ impl Facts<'_> {
         let Some(parents) = hops.iter().map(|&hop| self.hops[hop].parent).collect() else {
             bail!(Rejected, "a source is the output of no tandem");
         };
-        let mut crossing = self.prove_tandem(tandem, parents, &Exact::ZERO)?;
-
         let input = self.arrival(input)?;
+        let mut crossing = self.prove_tandem(tandem, parents, &Exact::ZERO, &input.burst)?;
+
         crossing.entering.sort_unstable();
         if crossing.entering != input.hops {
             bail!(Rejected, "its input is of other hops");

@@ -121,7 +121,8 @@ impl Facts<'_> {
             Proof::Tree(tree) => self.prove_tree(tree, last).map(Some),
             Proof::Path(path) => self.prove_path(path, last, next).map(Some),
             Proof::Tandem(tandem) => {
-                let crossing = self.prove_tandem(tandem, vec![last], &self.hops[last].burst)?;
+                let burst = &self.hops[last].burst;
+                let crossing = self.prove_tandem(tandem, vec![last], burst, burst)?;
                 if self.hops[crossing.entering[0]].parent.is_some() {
                     bail!(Rejected, "its tandem is not the whole route");
                 }

@@ -2,7 +2,7 @@
 //!
 //! Format 2 adds `queues`, `ports`, `assumed` and tree proofs to format 1, and no longer writes `tfa`.
 //! Format 3 adds `shortcuts` and path proofs, and has a digest that covers
-//! a switch's least latency, best effort and limits on jitter.
+//! a switch's least latency, best effort and limits on jitter. Format 4 adds joint bursts and early starts.
 
 pub(crate) use super::path_format::{BusyPeriod, PathProof, PathRow, Shortcut, Span};
 pub(crate) use super::tree_format::{
@@ -12,7 +12,7 @@ use serde::de::Error;
 use serde::{Deserialize, Deserializer, Serialize};
 
 pub(crate) const FORMAT: &str = "deepfp-certificate";
-pub(crate) const VERSION: u32 = 3;
+pub(crate) const VERSION: u32 = 4;
 
 /// The derivations of some of a network's bounds.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -150,18 +150,55 @@ pub(crate) struct TandemProof {
     pub prolonged: Vec<u32>,
     /// The positions before which some cross-flow is severed.
     pub cuts: Vec<usize>,
+    #[serde(default, skip_serializing_if = "BurstRule::is_separate")]
+    pub bursts: BurstRule,
     /// The root first, and each node before those that it contains.
     pub nodes: Vec<NodeEntry>,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+/// Whether the nodes that start at one position share a burst.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum BurstRule {
+    #[default]
+    Separate,
+    /// A node's arrivals also hold the hops of the nodes around it that start where it does.
+    Joint,
+    /// As `Joint`, and at position 0 they hold the own hops too.
+    JointWithOwn,
+}
+
+impl BurstRule {
+    fn is_separate(&self) -> bool {
+        *self == Self::Separate
+    }
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct NodeEntry {
     pub first: usize,
     pub last: usize,
     /// The cross-traffic that enters at `first` and is followed to `last`.
     pub arrival: Option<u32>,
+    /// The cross-traffic that joins later, and is treated as if it entered at `first`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub early: Vec<EarlyEntry>,
+    /// Under joint bursts, what this node and those that it shares a burst with pay together.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub paid: Option<f64>,
     pub u: f64,
+}
+
+/// Cross-traffic with an early start.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct EarlyEntry {
+    /// The position at which it really joins, and its arrival there.
+    pub joins: usize,
+    pub arrival: u32,
+    /// Tandems with no own flow that cover the added positions in order. Their values add up to D.
+    pub lead: Vec<TandemProof>,
 }
 
 /// One path's delay bound.

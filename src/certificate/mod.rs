@@ -4,6 +4,7 @@
 //! analysis code; `docs/certificates.md` gives the argument for each of its rules.
 
 mod arrival;
+mod bursts;
 mod check;
 mod exact;
 mod facts;

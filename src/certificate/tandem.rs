@@ -1,10 +1,11 @@
 //! Rule 3: a nested tandem, and the rows of its covering LP.
 
+use super::bursts::{Added, Shared};
 use super::exact::{Exact, exact, sum};
-use super::facts::{CheckedArrival, Facts, HopKey};
-use super::format::{NodeEntry, TandemProof};
+use super::facts::{Facts, HopKey};
+use super::format::{BurstRule, NodeEntry, TandemProof};
 use crate::error::{Result, bail};
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 
 /// What a tandem proves of its own hops.
@@ -33,20 +34,37 @@ struct Counted {
 
 impl Facts<'_> {
     /// `own` are the own hops at the last queue, and `own_burst` what they add to the root.
+    /// `charged` is their proved burst at the first queue, which the caller pays for in full.
     pub fn prove_tandem(
         &self,
         tandem: &TandemProof,
         own: Vec<usize>,
         own_burst: &Exact,
+        charged: &Exact,
     ) -> Result<Crossing> {
         let queues: Vec<usize> = tandem.queues.iter().map(|&queue| queue as usize).collect();
+        if queues.iter().any(|&queue| queue >= self.queues.len()) {
+            bail!(Rejected, "a tandem names a queue that does not exist");
+        }
         let mut own = self.ancestors(own, &queues)?;
         check_nesting(tandem)?;
 
         let hops = own.iter().map(|hops| hops.iter().copied().collect()).collect();
         let mut counted = Counted { hops, ghosts: BTreeSet::new(), cuts: BTreeSet::new() };
-        let follow = |node| self.follow_node(node, &queues, &mut counted);
-        let mut nodes: Vec<CheckedNode> = tandem.nodes.iter().map(follow).collect::<Result<_>>()?;
+        let mut shared_at = BTreeMap::new();
+        if tandem.bursts == BurstRule::JointWithOwn {
+            shared_at.insert(0, Shared::with_own(&own[0], charged));
+        }
+
+        // Nodes with one first position come from the outermost inwards, as `check_nesting` has shown.
+        let mut nodes = Vec::new();
+        for node in &tandem.nodes {
+            if tandem.bursts == BurstRule::Separate {
+                shared_at.clear();
+            }
+            let added = self.add_node(node, &queues, shared_at.entry(node.first).or_default())?;
+            nodes.push(self.follow_node(node, added, &queues, &mut counted)?);
+        }
         if !counted.ghosts.iter().eq(&tandem.prolonged) || !counted.cuts.iter().eq(&tandem.cuts) {
             bail!(Rejected, "the listed cuts or prolongations are not those of the nodes");
         }
@@ -85,29 +103,29 @@ impl Facts<'_> {
         Ok(own)
     }
 
-    /// Follows each hop of a node's arrival through the node's interval, and counts it there.
+    /// Follows each hop of a node from where it joins to the node's end, and counts it there. Its rate
+    /// counts on the node's whole interval.
     fn follow_node(
         &self,
         node: &NodeEntry,
+        added: Added,
         queues: &[usize],
         counted: &mut Counted,
     ) -> Result<CheckedNode> {
-        let nothing = CheckedArrival::default();
-        let arrival = node.arrival.map_or(Ok(&nothing), |id| self.arrival(id))?;
-
-        for &start in &arrival.hops {
+        for &(joins, start) in &added.hops {
             let flow = self.hops[start].flow;
             let mut parent = self.hops[start].parent;
-            if self.hops[start].queue != queues[node.first] {
+            if self.hops[start].queue != queues[joins] {
                 bail!(Rejected, "a node's arrival is not at the node's first server");
             }
             if node.first > 0
+                && joins == node.first
                 && parent.is_some_and(|hop| self.hops[hop].queue == queues[node.first - 1])
             {
                 counted.cuts.insert(node.first);
             }
 
-            for (at, &queue) in (node.first..).zip(&queues[node.first..=node.last]) {
+            for (at, &queue) in (joins..).zip(&queues[joins..=node.last]) {
                 let next = self.index.get(&HopKey { flow, parent, queue });
                 let Some(&hop) = next.filter(|&&hop| counted.hops[at].insert(hop)) else {
                     bail!(
@@ -120,8 +138,8 @@ impl Facts<'_> {
             }
         }
 
-        let rate = self.rate(&arrival.hops);
-        let burst = arrival.burst.clone();
+        let rate = sum(added.hops.iter().map(|&(_, hop)| &self.hops[hop].rate));
+        let burst = added.burst;
         Ok(CheckedNode { interval: node.first..=node.last, rate, burst, u: exact(node.u)? })
     }
 }

@@ -197,7 +197,7 @@ impl Facts<'_> {
         let Some(own) = at_the_end.collect() else {
             bail!(Rejected, "its hops do not cross its tandem")
         };
-        Ok(self.prove_tandem(tandem, own, &arrival.burst)?.value)
+        Ok(self.prove_tandem(tandem, own, &arrival.burst, &arrival.burst)?.value)
     }
 }
 

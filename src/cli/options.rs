@@ -1,6 +1,7 @@
 //! The flags that several commands share.
 
 use crate::Solver;
+use crate::analysis::Bursts;
 use crate::error::{At, Result};
 use crate::evaluate::{Method, Options, Scope};
 use crate::formats::{
@@ -45,6 +46,10 @@ pub(super) struct MethodFlags {
     /// Where to prolong [default: all for best and tight; else top]
     #[arg(long, value_enum)]
     scope: Option<Scope>,
+    /// How cross-flows that join at one server pay for their bursts; ludb-ff is always separate
+    /// [default: joint for best and tight; a policy's own rule; else separate]
+    #[arg(long, value_enum)]
+    bursts: Option<Bursts>,
     /// The time for one flow [default: 60 for lpa and milpa; else none]
     #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
     time_limit: Option<Duration>,
@@ -71,8 +76,8 @@ impl PolicyFlags {
 
 impl MethodFlags {
     pub fn options(&self) -> Result<Options> {
-        let Self { scope, time_limit, max_alternatives, .. } = *self;
-        Ok(Options { scope, time_limit, max_alternatives, ..self.policy.options()? })
+        let Self { scope, bursts, time_limit, max_alternatives, .. } = *self;
+        Ok(Options { scope, bursts, time_limit, max_alternatives, ..self.policy.options()? })
     }
 }
 

@@ -118,10 +118,11 @@ fn graphs(networks: &mut [EncodedNetwork]) -> impl Iterator<Item = &mut Graph> {
 }
 
 fn encode(Work { network, paths, .. }: Work, options: &Options) -> EncodedNetwork {
-    let mut analyzer = Analyzer::new(&network).with_solver(options.solver);
+    let mut ludb_ff = Analyzer::new(&network).with_solver(options.solver);
+    let mut analyzer = ludb_ff.clone().with_bursts(options.policy.bursts());
     let encoding = options.policy.model.encoding;
     let encode = |path: PathId| {
-        let baseline = Some(analyzer.ludb_ff(path).value).filter(|bound| bound.is_finite())?;
+        let baseline = Some(ludb_ff.ludb_ff(path).value).filter(|bound| bound.is_finite())?;
         let tandem = analyzer.begin(path, encoding.granularity(), network.flow(path).burst).ok()?;
         Some(EncodedPath {
             path,
@@ -134,7 +135,8 @@ fn encode(Work { network, paths, .. }: Work, options: &Options) -> EncodedNetwor
 }
 
 fn sum_of_gaps(EncodedNetwork { network, paths }: &EncodedNetwork, options: &Options) -> f64 {
-    let mut analyzer = Analyzer::new(network).with_solver(options.solver);
+    let mut analyzer =
+        Analyzer::new(network).with_solver(options.solver).with_bursts(options.policy.bursts());
     let policy = &options.policy;
     let gap = |EncodedPath { path, baseline, graph }: &EncodedPath| {
         let graph = graph.as_ref()?;

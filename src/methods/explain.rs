@@ -64,6 +64,8 @@ pub struct CrossFlow {
     pub leaves_after: String,
     /// The server that it is prolonged to, if it is.
     pub prolonged_to: Option<String>,
+    /// The earlier server at which it is taken to join, if there is one.
+    pub started_at: Option<String>,
 }
 
 /// The longest wait for a port's line, by its causes. The split explains, and bounds nothing.
@@ -213,7 +215,10 @@ fn cross_flows(
     let describe = |group: &Group| {
         let tail = tandem.tails(group)[0];
         let end = proof.map_or(group.last, |proof| steps.end_of(proof, tail, group.last));
+        let head = network.back_from(tail).nth(group.last - group.first);
+        let start = proof.zip(head).and_then(|(proof, head)| steps.early_start_of(proof, head));
         CrossFlow {
+            started_at: start.map(|start| route[start].clone()),
             flow: network.flow_of(tail).name.clone(),
             joins_at: route[group.first].clone(),
             leaves_after: route[group.last].clone(),

@@ -1,7 +1,7 @@
 //! What all paths and methods of one network share. Each part is computed when it is first needed.
 
-use super::Method;
 use super::table::Recipe;
+use super::{Method, Options};
 use crate::analysis::ports::{PortBounds, Rule};
 use crate::analysis::prepared::Prepared;
 use crate::analysis::programs::Tightened;
@@ -20,7 +20,12 @@ pub(crate) struct Groundwork {
 
 impl Groundwork {
     /// On a network with cycles, `tight` has a fixed point of its own.
-    pub(super) fn own_fixed_point(&self, network: &Network, method: &Method) -> Option<&Tightened> {
+    pub(super) fn own_fixed_point(
+        &self,
+        network: &Network,
+        method: &Method,
+        options: &Options,
+    ) -> Option<&Tightened> {
         if !matches!(method.recipe(), Recipe::Tight)
             || !network.is_cyclic()
             || network.has_regulators()
@@ -28,18 +33,25 @@ impl Groundwork {
             return None;
         }
         self.tightened
-            .get_or_init(|| Tightened::find(network, self.prepared.ports(network)))
+            .get_or_init(|| {
+                Tightened::find(network, self.prepared.ports(network), method.bursts(options))
+            })
             .as_ref()
     }
 
-    pub(super) fn shortcuts(&self, network: &Network, method: &Method) -> &Shortcuts {
+    pub(super) fn shortcuts(
+        &self,
+        network: &Network,
+        method: &Method,
+        options: &Options,
+    ) -> &Shortcuts {
         let effort = method.recipe().path_effort();
         let known = match effort {
             Effort::Usual => &self.shortcuts,
             Effort::Thorough => &self.shortcuts_of_tight,
         };
         known.get_or_init(|| {
-            let ports = self.prepared_for(network, method).ports(network);
+            let ports = self.prepared_for(network, method, options).ports(network);
             Shortcuts::find(network, ports, effort)
         })
     }
@@ -49,15 +61,21 @@ impl Groundwork {
         &self,
         network: &Network,
         method: &Method,
+        options: &Options,
         path: PathId,
         effort: Effort,
     ) -> Option<PathSolution> {
-        solve_to_sink(network, &self.shortcuts(network, method).bounds, path, effort)
+        solve_to_sink(network, &self.shortcuts(network, method, options).bounds, path, effort)
     }
 
     /// What a method's bounds rest on.
-    pub(super) fn prepared_for(&self, network: &Network, method: &Method) -> &Prepared {
-        self.own_fixed_point(network, method).map_or(&self.prepared, |own| &own.prepared)
+    pub(super) fn prepared_for(
+        &self,
+        network: &Network,
+        method: &Method,
+        options: &Options,
+    ) -> &Prepared {
+        self.own_fixed_point(network, method, options).map_or(&self.prepared, |own| &own.prepared)
     }
 }
 

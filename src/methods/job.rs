@@ -126,9 +126,10 @@ impl<'a> Job<'a> {
             if let Recipe::Custom(custom) = recipe { &**custom } else { &*made };
 
         // Under its own fixed point, `tight` has another LUDB-FF bound among its candidates.
-        let tightened = self.groundwork.own_fixed_point(network, method);
+        let tightened = self.groundwork.own_fixed_point(network, method, options);
         let mut analyzer = tightened
             .map_or(analyzer, |tightened| self.analyzer(&tightened.prepared))
+            .with_bursts(method.bursts(options))
             .with_time_limit(options.time_limit);
 
         // Unless it is asked for, prolonging upstream gives way where it would use up the budget.

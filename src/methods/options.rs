@@ -1,7 +1,7 @@
 //! What all methods of a run share.
 
 use crate::Solver;
-use crate::analysis::Interrupt;
+use crate::analysis::{Bursts, Interrupt};
 use crate::policy::Policy;
 use std::time::Duration;
 
@@ -27,6 +27,10 @@ pub struct Options {
     /// Where to prolong. With None, `best` and `tight` take [`Scope::All`] and the others
     /// [`Scope::Top`].
     pub scope: Option<Scope>,
+    /// How cross-flows pay for their bursts. With None, `best`, `tight` and `joint` take [`Bursts::Joint`], a
+    /// policy takes the rule that it was trained with, and the others take [`Bursts::Separate`].
+    /// `ludb-ff` always has separate bursts, and `joint` always has joint ones.
+    pub bursts: Option<Bursts>,
     /// The time for one path. LUDB-FF, TFA and `best` count their work and are not timed.
     pub time_limit: Option<Duration>,
     /// The most alternatives that `exhaustive` and `micro` try on one tandem.
@@ -45,6 +49,7 @@ impl Default for Options {
             policy: Policy::built_in().clone(),
             solver: Solver::default(),
             scope: None,
+            bursts: None,
             time_limit: None,
             max_alternatives: 100_000,
             seed: 0,

@@ -8,7 +8,7 @@ use super::{Job, Method, Outcome};
 use crate::analysis::ports::PortBounds;
 use crate::analysis::programs::path::Effort;
 use crate::analysis::programs::{SubPathBounds, TreeLp};
-use crate::analysis::{Analyzer, Bound, Stop, Strategy};
+use crate::analysis::{Analyzer, Bound, Bursts, Stop, Strategy};
 use crate::certificate::format::Proof;
 use crate::network::{Network, PathId};
 use std::time::Instant;
@@ -62,6 +62,7 @@ impl RecipeRun<'_> {
                 outcome.add(None, Err(Stop::Regulated));
             }
             Recipe::Baseline => outcome.add(None, Ok(baseline.bound.clone())),
+            Recipe::Joint => outcome.add(None, Ok(self.analyzer.ludb_ff(path))),
             Recipe::Ports(_) => {
                 outcome.add(None, Ok(self.by_ports(path)));
                 outcome.seconds = 0.0;
@@ -108,12 +109,15 @@ impl RecipeRun<'_> {
     /// LUDB-FF, the policy's search, and the ports' sum. Their work is counted and not timed.
     fn add_best(&mut self, baseline: &Baseline, outcome: &mut Outcome) {
         let path = baseline.path;
-        let plain = if self.has_own_fixed_point {
-            self.analyzer.ludb_ff(path)
+        let is_joint = self.analyzer.bursts() == Bursts::Joint;
+        if self.has_own_fixed_point {
+            outcome.add(
+                Some(if is_joint { "joint" } else { "ludb-ff" }),
+                Ok(self.analyzer.ludb_ff(path)),
+            );
         } else {
-            baseline.bound.clone()
-        };
-        outcome.add(Some("ludb-ff"), Ok(plain));
+            outcome.add(Some("ludb-ff"), Ok(baseline.bound.clone()));
+        }
 
         // Only a graph too large for its encoding stops the search.
         let searched = self.analyzer.untimed(|analyzer| analyzer.delay(path, self.strategy));
@@ -130,8 +134,15 @@ impl RecipeRun<'_> {
     }
 
     fn add_path_program(&self, path: PathId, part: Option<&'static str>, outcome: &mut Outcome) {
-        let solve =
-            |effort| self.job.groundwork.path_program(self.job.network, self.method, path, effort);
+        let solve = |effort| {
+            self.job.groundwork.path_program(
+                self.job.network,
+                self.method,
+                self.job.options,
+                path,
+                effort,
+            )
+        };
         let effort = self.method.recipe().path_effort();
         let Some(mut solution) = solve(effort) else { return };
 

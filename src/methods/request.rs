@@ -94,7 +94,7 @@ impl Request {
 
         // TFA's certificate holds its own port delays. All else rests on those of the frame analysis.
         let groundwork = Groundwork::default();
-        let ports = groundwork.prepared_for(network, method).ports(network);
+        let ports = groundwork.prepared_for(network, method, options).ports(network);
         let other_ports = match *method.recipe() {
             Recipe::Ports(rule) if rule != ports.rule => Some(PortBounds::new(network, rule)),
             _ => None,
@@ -212,7 +212,9 @@ impl Bounder<'_> {
     ) -> Certificate {
         let mut shortcuts = Vec::new();
         if proofs.iter().any(|proof| matches!(proof, Proof::Path(_))) {
-            shortcuts.clone_from(&self.groundwork.shortcuts(self.network, self.method).steps);
+            shortcuts.clone_from(
+                &self.groundwork.shortcuts(self.network, self.method, self.options).steps,
+            );
         }
 
         let assumed = self.assumptions(&mut recorder);
@@ -248,7 +250,7 @@ impl Bounder<'_> {
     /// On a network with cycles, the fixed point.
     fn assumptions(&self, recorder: &mut Recorder) -> Vec<Assumption> {
         let hops = &self.ports.assumed_hops;
-        let own = self.groundwork.own_fixed_point(self.network, self.method);
+        let own = self.groundwork.own_fixed_point(self.network, self.method, self.options);
         let mut proofs = own.map_or(vec![Proof::Ports; hops.len()], |own| own.proofs.clone());
         if let Some(own) = own {
             recorder.absorb(own.recorder.clone(), proofs.iter_mut().collect());

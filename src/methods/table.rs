@@ -5,7 +5,7 @@ use crate::analysis::ports::Rule;
 use crate::analysis::programs::lpa;
 use crate::analysis::programs::path::Effort;
 use crate::analysis::strategy::{Exhaustive, Random, Space};
-use crate::analysis::{Analyzer, Bound, LocalSearch, Stop, Strategy};
+use crate::analysis::{Analyzer, Bound, Bursts, LocalSearch, Stop, Strategy};
 use crate::error::{Error, Result, bail, suggestion};
 use crate::network::PathId;
 use crate::policy::strategy::{GuidedSearch, MostProbable};
@@ -30,6 +30,7 @@ static METHODS: &[Entry] = &[
         .with(DependsOn::Policy)
         .batched(SLOW_BATCH),
     Entry::new("ludb-ff", "no prolongation; the baseline of every gap", Recipe::Baseline),
+    Entry::new("joint", "ludb-ff with joint bursts", Recipe::Joint),
     Entry::strategy("deepfp", "the policy's K most probable alternatives", |options, count| {
         Box::new(MostProbable { policy: &options.policy, count })
     })
@@ -88,6 +89,8 @@ type MakeStrategy = for<'a> fn(&'a Options, usize) -> Box<dyn Strategy + 'a>;
 pub(super) enum Recipe {
     /// LUDB-FF.
     Baseline,
+    /// LUDB-FF with joint bursts.
+    Joint,
     Ports(Rule),
     /// The lesser of the frame analysis and the path program.
     Path,
@@ -103,7 +106,10 @@ pub(super) enum Recipe {
 impl Recipe {
     /// Whether it works on the lowered network alone.
     pub fn needs_fifo_servers(&self) -> bool {
-        matches!(self, Self::Baseline | Self::Strategy(_) | Self::Custom(_) | Self::Program(_))
+        matches!(
+            self,
+            Self::Baseline | Self::Joint | Self::Strategy(_) | Self::Custom(_) | Self::Program(_)
+        )
     }
 
     /// The work that its path programs get.
@@ -217,9 +223,19 @@ impl Method {
 
     pub(super) fn scope(&self, options: &Options) -> Scope {
         match self.recipe() {
-            Recipe::Program(_) => Scope::Top,
+            Recipe::Program(_) | Recipe::Joint => Scope::Top,
             Recipe::Best | Recipe::Tight => options.scope.unwrap_or(Scope::All),
             _ => options.scope.unwrap_or(Scope::Top),
+        }
+    }
+
+    pub(super) fn bursts(&self, options: &Options) -> Bursts {
+        match self.recipe() {
+            Recipe::Baseline | Recipe::Ports(_) | Recipe::Path => Bursts::Separate,
+            Recipe::Joint => Bursts::Joint,
+            Recipe::Best | Recipe::Tight => options.bursts.unwrap_or(Bursts::Joint),
+            _ if self.uses_policy() => options.bursts.unwrap_or(options.policy.bursts()),
+            _ => options.bursts.unwrap_or_default(),
         }
     }
 
@@ -227,13 +243,19 @@ impl Method {
     pub(crate) fn settings(&self, options: &Options) -> String {
         let mut text = format!("scope {:?}", self.scope(options)).to_lowercase();
         match self.recipe() {
-            Recipe::Baseline | Recipe::Ports(_) | Recipe::Path => return String::new(),
+            Recipe::Baseline | Recipe::Ports(_) | Recipe::Path | Recipe::Joint => {
+                return String::new();
+            }
             Recipe::Best => {}
             _ => {
                 text += &options
                     .time_limit
                     .map_or(", time limit none".into(), |limit| format!(", time limit {limit:?}"))
             }
+        }
+
+        if self.bursts(options) == Bursts::Joint {
+            text += ", joint bursts";
         }
 
         match self.row.inputs {

@@ -2,6 +2,7 @@
 //! of all that. Numbers are little-endian.
 
 use super::model::Model;
+use crate::analysis::Bursts;
 use crate::error::{At, Result, bail};
 use crate::formats::text::{MAX_BYTES, read_bytes};
 use serde::{Deserialize, Serialize};
@@ -13,13 +14,15 @@ pub(crate) const BEST: &str = "best.ckpt";
 const MAGIC: &[u8; 8] = b"DEEPFPCK";
 /// All formats have one layout. The header of format 2 may name the `marks` encoding and data by
 /// content, and that of format 3 the `paper` encoding and an aggregation. Format 4 may have the weights of
-/// earlier steps after Adam's moments.
+/// earlier steps after Adam's moments, and may name the `starts` encoding and joint bursts.
 const VERSION: u32 = 4;
 
 #[derive(Debug, Clone)]
 #[cfg_attr(not(feature = "train"), expect(dead_code, reason = "only a resume reads all of it"))]
 pub(crate) struct Checkpoint {
     pub model: Model,
+    /// The rule that the weights were trained with.
+    pub bursts: Bursts,
     /// The config, the step, the random state and the place in the curriculum.
     pub training: serde_json::Value,
     pub weights: Vec<f32>,
@@ -32,6 +35,8 @@ pub(crate) struct Checkpoint {
 #[derive(Serialize, Deserialize)]
 struct Header {
     model: Model,
+    #[serde(default)]
+    bursts: Bursts,
     training: serde_json::Value,
     /// The number of arrays of earlier weights.
     #[serde(default)]
@@ -77,7 +82,7 @@ impl Checkpoint {
             rest.split_at_checked(u32::from_le_bytes(*length) as usize)
         });
         let Some((header, arrays)) = parts else { bail!(Syntax, "{damaged}") };
-        let Header { model, training, earlier_weights } =
+        let Header { model, bursts, training, earlier_weights } =
             serde_json::from_slice(header).at(damaged)?;
         model.check().at(damaged)?;
 
@@ -91,13 +96,18 @@ impl Checkpoint {
         }
         let [weights, first, second] = [0, 1, 2].map(|at| numbers[at * size..][..size].to_vec());
         let earlier_weights = numbers.chunks(size).skip(3).map(<[f32]>::to_vec).collect();
-        Ok(Self { model, training, weights, moments: [first, second], earlier_weights })
+        Ok(Self { model, bursts, training, weights, moments: [first, second], earlier_weights })
     }
 
     #[cfg(feature = "train")]
     pub fn to_bytes(&self) -> Vec<u8> {
         let earlier_weights = self.earlier_weights.len() as u16;
-        let header = Header { model: self.model, training: self.training.clone(), earlier_weights };
+        let header = Header {
+            model: self.model,
+            bursts: self.bursts,
+            training: self.training.clone(),
+            earlier_weights,
+        };
         let header = serde_json::to_vec(&header).expect("a header has only text keys");
         let length = (header.len() as u32).to_le_bytes();
         let mut bytes = [&MAGIC[..], &VERSION.to_le_bytes(), &length, &header].concat();

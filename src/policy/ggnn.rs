@@ -223,7 +223,7 @@ mod tests {
             let batch = ggnn.log_probabilities(&graphs.iter().collect::<Vec<_>>());
             let longest = batch.dims()[1];
             let batch = values(batch).unwrap();
-            let policy = Policy::new(model, weights);
+            let policy = Policy::new(model, Default::default(), weights);
             let mut rows = batch.chunks(longest);
             for graph in &graphs {
                 let alone = policy.log_probabilities(graph);
@@ -277,7 +277,7 @@ mod tests {
             let gradient = values(ggnn.gradient(batch.narrow(1, 0, 1).sum())).unwrap();
             // log π(all stay), by the other implementation.
             let value = |weights: Vec<f32>| {
-                let policy = Policy::new(model, weights);
+                let policy = Policy::new(model, Default::default(), weights);
                 let stay = |graph: &Graph| {
                     let all = policy.log_probabilities(graph);
                     graph.choices.iter().map(|c| f64::from(all[c.options.start])).sum::<f64>()

@@ -19,10 +19,13 @@ pub(crate) enum NodeKind {
     Traffic,
     End,
     Boundary,
+    Start,
+    Follower,
 }
 
 impl NodeKind {
-    pub const ALL: [Self; 4] = [Self::Server, Self::Traffic, Self::End, Self::Boundary];
+    pub const ALL: [Self; 6] =
+        [Self::Server, Self::Traffic, Self::End, Self::Boundary, Self::Start, Self::Follower];
 }
 
 /// What a choice decides.
@@ -32,6 +35,10 @@ pub(crate) enum Subject {
     End { group: usize },
     /// Option 1 is a mark.
     Mark { boundary: usize },
+    /// The start of the groups that join at a position. Each option after "stay" is a server earlier.
+    Start { position: usize },
+    /// Option 0 takes the start of the group's position, and option 1 stays behind. It comes after that choice.
+    Follow { group: usize },
 }
 
 /// One categorical distribution of the policy.
@@ -51,6 +58,9 @@ impl Choice {
         match self.subject {
             Subject::End { group } => Move::End { group, end: tandem.groups[group].last + option },
             Subject::Mark { boundary } => Move::Mark { boundary, is_set: option == 1 },
+            Subject::Follow { group } if option == 0 => Move::Follow { group },
+            Subject::Follow { group } => Move::Start { group, start: tandem.groups[group].first },
+            Subject::Start { position } => Move::StartAll { position, start: position - option },
         }
     }
 }
@@ -129,13 +139,14 @@ impl Graph {
 
     /// The alternative that an action stands for, stopped before any overload.
     pub fn alternative(&self, tandem: &Tandem, action: &[usize]) -> Alternative {
-        let marks =
-            (self.encoding == Encoding::Marks).then(|| vec![false; tandem.servers.len() - 1]);
-        let mut alternative = Alternative { ends: tandem.unprolonged(), marks };
+        let has_marks = matches!(self.encoding, Encoding::Marks | Encoding::Starts);
+        let marks = has_marks.then(|| vec![false; tandem.servers.len() - 1]);
+        let mut alternative =
+            Alternative { marks, ..Alternative::with_ends(tandem, tandem.unprolonged()) };
         for (choice, &option) in self.choices.iter().zip(action) {
-            choice.step(tandem, option).make(&mut alternative);
+            choice.step(tandem, option).make(tandem, &mut alternative);
         }
-        tandem.trim(&mut alternative.ends);
+        tandem.trim_both(&mut alternative.starts, &mut alternative.ends);
         alternative
     }
 
@@ -148,6 +159,15 @@ impl Graph {
             }
             Subject::Mark { boundary } => {
                 alternative.marks.as_ref().is_some_and(|marks| marks[boundary]).into()
+            }
+            Subject::Start { position } => {
+                let starts = alternative.starts[tandem.joining_at(position)].iter();
+                (position - starts.copied().fold(position, usize::min))
+                    .min(choice.options.len() - 1)
+            }
+            Subject::Follow { group } => {
+                let starts = &alternative.starts[tandem.joining_at(tandem.groups[group].first)];
+                starts.iter().any(|&start| start < alternative.starts[group]).into()
             }
         };
         self.choices.iter().map(option).collect()

@@ -16,6 +16,7 @@ pub(crate) mod model;
 mod operators;
 pub(crate) mod strategy;
 
+use crate::analysis::Bursts;
 use crate::error::{At, Result};
 use checkpoint::Checkpoint;
 use model::Model;
@@ -32,13 +33,19 @@ const BUILT_IN: &[u8] = include_bytes!("../../checkpoints/default.ckpt");
 pub struct Policy {
     pub(crate) model: Model,
     pub(crate) weights: Vec<f32>,
+    bursts: Bursts,
     /// The message matrix times the GRU's input matrix, which are always applied together.
     folded: Vec<f32>,
 }
 
 impl Policy {
-    pub(crate) fn new(model: Model, weights: Vec<f32>) -> Self {
-        Self { folded: kernel::fold(&model, &weights), model, weights }
+    pub(crate) fn new(model: Model, bursts: Bursts, weights: Vec<f32>) -> Self {
+        Self { folded: kernel::fold(&model, &weights), model, bursts, weights }
+    }
+
+    /// The rule that it was trained with, for [`Analyzer::with_bursts`](crate::analysis::Analyzer::with_bursts).
+    pub fn bursts(&self) -> Bursts {
+        self.bursts
     }
 
     /// The policy that is built into the library.
@@ -46,7 +53,7 @@ impl Policy {
         static POLICY: OnceLock<Policy> = OnceLock::new();
         POLICY.get_or_init(|| {
             let checkpoint = Checkpoint::parse(BUILT_IN).expect("the built-in checkpoint is whole");
-            Self::new(checkpoint.model, checkpoint.weights)
+            Self::new(checkpoint.model, checkpoint.bursts, checkpoint.weights)
         })
     }
 
@@ -58,7 +65,7 @@ impl Policy {
         let path = path.as_ref();
         let file = if path.is_dir() { path.join(checkpoint::BEST) } else { path.into() };
         let checkpoint = Checkpoint::read(&file).in_file(&file)?;
-        Ok(Self::new(checkpoint.model, checkpoint.weights))
+        Ok(Self::new(checkpoint.model, checkpoint.bursts, checkpoint.weights))
     }
 
     /// A short name that only equal weights share.

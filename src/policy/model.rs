@@ -113,6 +113,29 @@ impl Model {
         Some(degrees.into_iter().map(|degree| 1.0 / degree.max(1) as f32).collect())
     }
 
+    /// Carries the weights of a model with fewer inputs over to this one. Inputs are matched by name, and
+    /// those that are new get their `initial` weights.
+    #[cfg(feature = "train")]
+    pub fn weights_from(
+        &self,
+        narrower: &Self,
+        weights: &[f32],
+        mut initial: Vec<f32>,
+    ) -> Vec<f32> {
+        let known = narrower.encoding.input_names();
+        for (name, row) in
+            self.encoding.input_names().into_iter().zip(initial.chunks_mut(self.width))
+        {
+            if let Some(at) = known.iter().position(|&other| other == name) {
+                row.copy_from_slice(&weights[at * self.width..][..self.width]);
+            }
+        }
+
+        initial.truncate(self.range(Layer::Init).end);
+        initial.extend(&weights[narrower.range(Layer::Init).end..]);
+        initial
+    }
+
     /// Uniform weights within 1/√inputs, but for the first layer: few of its inputs are not 0.
     #[cfg(feature = "train")]
     pub fn initial_weights(&self, seed: u64) -> Vec<f32> {

@@ -1,8 +1,8 @@
 //! The policy as a strategy: its most probable alternatives alone, or a search that starts from them.
 
-use super::Policy;
 use super::decoding::{most_probable, ranked};
 use super::graph::Graph;
+use super::{Encoding, Policy};
 use crate::analysis::ludb::Alternative;
 use crate::analysis::strategy::{Incumbent, LEAST_GAIN, Move};
 use crate::analysis::{Granularity, Stop, Strategy, Tandem, Trial};
@@ -68,10 +68,8 @@ impl Strategy for MostProbable<'_> {
 
     fn propose(&self, trial: &mut Trial) -> Result<(), Stop> {
         let Some(Prediction { graph, scores }) = self.policy.predict(trial)? else { return Ok(()) };
-        let mut attempt = |action: Vec<usize>| {
-            let Alternative { ends, marks } = graph.alternative(trial.tandem(), &action);
-            trial.improve(&ends, marks.as_deref())
-        };
+        let mut attempt =
+            |action: Vec<usize>| trial.improve(&graph.alternative(trial.tandem(), &action));
 
         match self.count {
             1 => attempt(most_probable(&graph, &scores)),
@@ -102,10 +100,16 @@ impl Strategy for GuidedSearch<'_> {
             trial.budget().spent_on_tandem + SEARCH_WORK * (stretch.pow(3) / SHORT.pow(3)) as u64;
 
         // The unprolonged tandem is always among the starts, with the policy's marks if it has any.
-        let unprolonged = Alternative { ends: tandem.unprolonged(), marks: first.marks.clone() };
+        let unprolonged = Alternative {
+            marks: first.marks.clone(),
+            ..Alternative::with_ends(tandem, tandem.unprolonged())
+        };
         let starts: Vec<Alternative> = [first, unprolonged].into_iter().chain(probable).collect();
         let mut incumbent = best_start(trial, &starts, until)?;
-        let moves = moves_by_probability(tandem, &graph, &scores);
+        let mut moves = moves_by_probability(tandem, &graph, &scores);
+        if self.0.model.encoding == Encoding::Starts {
+            moves.extend(Move::single_starts(tandem));
+        }
         incumbent.descend(trial, &moves, until)?;
 
         // One mark at a time can miss better cuts, and a short tandem has few enough to try them all.

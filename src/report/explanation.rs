@@ -154,7 +154,11 @@ fn overtakers(why: &Explanation) -> String {
 fn cross_flows(why: &Explanation) -> String {
     let mut text = line(format!("  cross-flows: {}", why.cross_flows.len()));
     if let Some(method) = &why.derived_by {
-        let prolonged = why.cross_flows.iter().filter(|flow| flow.prolonged_to.is_some()).count();
+        let prolonged = why
+            .cross_flows
+            .iter()
+            .filter(|flow| flow.prolonged_to.is_some() || flow.started_at.is_some())
+            .count();
         let cuts = if why.cuts.is_empty() {
             "none".into()
         } else {
@@ -165,7 +169,16 @@ fn cross_flows(why: &Explanation) -> String {
     }
 
     let rows = why.cross_flows.iter().cloned().map(|flow| {
-        [flow.flow, flow.joins_at, flow.leaves_after, flow.prolonged_to.unwrap_or_default()]
+        [
+            flow.flow,
+            flow.joins_at,
+            flow.leaves_after,
+            flow.prolonged_to.unwrap_or_default(),
+            flow.started_at.unwrap_or_default(),
+        ]
     });
-    text + &indented(table::text(["cross-flow", "joins at", "leaves after", "prolonged to"], rows))
+    text + &indented(table::text(
+        ["cross-flow", "joins at", "leaves after", "prolonged to", "started at"],
+        rows,
+    ))
 }

@@ -2,7 +2,7 @@
 
 use crate::Solver;
 use crate::analysis::ludb::Memo;
-use crate::analysis::{Analyzer, Granularity, Stop, Tandem, Trial};
+use crate::analysis::{Analyzer, Bursts, Granularity, Stop, Tandem, Trial};
 use crate::methods::gap;
 use crate::network::{Flow, Network, PathId};
 use crate::policy::Encoding;
@@ -26,6 +26,7 @@ pub(crate) enum Reward {
 pub(crate) struct Rules {
     pub encoding: Encoding,
     pub reward: Reward,
+    pub bursts: Bursts,
     pub solver: Solver,
     /// In place of LUDB-FF's own limit, where a rough baseline will do.
     pub max_cut_sets: Option<usize>,
@@ -35,7 +36,7 @@ pub(crate) struct Rules {
 #[derive(Debug, Clone)]
 pub(crate) struct Instance {
     pub path: PathId,
-    /// The rewarded bound with no prolongation.
+    /// The rewarded bound by LUDB-FF.
     pub baseline: f64,
     pub graph: Graph,
 }
@@ -73,31 +74,55 @@ impl Reward {
     }
 }
 
+/// Makes the instances of one network.
+pub(crate) struct InstanceBuilder<'n> {
+    rules: Rules,
+    analyzer: Analyzer<'n>,
+    /// The analyzer of the baselines, where the rules do not have LUDB-FF's separate bursts.
+    ludb_ff: Option<Analyzer<'n>>,
+}
+
+impl InstanceBuilder<'_> {
+    /// None if the path is not `wanted`, has nothing to choose, or has no finite bound.
+    pub fn instance(
+        &mut self,
+        path: PathId,
+        wanted: impl Fn(&Tandem) -> bool,
+    ) -> Result<Option<Instance>, Stop> {
+        let Rules { encoding, reward, .. } = self.rules;
+        let tandem = Reward::Delay.tandem(&mut self.analyzer, path, encoding.granularity())?;
+        if !wanted(&tandem) {
+            return Ok(None);
+        }
+        let graph = encoding.encode(&mut Trial::new(&mut self.analyzer, &tandem))?;
+
+        let analyzer = self.ludb_ff.as_mut().unwrap_or(&mut self.analyzer);
+        let tandem = reward.tandem(analyzer, path, Granularity::Groups)?;
+        let value = Trial::new(analyzer, &tandem).attempt(&tandem.unprolonged())?;
+        let baseline = reward.bound(analyzer.network.flow(path), value);
+        Ok(graph.filter(|_| baseline.is_normal()).map(|graph| Instance { path, baseline, graph }))
+    }
+
+    pub fn into_memo(self) -> Memo {
+        self.analyzer.memo
+    }
+}
+
 impl Rules {
     pub fn analyzer<'n>(&self, network: &'n Network, memo: Memo) -> Analyzer<'n> {
-        let mut analyzer =
-            Analyzer::new(network).with_solver(self.solver).with_max_cut_sets(self.max_cut_sets);
+        let mut analyzer = Analyzer::new(network)
+            .with_solver(self.solver)
+            .with_bursts(self.bursts)
+            .with_max_cut_sets(self.max_cut_sets);
         analyzer.memo = memo;
         analyzer
     }
 
-    /// None if the path is not `wanted`, has nothing to choose, or has no finite bound.
-    pub fn instance(
-        &self,
-        analyzer: &mut Analyzer,
-        path: PathId,
-        wanted: impl Fn(&Tandem) -> bool,
-    ) -> Result<Option<Instance>, Stop> {
-        let tandem = Reward::Delay.tandem(analyzer, path, self.encoding.granularity())?;
-        if !wanted(&tandem) {
-            return Ok(None);
-        }
-        let graph = self.encoding.encode(&mut Trial::new(analyzer, &tandem))?;
-
-        let tandem = self.reward.tandem(analyzer, path, Granularity::Groups)?;
-        let value = Trial::new(analyzer, &tandem).attempt(&tandem.unprolonged())?;
-        let baseline = self.reward.bound(analyzer.network.flow(path), value);
-        Ok(graph.filter(|_| baseline.is_normal()).map(|graph| Instance { path, baseline, graph }))
+    pub fn builder<'n>(&self, network: &'n Network) -> InstanceBuilder<'n> {
+        let analyzer = self.analyzer(network, Memo::default());
+        let ludb_ff = (self.bursts != Bursts::Separate)
+            .then(|| analyzer.clone().with_bursts(Bursts::Separate));
+        InstanceBuilder { rules: *self, analyzer, ludb_ff }
     }
 
     /// The tandem on which an instance's actions are bounded.

@@ -3,8 +3,7 @@
 use super::batch::Batch;
 use super::{Episode, Reward, Rules, Sampler, Stage, read_curriculum};
 use crate::Solver;
-use crate::analysis::Interrupt;
-use crate::analysis::ludb::Memo;
+use crate::analysis::{Bursts, Interrupt};
 use crate::error::{At, Result, bail};
 use crate::evaluate::work::{self, Work};
 use crate::formats::ReadOptions;
@@ -32,6 +31,8 @@ pub struct Setup {
     pub read: ReadOptions,
     /// What the graphs hold, and what is chosen on them.
     pub encoding: Encoding,
+    /// The rule for the bounds of actions. A reward's baseline is always LUDB-FF, with separate bursts.
+    pub bursts: Bursts,
     /// The same seed gives the same batches.
     pub seed: u64,
     /// The number of threads; 0 is one for each core. Results do not depend on it.
@@ -47,6 +48,7 @@ impl Default for Setup {
             datasets: Vec::new(),
             read: ReadOptions::default(),
             encoding: Encoding::Marks,
+            bursts: Bursts::Separate,
             seed: 0,
             jobs: 0,
             interrupt: Interrupt::default(),
@@ -123,6 +125,7 @@ impl Task {
         Rules {
             encoding: self.setup.encoding,
             reward: Reward::Delay,
+            bursts: self.setup.bursts,
             solver: Solver::Auto,
             max_cut_sets: None,
         }
@@ -176,13 +179,13 @@ impl Task {
         };
 
         let episode = |Work { network, paths, .. }: &Work| {
-            let mut analyzer = rules.analyzer(network, Memo::default());
+            let mut builder = rules.builder(network);
             let mut instances = Vec::new();
             for &path in paths {
                 self.setup.interrupt.check()?;
-                instances.extend(rules.instance(&mut analyzer, path, |_| true).at(network.name())?);
+                instances.extend(builder.instance(path, |_| true).at(network.name())?);
             }
-            Ok(Episode { memo: analyzer.memo, network: network.clone(), rules, instances })
+            Ok(Episode { memo: builder.into_memo(), network: network.clone(), rules, instances })
         };
         let episodes =
             pool::collect(self.setup.jobs, data, episode)?.into_iter().collect::<Result<_>>()?;

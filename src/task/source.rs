@@ -3,7 +3,7 @@
 use super::curriculum::{Stage, difficulty};
 use super::episode::{Episode, Rules, edges};
 use crate::analysis::Tandem;
-use crate::analysis::ludb::Memo;
+
 use crate::error::{At, Result, bail};
 use crate::generate::{Sample, sample};
 use crate::network::{Network, PathId};
@@ -88,15 +88,15 @@ impl Sampler<'_> {
         let [least, most] = self.stage.difficulty;
         let suits = |tandem: &Tandem| (least.max(1)..=most).contains(&difficulty(tandem));
 
-        let mut analyzer = rules.analyzer(&network, Memo::default());
+        let mut builder = rules.builder(&network);
         let mut instances = Vec::new();
         for path in paths {
-            instances.extend(rules.instance(&mut analyzer, path, suits).at("a network's graph")?);
+            instances.extend(builder.instance(path, suits).at("a network's graph")?);
             if instances.len() == self.flows || (self.edges > 0 && edges(&instances) >= self.edges)
             {
                 break;
             }
         }
-        Ok(Episode { memo: analyzer.memo, rules, instances, network })
+        Ok(Episode { memo: builder.into_memo(), rules, instances, network })
     }
 }

@@ -1,6 +1,7 @@
 //! The settings of a run, with their defaults and ranges.
 
 use crate::Solver;
+use crate::analysis::Bursts;
 use crate::error::{At, Result};
 use crate::formats::ReadOptions;
 use crate::generate::{Ranges, check_within};
@@ -27,6 +28,9 @@ pub(super) struct Settings {
     /// 0 is one for each core.
     pub workers: usize,
     pub solver: Solver,
+    /// Without it, the rule is that of `init_from`, or else the paper's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bursts: Option<Bursts>,
     /// The workers act on weights that are this many steps old.
     pub lag: usize,
     pub checkpoint_every: u64,
@@ -200,6 +204,7 @@ impl Default for Settings {
             steps: 1000,
             workers: 0,
             solver: Solver::Auto,
+            bursts: None,
             lag: 0,
             checkpoint_every: 200,
             keep_every: 0,
@@ -273,6 +278,10 @@ impl Config {
 }
 
 impl Settings {
+    pub fn bursts(&self) -> Bursts {
+        self.bursts.unwrap_or_default()
+    }
+
     pub fn check(&self) -> Result<()> {
         check_within("version", self.version, 1, VERSION)?;
         check_within("steps", self.steps, 1, 1_000_000_000)?;

@@ -100,7 +100,13 @@ fn warn_of_overlap(training: &[Arc<Network>], validation: &[Arc<Network>]) {
 }
 
 fn rules(settings: &Settings, reward: Reward) -> Rules {
-    Rules { encoding: settings.model.encoding, reward, solver: settings.solver, max_cut_sets: None }
+    Rules {
+        encoding: settings.model.encoding,
+        reward,
+        bursts: settings.bursts(),
+        solver: settings.solver,
+        max_cut_sets: None,
+    }
 }
 
 impl Networks {

@@ -120,9 +120,14 @@ fn assign(table: &mut Table, assignment: &str) -> Result<()> {
 }
 
 fn parse(table: &Table) -> Result<Settings> {
-    let settings = crate::formats::toml::parse(table, &Settings::default())?;
+    let settings = crate::formats::toml::parse(table, &with_every_key())?;
     settings.check()?;
     Ok(settings)
+}
+
+/// The defaults, with a value also for the key that has none.
+fn with_every_key() -> Settings {
+    Settings { bursts: Some(Default::default()), ..Settings::default() }
 }
 
 #[cfg(test)]
@@ -134,7 +139,7 @@ mod tests {
     fn the_starter_config_explains_every_key() {
         let text = include_str!("../../configs/rl.toml");
         let starter = text.parse().unwrap();
-        let defaults = Table::try_from(Settings::default()).unwrap();
+        let defaults = Table::try_from(with_every_key()).unwrap();
         let keys = |table| {
             leaves(table).into_iter().map(|leaf| leaf.0).filter(|key| !key.starts_with("stage."))
         };

@@ -69,7 +69,7 @@ impl Optimiser {
 
         let moments =
             Arc::new([values(momentum.moment_1.clone())?, values(momentum.moment_2.clone())?]);
-        let policy = Arc::new(Policy::new(settings.model, on_host));
+        let policy = Arc::new(Policy::new(settings.model, settings.bursts(), on_host));
         Ok(Update { optimiser: Self { weights, momentum }, gradient_norm, policy, moments })
     }
 }

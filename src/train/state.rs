@@ -5,9 +5,9 @@ use super::data::{Digests, Networks};
 use super::schedule::Schedule;
 use crate::error::{At, Result, bail};
 use crate::formats::toml::leaves;
-use crate::policy::Policy;
 use crate::policy::checkpoint::Checkpoint;
 use crate::policy::model::Model;
+use crate::policy::{Encoding, Policy};
 use serde::{Deserialize, Serialize};
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
@@ -112,17 +112,9 @@ impl State {
 
     /// The state before the first step. `init_from` brings its own model.
     pub fn start(settings: &mut Settings) -> Result<Self> {
-        let policy = match settings.init_from.to_str() {
-            Some("") => Policy::new(settings.model, settings.model.initial_weights(settings.seed)),
-            Some(BUILT_IN) => Policy::built_in().clone(),
-            _ => Policy::load(&settings.init_from).at("init_from")?,
-        };
-        if policy.model != settings.model && settings.model != Model::default() {
-            tracing::warn!(
-                "the checkpoint of init_from has another [model], which is the one used"
-            );
-        }
+        let policy = first_policy(settings)?;
         settings.model = policy.model;
+        settings.bursts = Some(policy.bursts());
 
         let zeros = vec![0.0; policy.weights.len()];
         Ok(Self {
@@ -145,11 +137,14 @@ impl State {
             settings.lag = 0;
         }
 
-        let Training { config, counters: StoredCounters { counters, standing }, data } =
+        let Training { mut config, counters: StoredCounters { counters, standing }, data } =
             serde_json::from_value(checkpoint.training).at("its training state is damaged")?;
         if !settings.init_from.as_os_str().is_empty() {
             settings.model = config.model;
+            settings.bursts = settings.bursts.or(config.bursts);
         }
+        settings.bursts = Some(settings.bursts());
+        config.bursts = Some(config.bursts());
 
         // Files may have moved. Data is known by its content, or in format 1 by its files' names.
         let identity = |path: &Path| {
@@ -192,7 +187,7 @@ impl State {
             tracing::warn!("steps was {}, so the learning rate follows a new line", config.steps);
         }
 
-        let policy = |weights| Arc::new(Policy::new(checkpoint.model, weights));
+        let policy = |weights| Arc::new(Policy::new(checkpoint.model, checkpoint.bursts, weights));
         let earlier = checkpoint.earlier_weights.into_iter().map(policy).collect();
         let moments = checkpoint.moments.into();
         Ok((Self { policy: policy(checkpoint.weights), earlier, moments, counters }, standing))
@@ -211,6 +206,7 @@ impl State {
         };
         let checkpoint = Checkpoint {
             model: settings.model,
+            bursts: settings.bursts(),
             training: serde_json::to_value(training).at("the config")?,
             weights: self.policy.weights.clone(),
             moments: (*self.moments).clone(),
@@ -218,6 +214,32 @@ impl State {
         };
         Ok(checkpoint.to_bytes())
     }
+}
+
+/// Random weights, or those of `init_from`. A `marks` policy can be trained on with the `starts` encoding.
+fn first_policy(settings: &Settings) -> Result<Policy> {
+    let random = |model: Model| model.initial_weights(settings.seed);
+    let given = match settings.init_from.to_str() {
+        Some("") => {
+            return Ok(Policy::new(settings.model, settings.bursts(), random(settings.model)));
+        }
+        Some(BUILT_IN) => Policy::built_in().clone(),
+        _ => Policy::load(&settings.init_from).at("init_from")?,
+    };
+    let bursts = settings.bursts.unwrap_or(given.bursts());
+
+    if (given.model.encoding, settings.model.encoding) == (Encoding::Marks, Encoding::Starts) {
+        let model = Model { encoding: Encoding::Starts, ..given.model };
+        return Ok(Policy::new(
+            model,
+            bursts,
+            model.weights_from(&given.model, &given.weights, random(model)),
+        ));
+    }
+    if given.model != settings.model && settings.model != Model::default() {
+        tracing::warn!("the checkpoint of init_from has another [model], which is the one used");
+    }
+    Ok(Policy::new(given.model, bursts, given.weights))
 }
 
 fn check_same_settings(before: &Settings, now: &Settings) -> Result<()> {

@@ -16,7 +16,7 @@ fn a_lag_changes_the_run_but_workers_and_kills_do_not() {
     let train = format!("{TRAIN} --set steps=150 --set lag=3");
     desk.ok(&format!("{train} --out whole --jobs 1"));
     let rows = desk.rows("whole/metrics.csv");
-    assert_eq!(rows[149]["stage"], "all", "a validation must have ended a stage");
+    assert_eq!(rows[149]["stage"], "3", "a validation must have ended a stage");
 
     desk.ok(&format!("{train} --out many --jobs 7"));
     assert_same_runs(&desk, "whole", "many");

@@ -204,7 +204,7 @@ fn gradients_that_stay_nan_stop_the_run_and_it_keeps_its_checkpoints() {
     desk.write("huge.ckpt", huge);
     desk.refuses(
         &format!("{TRAIN} --out run --set init_from=huge.ckpt"),
-        &["21 episodes have failed", "NaN", "learning_rate"],
+        &["19 episodes have failed", "NaN", "learning_rate"],
     );
     deepfp::policy::Policy::load(desk.path("run")).unwrap();
 }

@@ -3,7 +3,7 @@
 use super::keyed_hops::KeyedHops;
 use super::segments::SegmentFinder;
 use super::trial::ask;
-use super::{Granularity, Memo, NoProlongation, Strategy, Tandem};
+use super::{Bursts, Granularity, Memo, NoProlongation, Strategy, Tandem};
 use crate::analysis::budget::Budget;
 use crate::analysis::ports::PortBounds;
 use crate::analysis::prepared::{LazyPorts, Prepared};
@@ -34,6 +34,7 @@ pub struct Analyzer<'n> {
 #[derive(Clone, Copy, Default)]
 pub(super) struct AnalyzerSettings<'n> {
     pub solver: Solver,
+    pub bursts: Bursts,
     /// The strategy for the tandems behind arrival bounds.
     pub upstream: Option<&'n dyn Strategy>,
     /// In place of the usual limit on the cut sets of one tandem.
@@ -102,6 +103,15 @@ impl<'n> Analyzer<'n> {
     pub fn with_upstream(mut self, strategy: &'n dyn Strategy) -> Self {
         self.settings.upstream = Some(strategy);
         self.memo = Memo::default();
+        self
+    }
+
+    /// Sets how cross-flows pay for their bursts, on paths and behind arrival bounds.
+    #[must_use]
+    pub fn with_bursts(mut self, bursts: Bursts) -> Self {
+        if std::mem::replace(&mut self.settings.bursts, bursts) != bursts {
+            self.memo = Memo::default();
+        }
         self
     }
 
@@ -207,9 +217,17 @@ impl<'n> Analyzer<'n> {
             granularity,
         );
 
-        let work = |&server| 16 + 2 * self.network.port(server).hops.len();
-        self.budget.spend(tandem.servers.iter().map(work).sum())?;
+        self.spend_on_building(&tandem)?;
         Ok(tandem)
+    }
+
+    pub(super) fn spend_on_building(&mut self, tandem: &Tandem) -> Result<(), Stop> {
+        let work = |&server| 16 + 2 * self.network.port(server).hops.len();
+        self.budget.spend(tandem.servers.iter().map(work).sum())
+    }
+
+    pub(crate) fn bursts(&self) -> Bursts {
+        self.settings.bursts
     }
 
     pub(crate) fn solver(&self) -> Solver {

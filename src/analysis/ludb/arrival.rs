@@ -14,9 +14,9 @@ use super::keyed_hops::Key;
 use super::memo::ArrivalBound;
 use super::solve::Solution;
 use super::trial::ask;
-use super::{Analyzer, NoProlongation, Tandem};
+use super::{Analyzer, Bursts, Group, NoProlongation, Tandem};
 use crate::analysis::Stop;
-use crate::certificate::format::{ArrivalRule, NodeEntry, TandemProof};
+use crate::certificate::format::{ArrivalRule, BurstRule, NodeEntry, TandemProof};
 use crate::network::rounding::{add_down, add_up, div_up, mul_up};
 use crate::network::{HopId, ServerId};
 use smallvec::SmallVec;
@@ -38,16 +38,26 @@ impl Analyzer<'_> {
         self.recall(key).map_or_else(|| self.derive(set, key), Ok)
     }
 
-    /// The joint burst of a group where it joins its tandem.
-    pub(super) fn group_burst(&mut self, tandem: &Tandem, group: usize) -> Result<f64, Stop> {
-        let group = &tandem.groups[group];
-        let key = tandem.key_at(group.key, group.first);
+    /// The joint burst of groups that join their tandem at one position.
+    pub(super) fn burst_of_groups(
+        &mut self,
+        tandem: &Tandem,
+        groups: &[Group],
+    ) -> Result<f64, Stop> {
+        let key = tandem.key_at(groups.iter().map(|group| group.key).sum(), groups[0].first);
         if let Some(known) = self.recall(key) {
             return Ok(known.burst);
         }
 
-        let head = |&tail: &HopId| self.hops.ancestor(tail, group.last - group.first);
-        let mut set: Vec<HopId> = tandem.tails(group).iter().map(head).collect();
+        let mut set = Vec::new();
+        for group in groups {
+            set.extend(
+                tandem
+                    .tails(group)
+                    .iter()
+                    .map(|&tail| self.hops.ancestor(tail, group.last - group.first)),
+            );
+        }
         Ok(self.derive(&mut set, key)?.burst)
     }
 
@@ -148,12 +158,26 @@ impl Analyzer<'_> {
             length += 1;
         }
 
+        // Under joint bursts, the cross-traffic pays only what it adds to the burst that enters.
+        let shared = match self.settings.bursts {
+            Bursts::Joint => Some(self.arrival(&mut entering)?.burst),
+            Bursts::Separate => None,
+        };
         let solution = match length {
-            1 => self.one_server(&own)?,
+            _ if shared.is_some_and(f64::is_infinite) => Solution::NONE,
+            1 => match shared {
+                Some(own_burst) => {
+                    self.one_server_jointly(self.hops.get(own[0]).server, own_burst)?
+                }
+                None => self.one_server(&own)?,
+            },
             _ => {
                 let strategy = self.settings.upstream.unwrap_or(&NoProlongation);
                 let mut tandem = self.tandem(&own, length, strategy.granularity())?;
                 tandem.is_upstream = true;
+                if let Some(own_burst) = shared {
+                    self.share_own_burst(&mut tandem, &entering, own_burst);
+                }
                 ask(self, &tandem, strategy)?
             }
         };
@@ -195,9 +219,43 @@ impl Analyzer<'_> {
         };
         let u = div_up(cross.map_or(0.0, |cross| cross.burst), port.rate);
         let proof = self.recorder.is_some().then(|| {
-            let nodes =
-                vec![NodeEntry { first: 0, last: 0, arrival: cross.map(|cross| cross.step), u }];
+            let nodes = vec![NodeEntry {
+                arrival: cross.map(|cross| cross.step),
+                u,
+                ..NodeEntry::default()
+            }];
             Box::new(TandemProof { queues: vec![server.0], nodes, ..TandemProof::default() })
+        });
+        Ok(Solution { value: add_up(port.latency, u), proof })
+    }
+
+    /// V = T + (the burst of all hops − that of the own hops)/R. Joint bursts leave no ghost among those.
+    fn one_server_jointly(&mut self, server: ServerId, own_burst: f64) -> Result<Solution, Stop> {
+        let port = self.network.port(server);
+        let keyed = self.hops.servers[server.index()];
+        if keyed.spare.is_none() {
+            return Ok(Solution::NONE);
+        }
+
+        let all = self
+            .recall(keyed.key)
+            .map_or_else(|| self.derive_others(server, &[], keyed.key), Ok)?;
+        let paid = all.burst.max(own_burst);
+        let u = div_up(add_up(paid, -own_burst), port.rate);
+        let proof = self.recorder.is_some().then(|| {
+            let nodes = vec![NodeEntry {
+                arrival: Some(all.step),
+                paid: Some(paid),
+                u,
+                ..NodeEntry::default()
+            }];
+            let bursts = BurstRule::JointWithOwn;
+            Box::new(TandemProof {
+                queues: vec![server.0],
+                bursts,
+                nodes,
+                ..TandemProof::default()
+            })
         });
         Ok(Solution { value: add_up(port.latency, u), proof })
     }

@@ -18,25 +18,45 @@ pub(crate) struct ArrivalBound {
     pub is_exhaustive: bool,
 }
 
-/// Arrival bounds by the key of their hops. They hold for any analyzer of the same network.
+/// The longest delay of any bit across some consecutive servers.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct StretchDelay {
+    pub delay: f64,
+    /// Its place among the recorded stretches, if they are kept.
+    pub step: u32,
+    pub is_exhaustive: bool,
+}
+
+/// Bounds by the key of their hops or servers. They hold for any analyzer of the same network.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct Memo(FxHashMap<Key, ArrivalBound>);
+pub(crate) struct Memo {
+    arrivals: FxHashMap<Key, ArrivalBound>,
+    stretches: FxHashMap<Key, StretchDelay>,
+}
 
 impl Memo {
     pub(super) fn get(&self, key: Key) -> Option<ArrivalBound> {
-        self.0.get(&key).copied()
+        self.arrivals.get(&key).copied()
     }
 
     pub(super) fn insert(&mut self, key: Key, arrival: ArrivalBound) {
-        if self.0.len() >= MAX_ENTRIES {
-            self.0.clear();
+        if self.arrivals.len() >= MAX_ENTRIES {
+            self.arrivals.clear();
         }
-        self.0.insert(key, arrival);
+        self.arrivals.insert(key, arrival);
+    }
+
+    pub(super) fn stretch(&self, key: Key) -> Option<StretchDelay> {
+        self.stretches.get(&key).copied()
+    }
+
+    pub(super) fn insert_stretch(&mut self, key: Key, stretch: StretchDelay) {
+        self.stretches.insert(key, stretch);
     }
 
     pub(super) fn make_room(&mut self) {
-        if self.0.len() > USUAL_ENTRIES {
-            self.0.clear();
+        if self.arrivals.len() > USUAL_ENTRIES {
+            self.arrivals.clear();
         }
     }
 }

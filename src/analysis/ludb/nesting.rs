@@ -1,6 +1,6 @@
 //! A nested tandem, and its covering LP.
 //!
-//! Each distinct interval g is a node, with a rate r_g and a joint burst b_g. The root covers the
+//! Each distinct interval g is a node, with a rate r_g and a burst b_g. The root covers the
 //! tandem and holds the own flows. At server x the nodes that cover it form a chain
 //! g₁ ⊂ g₂ ⊂ … ⊂ root, and
 //!
@@ -15,26 +15,35 @@
 //! gives a valid bound. LUDB (Bisti, Lenzini, Mingozzi and Stea, 2008) finds the same minimum with
 //! exponentially many programs.
 
-use super::keyed_hops::Key;
-use super::severing::{Bundle, Piece};
+use super::severing::Part;
 use super::{Interval, Tandem};
 use crate::lp::{ChainLink, Covering};
 use crate::network::rounding::sub_down;
 use smallvec::SmallVec;
 use std::ops::Range;
 
-/// The pieces with one interval.
+/// The parts with one interval.
 #[derive(Debug, Clone)]
 pub(super) struct NestingNode {
     pub interval: Interval,
     pub rate: u128,
-    /// The key of its hops at its first server.
-    pub key: Key,
-    pub pieces: Range<usize>,
+    pub parts: Range<usize>,
     pub burst: f64,
-    /// Where the burst's derivation is recorded.
+    /// That burst, with those of the nodes around it that it shares a joint burst with.
+    pub paid: f64,
+    /// Where the arrival bound at its first server is recorded.
     pub step: Option<u32>,
+    /// Filled only while steps are recorded.
+    pub early: Vec<EarlyTraffic>,
     parent: usize,
+}
+
+/// The recorded steps behind traffic that starts before the position where it really `joins`.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct EarlyTraffic {
+    pub joins: usize,
+    pub arrival: u32,
+    pub stretch: u32,
 }
 
 pub(super) type Nodes = SmallVec<[NestingNode; 16]>;
@@ -43,12 +52,13 @@ pub(super) type Nodes = SmallVec<[NestingNode; 16]>;
 ///
 /// # Panics
 /// If two pieces cross, since the LP would then give no bound.
-pub(super) fn nodes(tandem: &Tandem, bundles: &[Bundle], pieces: &[Piece]) -> Nodes {
+pub(super) fn nodes(tandem: &Tandem, parts: &[Part]) -> Nodes {
     let empty = |interval, start, parent| NestingNode {
         interval,
         rate: 0,
-        key: Key::default(),
-        pieces: start..start,
+        parts: start..start,
+        paid: 0.0,
+        early: Vec::new(),
         burst: 0.0,
         step: None,
         parent,
@@ -56,8 +66,8 @@ pub(super) fn nodes(tandem: &Tandem, bundles: &[Bundle], pieces: &[Piece]) -> No
     let mut nodes = Nodes::new();
     nodes.push(empty(tandem.whole(), 0, 0));
 
-    for (index, piece) in pieces.iter().enumerate() {
-        let interval = piece.interval();
+    for (index, part) in parts.iter().enumerate() {
+        let interval = part.interval();
         let mut around = nodes.len() - 1;
         if nodes[around].interval != interval {
             while nodes[around].interval.last < interval.first {
@@ -68,13 +78,9 @@ pub(super) fn nodes(tandem: &Tandem, bundles: &[Bundle], pieces: &[Piece]) -> No
         }
 
         let newest = nodes.len() - 1;
-        let bundle = &bundles[piece.bundle()];
-        nodes[newest].rate += bundle.rate;
-        nodes[newest].key += bundle.key;
-        nodes[newest].pieces.end = index + 1;
+        nodes[newest].rate += tandem.groups[part.group()].rate;
+        nodes[newest].parts.end = index + 1;
     }
-
-    nodes.iter_mut().for_each(|node| node.key = tandem.key_at(node.key, node.interval.first));
     nodes
 }
 

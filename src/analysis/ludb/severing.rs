@@ -3,8 +3,7 @@
 //! A severed flow is two cross-flows, and the second pays for its grown burst again. Any way that
 //! ends nested is valid; they differ in how much they sever.
 
-use super::keyed_hops::Key;
-use super::{Interval, Tandem};
+use super::{Bursts, Interval, Tandem};
 use smallvec::SmallVec;
 
 /// The groups that have one interval once they are prolonged.
@@ -12,7 +11,33 @@ use smallvec::SmallVec;
 pub(super) struct Bundle {
     pub interval: Interval,
     pub rate: u128,
-    pub key: Key,
+    /// The first of its groups. [`Bundles`] links each to the next.
+    member: u32,
+}
+
+/// The bundles of an alternative, sorted by interval.
+pub(super) struct Bundles {
+    pub list: SmallVec<[Bundle; 16]>,
+    /// For each group, the next one of its bundle.
+    next_member: SmallVec<[Option<u32>; 32]>,
+}
+
+/// One group's share of a piece.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Part {
+    first: u16,
+    last: u16,
+    group: u32,
+}
+
+impl Part {
+    pub fn interval(self) -> Interval {
+        Interval::new(self.first.into(), self.last.into())
+    }
+
+    pub fn group(self) -> usize {
+        self.group as usize
+    }
 }
 
 /// A stretch of a bundle between cuts.
@@ -23,7 +48,7 @@ pub(super) struct Piece {
     bundle: u32,
 }
 
-pub(super) type Bundles = SmallVec<[Bundle; 16]>;
+pub(super) type Parts = SmallVec<[Part; 64]>;
 pub(super) type Pieces = SmallVec<[Piece; 64]>;
 
 impl Piece {
@@ -48,20 +73,50 @@ fn sorted(mut pieces: Pieces) -> Pieces {
     pieces
 }
 
-/// The groups prolonged to `ends`, sorted by interval.
-pub(super) fn bundles(tandem: &Tandem, ends: &[usize]) -> Bundles {
-    let mut bundles = Bundles::new();
-    for (group, &end) in tandem.groups.iter().zip(ends) {
-        let interval = Interval::new(group.first, end);
-        match bundles.binary_search_by_key(&interval, |bundle| bundle.interval) {
-            Ok(at) => {
-                bundles[at].rate += group.rate;
-                bundles[at].key += group.key;
+impl Bundles {
+    /// The groups, prolonged to `starts` and `ends`.
+    pub fn new(tandem: &Tandem, starts: Option<&[usize]>, ends: &[usize]) -> Self {
+        let mut list = SmallVec::<[Bundle; 16]>::new();
+        let mut next_member = SmallVec::new();
+        for (index, (group, &end)) in tandem.groups.iter().zip(ends).enumerate() {
+            let interval = Interval::new(starts.map_or(group.first, |starts| starts[index]), end);
+            let member = index as u32;
+
+            match list.binary_search_by_key(&interval, |bundle| bundle.interval) {
+                Ok(at) => {
+                    list[at].rate += group.rate;
+                    next_member.push(Some(std::mem::replace(&mut list[at].member, member)));
+                }
+                Err(at) => {
+                    list.insert(at, Bundle { interval, rate: group.rate, member });
+                    next_member.push(None);
+                }
             }
-            Err(at) => bundles.insert(at, Bundle { interval, rate: group.rate, key: group.key }),
         }
+        Self { list, next_member }
     }
-    bundles
+
+    /// Splits the pieces by group, in their order. A part that lies wholly before its group's real hops
+    /// is dropped. So is one wholly after them, except under the paper's rule, which keeps it.
+    pub fn parts(&self, tandem: &Tandem, pieces: &[Piece], bursts: Bursts) -> Parts {
+        let mut parts = Parts::new();
+        for piece in pieces {
+            let Interval { first, last } = piece.interval();
+            let members = std::iter::successors(Some(self.list[piece.bundle()].member), |&group| {
+                self.next_member[group as usize]
+            });
+            let is_kept = |&group: &u32| {
+                let real = &tandem.groups[group as usize];
+                last >= real.first && (first <= real.last || bursts == Bursts::Separate)
+            };
+            parts.extend(members.filter(is_kept).map(|group| Part {
+                first: piece.first,
+                last: piece.last,
+                group,
+            }));
+        }
+        parts
+    }
 }
 
 /// LUDB-FF's way: a cut severs all that runs over it, but for what spans the `whole` tandem.

@@ -1,18 +1,16 @@
 //! The value V of a tandem under an alternative: the least over the nested tandems that it gives.
 
 use super::cuts::cut_sets;
-use super::memo::ArrivalBound;
-use super::nesting::{self, NestingNode};
-use super::severing::{self, Bundle, Piece};
+use super::nesting;
+use super::proof::proof_of;
+use super::severing::{self, Bundles, Piece};
 use super::trial::Proposal;
-use super::{Analyzer, Interval, Tandem};
+use super::{Analyzer, Tandem};
 use crate::analysis::Stop;
-use crate::analysis::record::{Ghost, Recorder};
-use crate::certificate::format::{NodeEntry, TandemProof};
+use crate::certificate::format::TandemProof;
 use crate::lp::{Attempt, Covering, Solver, solve_with_highs};
 use crate::network::rounding::{add_up, div_up};
 use smallvec::SmallVec;
-use std::collections::BTreeSet;
 
 /// The most programs that wait to be solved as one model.
 const MAX_BLOCKS: usize = 256;
@@ -45,8 +43,7 @@ impl Solution {
 struct Nested<'a> {
     /// The alternative's place among those being solved.
     place: usize,
-    ends: &'a [usize],
-    bundles: &'a [Bundle],
+    bundles: &'a Bundles,
     pieces: &'a [Piece],
 }
 
@@ -82,19 +79,19 @@ pub(super) fn solve<'n>(
     let mut solver =
         TandemSolver { analyzer, tandem, latency, ceiling, solutions, deferred: Vec::new() };
 
-    for (place, &Proposal { ends, marks }) in proposals.iter().enumerate() {
-        if !tandem.can_carry(ends)
+    for (place, &Proposal { starts, ends, marks }) in proposals.iter().enumerate() {
+        if !tandem.can_carry(starts, ends)
             || marks.is_some_and(|marks| marks.len() + 1 != tandem.servers.len())
         {
             continue;
         }
-        let bundles = severing::bundles(tandem, ends);
-        solver.analyzer.budget.spend(ends.len() + bundles.len().pow(2) / 4)?;
+        let bundles = Bundles::new(tandem, starts, ends);
+        solver.analyzer.budget.spend(ends.len() + bundles.list.len().pow(2) / 4)?;
 
-        let alternative = Nested { place, ends, bundles: &bundles, pieces: &[] };
+        let alternative = Nested { place, bundles: &bundles, pieces: &[] };
         match marks {
             Some(marks) => {
-                let pieces = severing::sever_at_marks(&bundles, marks);
+                let pieces = severing::sever_at_marks(&bundles.list, marks);
                 solver.analyzer.budget.spend(pieces.len().pow(2) / 2)?;
                 solver.solve_nested(Nested { pieces: &pieces, ..alternative })?;
             }
@@ -109,7 +106,7 @@ pub(super) fn solve<'n>(
 impl TandemSolver<'_, '_> {
     fn try_cut_sets(&mut self, alternative: Nested, sparing: bool) -> Result<(), Stop> {
         let cuts = cut_sets(
-            alternative.bundles,
+            &alternative.bundles.list,
             self.tandem.servers.len(),
             self.analyzer.settings.max_cut_sets,
         );
@@ -121,11 +118,11 @@ impl TandemSolver<'_, '_> {
             {
                 break;
             }
-            let pieces = severing::sever_all(alternative.bundles, cuts, self.tandem.whole());
+            let pieces = severing::sever_all(&alternative.bundles.list, cuts, self.tandem.whole());
             self.solve_nested(Nested { pieces: &pieces, ..alternative })?;
 
             if sparing && !cuts.is_empty() {
-                let spared = severing::sever_sparingly(alternative.bundles, cuts);
+                let spared = severing::sever_sparingly(&alternative.bundles.list, cuts);
                 self.analyzer.budget.spend(spared.len().pow(2))?;
                 if spared != pieces {
                     self.solve_nested(Nested { pieces: &spared, ..alternative })?;
@@ -137,25 +134,19 @@ impl TandemSolver<'_, '_> {
 
     fn solve_nested(&mut self, nested: Nested) -> Result<(), Stop> {
         let tandem = self.tandem;
-        let mut nodes = nesting::nodes(tandem, nested.bundles, nested.pieces);
+        let bursts = self.analyzer.settings.bursts;
+        let parts = nested.bundles.parts(tandem, nested.pieces, bursts);
+        let mut nodes = nesting::nodes(tandem, &parts);
         self.analyzer.budget.spend(4 * nested.pieces.len() + 8 * nodes.len())?;
 
-        // Each node's burst is the arrival bound of its hops.
-        for node in nodes.iter_mut().filter(|node| !node.pieces.is_empty()) {
-            let arrival = self
-                .analyzer
-                .recall(node.key)
-                .map_or_else(|| self.derive_arrival(nested, node), Ok)?;
-            if arrival.burst.is_infinite() {
-                return Ok(());
-            }
-            node.burst = arrival.burst;
-            node.step = Some(arrival.step);
+        if !self.analyzer.charge(tandem, &parts, &mut nodes)? {
+            return Ok(());
         }
         nodes[0].burst = add_up(nodes[0].burst, tandem.own_burst);
 
         let Analyzer { recorder, scratch, settings, .. } = &mut *self.analyzer;
-        let mut proof = || Some(Box::new(proof_of(recorder.as_mut()?, tandem, nested, &nodes)));
+        let mut proof =
+            || Some(Box::new(proof_of(recorder.as_mut()?, tandem, bursts, &parts, &nodes)));
         let best = &mut self.solutions[nested.place];
 
         // The root alone has the closed form T + b/min R.
@@ -200,76 +191,5 @@ impl TandemSolver<'_, '_> {
         for (Deferred { place, proof, .. }, u) in self.deferred.drain(..).zip(solutions) {
             self.solutions[place].offer(self.latency, &u, || proof);
         }
-    }
-
-    /// Lists a node's hops at its first server, ghosts too, and bounds their arrival.
-    fn derive_arrival(&mut self, nested: Nested, node: &NestingNode) -> Result<ArrivalBound, Stop> {
-        let tandem = self.tandem;
-        let analyzer = &mut *self.analyzer;
-        let first = node.interval.first;
-        let mut set = analyzer.scratch.take_set();
-        let height = analyzer.hops.height();
-
-        let pieces = &nested.pieces[node.pieces.clone()];
-        let is_in_node = |interval| {
-            pieces.iter().any(|piece| nested.bundles[piece.bundle()].interval == interval)
-        };
-        let started =
-            tandem.groups.iter().zip(nested.ends).take_while(|(group, _)| group.first <= first);
-        for (group, _) in
-            started.filter(|(group, end)| is_in_node(Interval::new(group.first, **end)))
-        {
-            for &tail in tandem.tails(group) {
-                let real = analyzer.hops.ancestor(tail, group.last.saturating_sub(first));
-                set.push(
-                    (group.last..first).fold(real, |hop, at| {
-                        analyzer.hops.push_ghost(hop, tandem.servers[at + 1])
-                    }),
-                );
-            }
-        }
-
-        debug_assert!(analyzer.hops.key(&set) == node.key);
-        let arrival = analyzer.derive(&mut set, node.key);
-        analyzer.hops.pop_ghosts(height);
-        analyzer.scratch.sets.push(set);
-        arrival
-    }
-}
-
-/// A nested tandem as a certificate holds it, with its u values left at 0.
-fn proof_of(
-    recorder: &mut Recorder,
-    tandem: &Tandem,
-    nested: Nested,
-    nodes: &[NestingNode],
-) -> TandemProof {
-    let mut prolonged = Vec::new();
-    for (group, &end) in
-        tandem.groups.iter().zip(nested.ends).filter(|(group, end)| **end > group.last)
-    {
-        for &(mut parent) in tandem.tails(group) {
-            for &server in &tandem.servers[group.last + 1..=end] {
-                parent = recorder.ghost_id(Ghost { parent, server });
-                prolonged.push(parent);
-            }
-        }
-    }
-
-    let is_severed =
-        |piece: &&Piece| piece.interval().first > nested.bundles[piece.bundle()].interval.first;
-    let cuts: BTreeSet<usize> =
-        nested.pieces.iter().filter(is_severed).map(|piece| piece.interval().first).collect();
-    let entry = |node: &NestingNode| NodeEntry {
-        first: node.interval.first,
-        last: node.interval.last,
-        arrival: node.step,
-        u: 0.0,
-    };
-    TandemProof {
-        queues: tandem.servers.iter().map(|server| server.0).collect(),
-        prolonged,
-        cuts: cuts.into_iter().collect(),
-        nodes: nodes.iter().map(entry).collect(),
     }
 }

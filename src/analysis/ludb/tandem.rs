@@ -1,12 +1,16 @@
 //! A sequence of servers that the own flows cross together, with its cross-traffic in groups.
 
 use super::Interval;
+use super::bursts::OwnTraffic;
 use super::keyed_hops::{Key, KeyedHops};
 use super::segments::{Segment, SegmentFinder};
 use crate::network::{FlowId, HopId, Network, ServerId};
 use smallvec::SmallVec;
 use std::num::Wrapping;
 use std::ops::Range;
+
+/// The most servers by which a search or a policy starts a group early. Further starts gain little.
+const MAX_EARLY_HOPS: usize = 4;
 
 /// One value for each position. Most tandems are short.
 type Positions<T> = SmallVec<[T; 8]>;
@@ -34,7 +38,7 @@ pub struct Group {
 }
 
 impl Group {
-    /// The first position on the tandem.
+    /// The first position on the tandem, before any early start.
     pub fn first(&self) -> usize {
         self.first
     }
@@ -52,7 +56,7 @@ impl Group {
 /// The servers that a bound is computed over.
 ///
 /// An *alternative* gives each of the [`groups`](Tandem::groups) an end: a position from its last
-/// to the tandem's last.
+/// to the tandem's last. It may also give each a start: a position from 0 to its first.
 #[derive(Debug, Clone)]
 pub struct Tandem<'n> {
     pub(crate) network: &'n Network,
@@ -67,6 +71,8 @@ pub struct Tandem<'n> {
     pub(crate) own_rate: u128,
     /// The burst of the flow of interest for a delay bound, and 0 for an output bound.
     pub(crate) own_burst: f64,
+    /// Set where the own flows share a joint burst with the cross-traffic at the first server.
+    pub(super) own: Option<OwnTraffic>,
     /// One of the own flows: the flow of interest, on its path.
     pub(crate) own_flow: FlowId,
     /// Whether it is behind an arrival bound, and not a path itself.
@@ -95,6 +101,33 @@ impl<'n> Tandem<'n> {
                 hop = hops.ancestor(hop, 1);
             }
         }
+
+        let tandem = Self::over(network, hops, finder, servers, &ghost_rates, granularity);
+        Self { own_rate: hops.rate(own), own_flow: hops.get(own[0]).flow, ..tandem }
+    }
+
+    /// The tandem in which all traffic is cross-traffic. Its value bounds the delay of any bit across it.
+    pub(super) fn with_no_own_flow(
+        network: &'n Network,
+        hops: &KeyedHops,
+        finder: &mut SegmentFinder,
+        servers: &[ServerId],
+    ) -> Self {
+        finder.start(hops);
+        let no_ghosts = Positions::from_elem(0, servers.len());
+        Self::over(network, hops, finder, servers.into(), &no_ghosts, Granularity::Groups)
+    }
+
+    /// Groups the hops of `servers` that `finder` does not know as own hops.
+    fn over(
+        network: &'n Network,
+        hops: &KeyedHops,
+        finder: &mut SegmentFinder,
+        servers: Positions<ServerId>,
+        ghost_rates: &[u128],
+        granularity: Granularity,
+    ) -> Self {
+        let length = servers.len();
         let keyed = |at: usize| &hops.servers[servers[at].index()];
         let spare = (0..length).map(|at| keyed(at).spare?.checked_sub(ghost_rates[at]));
         let spare = spare.collect::<Option<_>>().unwrap_or_default();
@@ -138,8 +171,6 @@ impl<'n> Tandem<'n> {
             });
         }
 
-        let own_rate = hops.rate(own);
-        let own_flow = hops.get(own[0]).flow;
         Self {
             network,
             servers,
@@ -147,9 +178,10 @@ impl<'n> Tandem<'n> {
             tails,
             factors,
             spare,
-            own_rate,
+            own_rate: 0,
             own_burst: 0.0,
-            own_flow,
+            own: None,
+            own_flow: FlowId(0),
             is_upstream: false,
         }
     }
@@ -185,6 +217,34 @@ impl<'n> Tandem<'n> {
         self.groups.iter().map(|group| group.last).collect()
     }
 
+    /// The starts of an alternative in which no group starts early.
+    pub fn real_starts(&self) -> Vec<usize> {
+        self.groups.iter().map(|group| group.first).collect()
+    }
+
+    /// The earliest start that a group can take, by itself, without overloading a server.
+    pub fn earliest(&self, group: &Group) -> usize {
+        let behind = self.spare.iter().take(group.first).rev();
+        group.first - behind.take_while(|&&spare| spare >= group.rate).count()
+    }
+
+    /// The places of the groups that really join at a position.
+    pub(crate) fn joining_at(&self, position: usize) -> Range<usize> {
+        let before = |position| self.groups.partition_point(|group| group.first < position);
+        before(position)..before(position + 1)
+    }
+
+    /// The starts that a search or a policy tries for some groups of one position, from "stay" backwards.
+    pub(crate) fn starts_to_try(
+        &self,
+        groups: Range<usize>,
+    ) -> impl Iterator<Item = usize> + use<> {
+        let position = self.groups[groups.start].first;
+        let earliest =
+            self.groups[groups].iter().map(|group| self.earliest(group)).fold(position, usize::min);
+        (earliest.max(position.saturating_sub(MAX_EARLY_HOPS))..=position).rev()
+    }
+
     /// The furthest end that a group can take, by itself, without overloading a server.
     pub fn furthest(&self, group: &Group) -> usize {
         let ahead = self.spare.iter().skip(group.last + 1);
@@ -193,22 +253,39 @@ impl<'n> Tandem<'n> {
 
     /// Stops each prolongation, in the groups' order, before a server that it would overload.
     pub fn trim(&self, ends: &mut [usize]) {
+        self.trim_both(&mut [], ends);
+    }
+
+    /// As [`Tandem::trim`], and then stops each early start in the same way, from the last group back.
+    pub fn trim_both(&self, starts: &mut [usize], ends: &mut [usize]) {
         let mut spare = self.spare.clone();
+        let mut takes = |at: usize, group: &Group| {
+            let room = spare.get_mut(at).filter(|left| **left >= group.rate);
+            room.map(|left| *left -= group.rate).is_some()
+        };
+
         for (group, end) in self.groups.iter().zip(ends) {
-            let mut reached = group.last;
-            while reached < *end && spare.get(reached + 1).is_some_and(|&left| left >= group.rate) {
-                reached += 1;
-                spare[reached] -= group.rate;
-            }
-            *end = reached;
+            *end = group.last + (group.last + 1..=*end).take_while(|&at| takes(at, group)).count();
+        }
+        for (group, start) in self.groups.iter().zip(starts).rev() {
+            *start = group.first
+                - (*start..group.first).rev().take_while(|&at| takes(at, group)).count();
         }
     }
 
-    /// Whether `ends` is an alternative that overloads no server.
-    pub(super) fn can_carry(&self, ends: &[usize]) -> bool {
-        let mut trimmed = SmallVec::<[usize; 32]>::from_slice(ends);
-        self.trim(&mut trimmed);
-        !self.spare.is_empty() && ends.len() == self.groups.len() && *trimmed == *ends
+    /// Whether this is an alternative that overloads no server. Without `starts`, no group starts early.
+    pub(super) fn can_carry(&self, starts: Option<&[usize]>, ends: &[usize]) -> bool {
+        let given_starts = starts.unwrap_or_default();
+        let [mut trimmed_starts, mut trimmed_ends] =
+            [given_starts, ends].map(SmallVec::<[usize; 32]>::from_slice);
+        self.trim_both(&mut trimmed_starts, &mut trimmed_ends);
+
+        let is_complete = ends.len() == self.groups.len()
+            && starts.is_none_or(|starts| starts.len() == ends.len());
+        !self.spare.is_empty()
+            && is_complete
+            && *trimmed_starts == *given_starts
+            && *trimmed_ends == *ends
     }
 
     pub(crate) fn tails(&self, group: &Group) -> &[HopId] {

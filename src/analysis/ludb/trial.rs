@@ -18,7 +18,7 @@ pub trait Strategy: Sync {
         Granularity::Groups
     }
 
-    /// Calls [`Trial::attempt`] or [`Trial::attempt_marked`] for each alternative. If none gives a
+    /// Calls [`Trial::attempt`] or one of its variants for each alternative. If none gives a
     /// finite bound, nothing is prolonged.
     ///
     /// # Errors
@@ -36,9 +36,10 @@ impl Strategy for NoProlongation {
     }
 }
 
-/// An end for each group. With marks it is one nested tandem; without, every cut set is tried.
+/// A start and an end for each group. With marks it is one nested tandem; without, every cut set is tried.
 #[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Alternative {
+    pub starts: Vec<usize>,
     pub ends: Vec<usize>,
     pub marks: Option<Vec<bool>>,
 }
@@ -46,13 +47,27 @@ pub(crate) struct Alternative {
 /// An alternative that is borrowed.
 #[derive(Clone, Copy)]
 pub(super) struct Proposal<'a> {
+    /// With None, no group starts early.
+    pub starts: Option<&'a [usize]>,
     pub ends: &'a [usize],
     pub marks: Option<&'a [bool]>,
 }
 
 impl Alternative {
+    /// The alternative with no early start and no marks.
+    pub fn with_ends(tandem: &Tandem, ends: Vec<usize>) -> Self {
+        Self { starts: tandem.real_starts(), ends, marks: None }
+    }
+
+    /// Becomes another alternative of the same tandem, without allocating.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.starts.clone_from(&other.starts);
+        self.ends.clone_from(&other.ends);
+        self.marks.clone_from(&other.marks);
+    }
+
     fn proposal(&self) -> Proposal<'_> {
-        Proposal { ends: &self.ends, marks: self.marks.as_deref() }
+        Proposal { starts: Some(&self.starts), ends: &self.ends, marks: self.marks.as_deref() }
     }
 }
 
@@ -99,7 +114,12 @@ impl<'a, 'n> Trial<'a, 'n> {
     /// # Errors
     /// The time limit passed.
     pub fn burst(&mut self, group: usize) -> Result<f64, Stop> {
-        self.analyzer.group_burst(self.tandem, group)
+        self.joint_burst(group..group + 1)
+    }
+
+    /// The arrival bound of some groups that join at one position.
+    pub(crate) fn joint_burst(&mut self, groups: std::ops::Range<usize>) -> Result<f64, Stop> {
+        self.analyzer.burst_of_groups(self.tandem, &self.tandem.groups[groups])
     }
 
     /// Tries an end for each group with every minimal set of cuts, and returns the tandem's value:
@@ -117,7 +137,7 @@ impl<'a, 'n> Trial<'a, 'n> {
     /// # Errors
     /// The time limit passed.
     pub fn attempt_below(&mut self, ends: &[usize], ceiling: f64) -> Result<f64, Stop> {
-        Ok(self.solve(&[Proposal { ends, marks: None }], ceiling)?[0])
+        Ok(self.solve(&[Proposal { starts: None, ends, marks: None }], ceiling)?[0])
     }
 
     /// As [`Trial::attempt`], but `marks` choose the cuts, so it costs one LP at any length.
@@ -129,7 +149,23 @@ impl<'a, 'n> Trial<'a, 'n> {
     /// # Errors
     /// The time limit passed.
     pub fn attempt_marked(&mut self, ends: &[usize], marks: &[bool]) -> Result<f64, Stop> {
-        Ok(self.solve(&[Proposal { ends, marks: Some(marks) }], f64::INFINITY)?[0])
+        Ok(self.solve(&[Proposal { starts: None, ends, marks: Some(marks) }], f64::INFINITY)?[0])
+    }
+
+    /// As [`Trial::attempt`], or with `marks` as [`Trial::attempt_marked`], but each group also has a start.
+    ///
+    /// A group that starts before its first position is treated as if it had joined there. Its burst
+    /// then grows by its rate times the delay across the servers that are added.
+    ///
+    /// # Errors
+    /// The time limit passed.
+    pub fn attempt_with_starts(
+        &mut self,
+        starts: &[usize],
+        ends: &[usize],
+        marks: Option<&[bool]>,
+    ) -> Result<f64, Stop> {
+        Ok(self.solve(&[Proposal { starts: Some(starts), ends, marks }], f64::INFINITY)?[0])
     }
 
     /// The least value so far.
@@ -160,9 +196,22 @@ impl<'a, 'n> Trial<'a, 'n> {
     }
 
     /// Tries to beat the best so far, for a strategy that has its own size limit.
-    pub(crate) fn improve(&mut self, ends: &[usize], marks: Option<&[bool]>) -> Result<(), Stop> {
+    pub(crate) fn improve(&mut self, alternative: &Alternative) -> Result<(), Stop> {
+        self.improve_by(alternative.proposal())
+    }
+
+    /// The same for an alternative that has only ends.
+    pub(crate) fn improve_ends(&mut self, ends: &[usize]) -> Result<(), Stop> {
+        self.improve_by(Proposal { starts: None, ends, marks: None })
+    }
+
+    fn improve_by(&mut self, proposal: Proposal) -> Result<(), Stop> {
         self.analyzer.budget.earn(ALTERNATIVE_ALLOWANCE);
-        self.solve(&[Proposal { ends, marks }], self.best()).map(drop)
+        self.solve(&[proposal], self.best()).map(drop)
+    }
+
+    pub(crate) fn has_joint_bursts(&self) -> bool {
+        self.analyzer.bursts() == super::Bursts::Joint
     }
 
     pub(crate) fn budget(&mut self) -> &mut Budget {

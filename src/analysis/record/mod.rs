@@ -23,6 +23,8 @@ pub(crate) struct Recorder {
     ghosts: Vec<Ghost>,
     ghost_ids: FxHashMap<Ghost, HopId>,
     arrivals: Vec<ArrivalStep>,
+    /// The tandems whose values add up to the delay across each stretch. A proof copies those that it uses.
+    stretches: Vec<Vec<TandemProof>>,
 }
 
 impl Recorder {
@@ -62,6 +64,23 @@ impl Recorder {
         let hops = set.iter().map(|&hop| self.adopt(hop, ghost_of)).collect();
         self.arrivals.push(ArrivalStep { hops, burst, rule });
         self.arrivals.len() as u32 - 1
+    }
+
+    pub fn add_stretch(&mut self, tandems: Vec<TandemProof>) -> u32 {
+        self.stretches.push(tandems);
+        self.stretches.len() as u32 - 1
+    }
+
+    pub fn stretch(&self, step: u32) -> &[TandemProof] {
+        &self.stretches[step as usize]
+    }
+
+    /// The position at which a cross-flow starts on a tandem, if that is before its real first hop, `head`.
+    pub fn early_start_of(&self, tandem: &TandemProof, head: HopId) -> Option<usize> {
+        let holds = |step: u32| self.arrivals[step as usize].hops.contains(&head);
+        let node =
+            tandem.nodes.iter().find(|node| node.early.iter().any(|early| holds(early.arrival)));
+        node.map(|node| node.first)
     }
 
     /// The position that a cross-flow whose last hop is `tail`, at `last`, reaches on a tandem.
@@ -122,7 +141,13 @@ struct References<'a> {
 
 impl<'a> References<'a> {
     fn add_tandem(&mut self, tandem: &'a mut TandemProof) {
-        self.steps.extend(tandem.nodes.iter_mut().filter_map(|node| node.arrival.as_mut()));
+        for node in &mut tandem.nodes {
+            self.steps.extend(node.arrival.as_mut());
+            for early in &mut node.early {
+                self.steps.push(&mut early.arrival);
+                early.lead.iter_mut().for_each(|lead| self.add_tandem(lead));
+            }
+        }
         self.hop_sets.push(&mut tandem.prolonged);
     }
 

@@ -46,6 +46,6 @@ impl Strategy for Exhaustive {
     }
 
     fn propose(&self, trial: &mut Trial) -> Result<(), Stop> {
-        self.for_each(trial.tandem(), |ends| trial.improve(ends, None))
+        self.for_each(trial.tandem(), |ends| trial.improve_ends(ends))
     }
 }

@@ -30,7 +30,7 @@ impl Strategy for Random {
                 choices.iter().filter_map(|ends| ends.choose(&mut rng).copied()).collect();
             tandem.trim(&mut ends);
             if tried.insert(ends.clone()) {
-                trial.improve(&ends, None)?;
+                trial.improve_ends(&ends)?;
             }
         }
         Ok(())

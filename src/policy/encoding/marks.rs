@@ -69,11 +69,11 @@ pub(super) const FEATURES: [&[&str]; 4] = [
 
 /// 3·√x/(2 + √x). Like log(1 + √x) it tells small shares apart and keeps large ones small, and
 /// unlike a logarithm it has the same bits on every system.
-fn squash(share: f64) -> f64 {
+pub(super) fn squash(share: f64) -> f64 {
     3.0 - 6.0 / (2.0 + share.max(0.0).sqrt())
 }
 
-fn nearness(hops: usize) -> f64 {
+pub(super) fn nearness(hops: usize) -> f64 {
     1.0 / (1 + hops) as f64
 }
 
@@ -88,22 +88,32 @@ pub(super) fn encode(trial: &mut Trial) -> Result<Option<Graph>, Stop> {
         return Ok(None);
     }
     let traffic = TandemTraffic::new(trial, length)?;
+    Ok(Some(graph(Encoding::Marks, tandem, &traffic, useful_cuts(tandem))))
+}
 
+/// The servers, the groups, their ends, and a mark or none before each position in `cuts`.
+pub(super) fn graph(
+    encoding: Encoding,
+    tandem: &Tandem,
+    traffic: &TandemTraffic,
+    cuts: Range<usize>,
+) -> Graph {
+    let groups = &tandem.groups;
     let reach = |group: &Group| tandem.furthest(group).min(group.last + MAX_HOPS);
     let ends: usize = groups.iter().map(|group| reach(group) - group.last + 1).sum();
-    let mut graph = Graph::new(Encoding::Marks, 3 * length + groups.len() + ends);
-    add_servers(&mut graph, &traffic);
-    add_groups(&mut graph, &traffic);
+    let mut graph = Graph::new(encoding, 3 * tandem.servers.len() + groups.len() + ends);
+    add_servers(&mut graph, traffic);
+    add_groups(&mut graph, traffic);
 
     for (index, group) in groups.iter().enumerate().filter(|(_, group)| reach(group) > group.last) {
         graph.add_choice(Subject::End { group: index }, reach(group) - group.last + 1);
-        add_ends(&mut graph, &traffic, index, reach(group));
+        add_ends(&mut graph, traffic, index, reach(group));
     }
-    for cut in useful_cuts(tandem) {
+    for cut in cuts {
         graph.add_choice(Subject::Mark { boundary: cut - 1 }, 2);
-        add_boundary(&mut graph, &traffic, cut);
+        add_boundary(&mut graph, traffic, cut);
     }
-    Ok(Some(graph))
+    graph
 }
 
 /// The positions before which a cut can resolve a crossing: from the first group that can be the

@@ -5,6 +5,7 @@ mod flows;
 mod groups;
 mod marks;
 mod paper;
+mod starts;
 mod sub_network;
 mod traffic;
 
@@ -27,6 +28,8 @@ pub enum Encoding {
     Marks,
     /// Algorithm 1 of the paper: the sub-network of interest, with an end to choose for each flow.
     Paper,
+    /// As `Marks`, with a start to choose for the groups that join at each server.
+    Starts,
 }
 
 /// One input of the GGNN.
@@ -45,6 +48,7 @@ impl Encoding {
             Self::Flows => &flows::FEATURES,
             Self::Marks => &marks::FEATURES,
             Self::Paper => &paper::FEATURES,
+            Self::Starts => &starts::FEATURES,
         }
     }
 
@@ -52,6 +56,7 @@ impl Encoding {
     pub(crate) fn encode(self, trial: &mut Trial) -> Result<Option<Graph>, Stop> {
         match self {
             Self::Marks => marks::encode(trial),
+            Self::Starts => starts::encode(trial),
             _ if !trial.tandem().can_prolong() => Ok(None),
             Self::Groups => groups::encode(trial),
             Self::Flows => flows::encode(trial.tandem()).map(Some),
@@ -62,7 +67,7 @@ impl Encoding {
     pub(crate) fn granularity(self) -> Granularity {
         match self {
             Self::Flows | Self::Paper => Granularity::Flows,
-            Self::Groups | Self::Marks => Granularity::Groups,
+            Self::Groups | Self::Marks | Self::Starts => Granularity::Groups,
         }
     }
 
@@ -73,7 +78,14 @@ impl Encoding {
 
     /// The name of each input.
     pub fn input_names(self) -> Vec<&'static str> {
-        let kinds = ["is a server", "is traffic", "is an end", "is a boundary"];
+        let kinds = [
+            "is a server",
+            "is traffic",
+            "is an end",
+            "is a boundary",
+            "is a start",
+            "is a follower",
+        ];
         let features = self.features().into_iter().map(|feature| feature.name);
         kinds.into_iter().take(self.names().len()).chain(features).collect()
     }

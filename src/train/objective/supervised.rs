@@ -28,9 +28,9 @@ pub(in crate::train) fn label(
 
     let search = Exhaustive { space, limit: objective.label_limit }.for_each(tandem, |ends| {
         let before = trial.best();
-        trial.improve(ends, None)?;
+        trial.improve_ends(ends)?;
         if trial.best() < before * (1.0 - LEAST_GAIN) {
-            best = Some(Alternative { ends: ends.into(), marks: None });
+            best = Some(Alternative::with_ends(trial.tandem(), ends.into()));
         }
         Ok(())
     });

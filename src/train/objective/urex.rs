@@ -68,7 +68,7 @@ fn urex(draws: &[Draw], advantages: &Advantages, tau: f64) -> Vec<f64> {
 /// −log μ of each draw, with a limit for the uniform ones.
 ///
 /// On a long path a uniform draw is hundreds of nats less probable than the policy's own draws. Without
-/// the limit it would take all of w even with the worst reward. Short paths rarely reach the limit.
+/// the limit it often takes all of w with a much worse reward. Short paths rarely reach the limit.
 fn surprises(draws: &[Draw]) -> impl Iterator<Item = f64> {
     let own = draws.iter().filter(|draw| !draw.is_uniform).map(|draw| -draw.log_mixture);
     let limit = own.reduce(f64::max).map_or(f64::INFINITY, |most| most + MAX_EXTRA_SURPRISE);

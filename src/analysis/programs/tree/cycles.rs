@@ -8,7 +8,7 @@ use super::{SubPathBounds, TreeLp};
 use crate::analysis::ports::{Effort, PortBounds, strict_fixed_point};
 use crate::analysis::prepared::Prepared;
 use crate::analysis::record::Recorder;
-use crate::analysis::{Analyzer, Bound};
+use crate::analysis::{Analyzer, Bound, Bursts};
 use crate::certificate::format::Proof;
 use crate::network::{HopId, Network};
 use std::convert::Infallible;
@@ -35,13 +35,14 @@ pub(crate) struct Tightened {
 
 impl Tightened {
     /// None if the network has no cycle, or too many hops on back links.
-    pub fn find(network: &Network, ports: &PortBounds) -> Option<Self> {
+    pub fn find(network: &Network, ports: &PortBounds, bursts: Bursts) -> Option<Self> {
         let rounds = MAX_PROGRAMS
             .checked_div(ports.assumed_hops.len())
             .filter(|&rounds| rounds >= LEAST_ROUNDS)?
             .min(MAX_ROUNDS);
         let program = TreeLp { extra_nodes: EXTRA_NODES, strategy: None, refinements: 0 };
-        let derive = |x: &[f64]| Self::assuming(network, ports.assuming(network, x), program);
+        let derive =
+            |x: &[f64]| Self::assuming(network, ports.assuming(network, x), program, bursts);
 
         // From the ports' fixed point down where there is one, and else from 0 up.
         let by_ports: Vec<f64> = ports.assumed_hops.iter().map(|&hop| ports.elapsed(hop)).collect();
@@ -66,9 +67,14 @@ impl Tightened {
     }
 
     /// With F(x), for the x that `ports` assume.
-    fn assuming(network: &Network, ports: PortBounds, program: TreeLp) -> (Self, Vec<f64>) {
+    fn assuming(
+        network: &Network,
+        ports: PortBounds,
+        program: TreeLp,
+        bursts: Bursts,
+    ) -> (Self, Vec<f64>) {
         let prepared = Prepared::with(network, ports);
-        let mut analyzer = Analyzer::on(network, &prepared);
+        let mut analyzer = Analyzer::on(network, &prepared).with_bursts(bursts);
         let ports = prepared.ports(network);
         analyzer.budget.share_among(MAX_ROUNDS / 4);
         analyzer.recorder = Some(Recorder::new(network));

@@ -102,6 +102,9 @@ fn bound_chain(
         return Ok(None);
     }
 
+    let entering: Vec<HopId> = network.back_from(own).skip(servers.len() - 1).take(1).collect();
+    analyzer.share_own_burst(&mut tandem, &entering, arrival.burst);
+
     let found = analyzer.bound_tandem(&tandem, strategy)?;
     let tandem =
         if let Proof::Tandem(tandem) = found.proof { tandem } else { TandemProof::default() };
