@@ -138,7 +138,7 @@ mod tests {
     #[test]
     fn the_starter_config_explains_every_key() {
         let text = include_str!("../../configs/rl.toml");
-        let starter = text.parse().unwrap();
+        let starter = text.replace("# bursts =", "bursts =").parse().unwrap();
         let defaults = Table::try_from(with_every_key()).unwrap();
         let keys = |table| {
             leaves(table).into_iter().map(|leaf| leaf.0).filter(|key| !key.starts_with("stage."))

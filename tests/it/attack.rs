@@ -1,6 +1,7 @@
 //! Every method against schedules that really happen. `DEEPFP_PATHS=100000` is the long setting.
 
 use crate::ethernet::{Kind, ethernet, is_busy};
+use crate::joint::bounds_with_joint_bursts_and_starts;
 use crate::networks::{options, try_bounds};
 use deepfp::evaluate::{Analysis, Request};
 use deepfp::formats::to_json;
@@ -116,9 +117,11 @@ fn assert_methods_hold(network: &Network, analysis: &Analysis, seed: u64) {
         methods.extend(["lpa", "milpa", "exhaustive"]);
     }
 
-    for method in methods {
-        for (bound, path) in try_bounds(network, method, &options).into_iter().zip(&analysis.paths)
-        {
+    let named = methods
+        .into_iter()
+        .map(|method| (method.to_string(), try_bounds(network, method, &options)));
+    for (method, bounds) in named.chain(bounds_with_joint_bursts_and_starts(network)) {
+        for (bound, path) in bounds.into_iter().zip(&analysis.paths) {
             let schedule = &path.witness.as_ref().unwrap().schedule;
             let holds = bound.is_none_or(|bound| bound >= schedule.delay);
             assert!(holds, "{method} gives {bound:?} for {schedule:?} in {}", to_json(network));

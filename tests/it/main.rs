@@ -15,6 +15,7 @@ mod evaluate;
 mod files;
 mod fixtures;
 mod forgeries;
+mod joint;
 mod layers;
 mod methods;
 mod mutations;

@@ -1,5 +1,6 @@
 //! Tries to break the bounds. `DEEPFP_FLOWS=100000` is the long setting.
 
+use crate::joint::bounds_with_joint_bursts_and_starts;
 use crate::networks::*;
 use crate::simulator::worst_delays;
 use deepfp::evaluate::Scope;
@@ -50,7 +51,7 @@ fn all_bounds(network: &Network) -> Vec<(String, Vec<Option<f64>>)> {
     let top = QUICK.map(|method| (method.to_string(), try_bounds(network, method, &top)));
     let all = ["deepfp", "random:2"]
         .map(|method| (format!("{method}, scope all"), try_bounds(network, method, &all)));
-    top.into_iter().chain(all).collect()
+    top.into_iter().chain(all).chain(bounds_with_joint_bursts_and_starts(network)).collect()
 }
 
 #[track_caller]
