@@ -24,12 +24,14 @@ from ._errors import (
 )
 from ._native import VERSION as __version__
 from ._network import Network, generate, read_network
+from ._policy import Checkpoint, Policy
 from ._rows import Rows
 from ._task import Batch, Task
 
 __all__ = [
     "Analysis",
     "Batch",
+    "Checkpoint",
     "Design",
     "Error",
     "FileError",
@@ -39,6 +41,7 @@ __all__ = [
     "MissingFileError",
     "Network",
     "NetworkWarning",
+    "Policy",
     "RejectedError",
     "Rows",
     "Task",

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from . import _native
-from ._arguments import FilePath, Scope, method_options, names, paths, read_options
+from ._arguments import Bursts, FilePath, Scope, method_options, names, paths, read_options
 from ._errors import FileError, MissingFileError, check_within
-from ._network import Network, read_network
+from ._network import Datasets, Network, files_and_networks, read_network
+from ._policy import Policy, native_methods
 from ._rows import Rows
 
 
@@ -31,7 +32,7 @@ def _native_of(network: Network | FilePath) -> _native.Network:
 
 def analyze(
     network: Network | FilePath,
-    method: str = "best",
+    method: str | Policy = "best",
     *,
     flows: str | Iterable[str] = (),
     explain: bool = False,
@@ -41,6 +42,7 @@ def analyze(
     retry_with_tight: bool = True,
     checkpoint: FilePath | None = None,
     scope: Scope | None = None,
+    bursts: Bursts | None = None,
     time_limit: float | None = None,
     seed: int = 0,
     jobs: int = 0,
@@ -59,8 +61,9 @@ def analyze(
         "retry_with_tight": retry_with_tight,
         "effort": effort if witness else None,
     }
-    options = method_options(checkpoint, scope, time_limit, seed, jobs)
-    text, proof, schedules = _native.analyze(_native_of(network), method, wanted, options)
+    options = method_options(checkpoint, scope, time_limit, seed, jobs, bursts)
+    with native_methods([method]) as (native,):
+        text, proof, schedules = _native.analyze(_native_of(network), native, wanted, options)
 
     output = json.loads(text)
     analysis = Analysis(output["flows"])
@@ -90,13 +93,14 @@ def verify(network: Network | FilePath, proof: FilePath) -> dict[str, Any]:
 
 
 def evaluate(
-    datasets: FilePath | Iterable[FilePath],
-    methods: str | Iterable[str] = "deepfp",
+    datasets: Datasets,
+    methods: str | Policy | Iterable[str | Policy] = "deepfp",
     *,
-    checkpoint: FilePath | None = None,
+    checkpoint: FilePath | Iterable[FilePath] | None = None,
     limit: int | None = None,
     results: FilePath | None = None,
     scope: Scope | None = None,
+    bursts: Bursts | None = None,
     time_limit: float | None = None,
     seed: int = 0,
     jobs: int = 0,
@@ -104,14 +108,25 @@ def evaluate(
 ) -> Rows:
     """A summary for each data set and method, with the keys of `deepfp evaluate --format json`.
 
-    `results` names a CSV file that gets a row for each flow. Further keywords are those of
-    `read_network`.
+    `Network`s among the data sets count as one data set, named "networks". With several
+    checkpoints, each method that uses a policy is run once for each. `results` names a CSV file
+    that gets a row for each flow. Further keywords are those of `read_network`.
     """
     if limit is not None:
         check_within("limit", limit, 1, 10**12)
-    options = method_options(checkpoint, scope, time_limit, seed, jobs)
+    files, networks = files_and_networks(datasets)
+    checkpoints = [] if checkpoint is None else paths(checkpoint)
+    single = checkpoints.pop() if len(checkpoints) == 1 else None
+    options = method_options(single, scope, time_limit, seed, jobs, bursts)
 
-    text = _native.evaluate(
-        paths(datasets), names(methods), limit, results, read_options(**read), options
-    )
+    with native_methods(methods) as natives:
+        experiment = {
+            "datasets": files,
+            "networks": [network._native for network in networks],
+            "methods": natives,
+            "checkpoints": checkpoints,
+            "limit": limit,
+            "results": results,
+        }
+        text = _native.evaluate(experiment, read_options(**read), options)
     return Rows(json.loads(text))

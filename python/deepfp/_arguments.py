@@ -11,6 +11,8 @@ from ._errors import UsageError, check_within
 FilePath = str | PathLike[str]
 Quantity = float | str
 Scope = Literal["top", "all"]
+Bursts = Literal["separate", "joint"]
+Encoding = Literal["marks", "starts", "groups", "paper", "flows"]
 Settings = list[tuple[str, str]]
 
 CLASSES = 8
@@ -85,7 +87,12 @@ def check_seed_and_jobs(seed: int, jobs: int) -> None:
 
 
 def method_options(
-    checkpoint: FilePath | None, scope: Scope | None, time_limit: float | None, seed: int, jobs: int
+    checkpoint: FilePath | None,
+    scope: Scope | None,
+    time_limit: float | None,
+    seed: int,
+    jobs: int,
+    bursts: Bursts | None = None,
 ) -> _native.Options:
     check_seed_and_jobs(seed, jobs)
     if scope not in (None, "top", "all"):
@@ -94,7 +101,9 @@ def method_options(
         check_within("time_limit", time_limit, 1e-6, 1e9)
 
     limit = None if time_limit is None else timedelta(seconds=time_limit)
-    return _native.Options(checkpoint, None if scope is None else scope == "all", limit, seed, jobs)
+    return _native.Options(
+        checkpoint, None if scope is None else scope == "all", bursts, limit, seed, jobs
+    )
 
 
 def paths(given: FilePath | Iterable[FilePath]) -> list[FilePath]:

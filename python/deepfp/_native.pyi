@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from datetime import timedelta
 from os import PathLike
 from typing import Any, final
@@ -29,6 +30,7 @@ class Options:
         self,
         checkpoint: _Path | None,
         prolongs_upstream: bool | None,
+        bursts: str | None,
         time_limit: timedelta | None,
         seed: int,
         jobs: int,
@@ -37,6 +39,7 @@ class Options:
 @final
 class Batch:
     flows: int
+    def meanings(self) -> str: ...
     def arrays(self) -> dict[str, NDArray[Any]]: ...
     def rewards(self, actions: NDArray[np.uintp]) -> NDArray[np.float64]: ...
 
@@ -46,34 +49,34 @@ class Task:
     stages: list[str]
     networks: int
     drawn: int
-    def __init__(
-        self,
-        curriculum: _Path | None,
-        datasets: list[_Path],
-        read: ReadOptions,
-        encoding: str,
-        seed: int,
-        jobs: int,
-    ) -> None: ...
+    def __init__(self, arguments: dict[str, Any], read: ReadOptions) -> None: ...
     def sample(self, instances: int, stage: str) -> Batch: ...
     def every_flow(self, first: int, end: int) -> Batch: ...
 
+@final
+class Method:
+    @staticmethod
+    def named(name: str) -> Method: ...
+    @staticmethod
+    def scored(
+        name: str,
+        encoding: str,
+        bursts: str,
+        seed: int | None,
+        score: Callable[[Batch], NDArray[np.float64]],
+    ) -> Method: ...
+
+def features(encoding: str) -> list[str]: ...
+def inspect(path: _Path) -> tuple[str, list[tuple[str, list[int], NDArray[np.float32]]]]: ...
 def read_network(path: _Path, options: ReadOptions) -> Network: ...
 def parse_network(text: str, name: str, options: ReadOptions) -> Network: ...
 def restore_network(state: NetworkState) -> Network: ...
 def generate(ranges: str, seed: int, count: int) -> list[Network]: ...
 def analyze(
-    network: Network, method: str, wanted: dict[str, Any], options: Options
+    network: Network, method: Method, wanted: dict[str, Any], options: Options
 ) -> tuple[str, str | None, str | None]: ...
 def verify(network: Network, text: str) -> str: ...
-def evaluate(
-    datasets: list[_Path],
-    methods: list[str],
-    limit: int | None,
-    results: _Path | None,
-    read: ReadOptions,
-    options: Options,
-) -> str: ...
+def evaluate(experiment: dict[str, Any], read: ReadOptions, options: Options) -> str: ...
 def design(
     streams: _Path, choices: dict[str, Any], read: ReadOptions, options: Options
 ) -> list[tuple[str, str, str | None, Network]]: ...

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from os import PathLike
 from typing import Any
 
 from . import _native
@@ -51,6 +52,16 @@ class Network:
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.flows)} flows, {len(self.servers)} servers>"
+
+
+Datasets = FilePath | Network | Iterable[FilePath | Network]
+
+
+def files_and_networks(datasets: Datasets) -> tuple[list[FilePath], list[Network]]:
+    """One file or one network counts as a list of one."""
+    given = [datasets] if isinstance(datasets, str | PathLike | Network) else list(datasets)
+    files = [item for item in given if not isinstance(item, Network)]
+    return files, [item for item in given if isinstance(item, Network)]
 
 
 def _plain(value: Any) -> Any:

@@ -1,7 +1,8 @@
 """The learning task: instances to act on, and the rewards of actions."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
 from functools import cached_property, lru_cache
 from os.path import abspath
 from threading import Lock
@@ -11,8 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
-from ._arguments import FilePath, check_seed_and_jobs, paths, read_settings
+from ._arguments import Bursts, Encoding, FilePath, check_seed_and_jobs, read_settings
 from ._errors import UsageError, check_within
+from ._network import Datasets, Network, files_and_networks
 
 
 @dataclass(frozen=True)
@@ -25,12 +27,14 @@ class _Setup:
     encoding: str
     seed: int
     jobs: int
+    networks: tuple[Network, ...] = ()
+    bursts: str = "separate"
+    reward: str = "delay"
 
     def open(self) -> _native.Task:
-        options = _native.ReadOptions(list(self.read))
-        return _native.Task(
-            self.curriculum, list(self.datasets), options, self.encoding, self.seed, self.jobs
-        )
+        arguments = {field.name: getattr(self, field.name) for field in fields(self)}
+        arguments["networks"] = [network._native for network in self.networks]
+        return _native.Task(arguments, _native.ReadOptions(list(self.read)))
 
 
 @lru_cache(maxsize=4)
@@ -78,11 +82,11 @@ class Batch:
     instance: NDArray[np.int64]
     """[choices]: each choice's instance."""
     baseline: NDArray[np.float64]
-    """[instances]: LUDB-FF's delay bound."""
+    """[instances]: LUDB-FF's delay bound, or its output burst for the reward "output"."""
     flows: int
-    """The instances, and any flows that were left out for having no choice; their gap is 0."""
+    """The instances, and any flows that were left out for having no choice."""
 
-    def __init__(self, native: _native.Batch, features: int, draw: _Draw) -> None:
+    def __init__(self, native: _native.Batch, features: int, draw: _Draw | None) -> None:
         self._draw, self.flows = draw, native.flows
         vars(self).update(native.arrays(), _episodes=native)
         self.x, self.edge_index = self.x.reshape(-1, features), self.edge_index.reshape(2, -1)
@@ -90,7 +94,62 @@ class Batch:
     @cached_property
     def _episodes(self) -> _native.Batch:
         """A batch that was pickled is drawn again, once its rewards are asked for."""
+        if self._draw is None:
+            raise UsageError("a batch that a Policy was given keeps only its arrays when pickled")
         return self._draw.repeat()
+
+    @cached_property
+    def _meanings(self) -> list[dict[str, Any]]:
+        meanings: list[dict[str, Any]] = json.loads(self._episodes.meanings())
+        return meanings
+
+    @cached_property
+    def _choices(self) -> list[dict[str, Any]]:
+        return [choice for instance in self._meanings for choice in instance["choices"]]
+
+    @cached_property
+    def network(self) -> list[str]:
+        """[instances]: the name of each one's network."""
+        return [instance["network"] for instance in self._meanings]
+
+    @cached_property
+    def flow(self) -> list[str]:
+        """[instances]: the name of each flow of interest."""
+        return [instance["flow"] for instance in self._meanings]
+
+    @cached_property
+    def sink(self) -> list[str]:
+        """[instances]: the name of each one's sink."""
+        return [instance["sink"] for instance in self._meanings]
+
+    @cached_property
+    def groups(self) -> list[list[dict[str, Any]]]:
+        """[instances][groups]: the "flows" of each group, and its "first" and "last" position."""
+        return [instance["groups"] for instance in self._meanings]
+
+    @cached_property
+    def kind(self) -> list[str]:
+        """[choices]: what each decides, which is "end", "mark", "start" or "follow"."""
+        return [choice["kind"] for choice in self._choices]
+
+    @cached_property
+    def group(self) -> NDArray[np.int64]:
+        """[choices]: the place of each one's group in `groups`, or -1 for a mark or a start."""
+        places = [-1 if choice["group"] is None else choice["group"] for choice in self._choices]
+        return np.array(places, dtype=np.int64)
+
+    @cached_property
+    def position(self) -> NDArray[np.int64]:
+        """[nodes]: the position on the path that an option is about, or -1."""
+        positions = np.full(len(self.choice), -1, dtype=np.int64)
+        positions[self.choice >= 0] = [at for choice in self._choices for at in choice["positions"]]
+        return positions
+
+    @cached_property
+    def server(self) -> list[str | None]:
+        """[nodes]: the server at that position: an end, a start, or the one after a mark."""
+        pairs = zip(self.batch.tolist(), self.position.tolist(), strict=True)
+        return [self._meanings[owner]["servers"][at] if at >= 0 else None for owner, at in pairs]
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_episodes"}
@@ -130,9 +189,10 @@ class Batch:
 class Task:
     """A source of batches: a `curriculum` file, `datasets`, or else the default generator.
 
-    `encoding` is "marks" (an end for each group of cross-flows, and a mark for each cut), "groups"
-    (ends alone), "paper" (its Algorithm 1) or "flows". Further keywords are those of
-    `read_network`.
+    `datasets` are files or `Network`s. `encoding` is "marks" (an end for each group of cross-flows,
+    and a mark for each cut), "starts" (those and early starts), "groups" (ends alone), "paper" (its
+    Algorithm 1) or "flows". `bursts` is the rule for the bounds of actions. `reward` is the bound
+    whose gap is rewarded. Further keywords are those of `read_network`.
     """
 
     features: list[str]
@@ -143,20 +203,29 @@ class Task:
     def __init__(
         self,
         curriculum: FilePath | None = None,
-        datasets: FilePath | Iterable[FilePath] = (),
+        datasets: Datasets = (),
         *,
-        encoding: Literal["marks", "groups", "paper", "flows"] = "marks",
+        encoding: Encoding = "marks",
+        bursts: Bursts = "separate",
+        reward: Literal["delay", "output"] = "delay",
         seed: int = 0,
         jobs: int = 0,
         **read: Any,
     ) -> None:
         check_seed_and_jobs(seed, jobs)
+        if reward not in ("delay", "output"):
+            raise UsageError(f'reward is {reward!r}; give "delay" or "output"')
+
+        files, networks = files_and_networks(datasets)
         settings = [
             (key, abspath(text) if key == "links" else text) for key, text in read_settings(**read)
         ]
         self._setup = _Setup(
             curriculum=None if curriculum is None else abspath(curriculum),
-            datasets=tuple(abspath(path) for path in paths(datasets)),
+            datasets=tuple(abspath(path) for path in files),
+            networks=tuple(networks),
+            bursts=bursts,
+            reward=reward,
             read=tuple(settings),
             encoding=encoding,
             seed=seed,
@@ -183,7 +252,8 @@ class Task:
     def every_flow(self, networks: int = 8) -> Iterator[Batch]:
         """Each flow that `evaluate` takes of the data sets, in batches of so many networks.
 
-        A policy's mean gap is the sum of its rewards over the sum of `Batch.flows`.
+        With separate bursts, a flow with no choice has a gap of 0. A policy's mean gap is then the
+        sum of its rewards over the sum of `Batch.flows`.
         """
         check_within("networks", networks, 1, 10**9)
         count = self._native.networks

@@ -1,13 +1,18 @@
-"""The built-in graph network as a PyTorch module. Importing it needs PyTorch; the rest of deepfp does not.
+"""The built-in graph network as a PyTorch module. Only this module of deepfp needs PyTorch.
 
-Its parameters have the names and shapes of a checkpoint's tensors. Each matrix has a row for each input.
+Its parameters have the names and shapes of a checkpoint's tensors, with a row for each input.
 """
 
 from __future__ import annotations
 
+import json
+
 import torch
 from torch import Tensor, nn
 
+from ._arguments import Bursts, Encoding
+from ._errors import UnsupportedError
+from ._policy import Checkpoint
 from ._task import Batch
 
 
@@ -18,7 +23,7 @@ class Ggnn(nn.Module):
         """With `mean`, a node averages its neighbours' messages instead of summing them."""
         super().__init__()
         if rounds < 1:
-            raise ValueError("rounds must be at least 1; this module does not compute diameters")
+            raise UnsupportedError("this module has no rounds = 0, which is a graph's diameter")
         self.rounds, self.mean = rounds, mean
 
         def uniform(rows: int, columns: int, inputs: int = width) -> nn.Parameter:
@@ -33,6 +38,25 @@ class Ggnn(nn.Module):
         self.gru_state, self.gru_state_bias = uniform(width, 3 * width), uniform(1, 3 * width)
         self.hidden, self.hidden_bias = uniform(width, width), uniform(1, width)
         self.out, self.out_bias = uniform(width, 1), uniform(1, 1)
+
+    @classmethod
+    def from_checkpoint(cls, checkpoint: Checkpoint) -> Ggnn:
+        """The module with a checkpoint's weights."""
+        model = checkpoint.model
+        features, width = checkpoint.weights["init"].shape
+        module = cls(features, width, model["rounds"], mean=model["aggregation"] == "mean")
+        module.load_state_dict({name: torch.tensor(w) for name, w in checkpoint.weights.items()})
+        return module
+
+    def metadata(self, encoding: Encoding, bursts: Bursts = "separate") -> dict[str, str]:
+        """For `safetensors.torch.save_file`, so that deepfp can read the file as a checkpoint."""
+        model = {
+            "encoding": encoding,
+            "width": self.message.shape[0],
+            "rounds": self.rounds,
+            "aggregation": "mean" if self.mean else "sum",
+        }
+        return {"version": "1", "model": json.dumps(model), "bursts": bursts}
 
     def forward(self, batch: Batch) -> Tensor:
         """One score for each node. Only the scores of options matter."""
@@ -51,7 +75,7 @@ class Ggnn(nn.Module):
         return torch.addmm(self.out_bias, hidden, self.out)[:, 0]
 
     def _gather(self, state: Tensor, senders: Tensor, receivers: Tensor) -> Tensor:
-        """For each node, the sum of its neighbours' states, each times the attention of its edge."""
+        """For each node, the sum of its neighbours' states, weighted by their edges' attention."""
         sent = (state @ self.edge_from).index_select(0, senders)
         received = torch.addmm(self.edge_bias, state, self.edge_to).index_select(0, receivers)
         attention = torch.addmm(self.edge_out_bias, (sent + received).relu(), self.edge_out)

@@ -1,83 +1,103 @@
-"""Trains a small graph network of its own by REINFORCE, on generated networks, with PyTorch.
+"""The trainer's method in PyTorch, as a baseline to edit: REINFORCE with UREX, ε-greedy exploration
+and a curriculum. docs/training.md has the formulas.
 
-Usage: python reinforce.py [TEST_SET]...
+Usage: python reinforce.py [TEST_SET]... [--curriculum FILE] [--seed S] [--results FILE.csv]
 """
 
-import sys
+import argparse
+import math
+from pathlib import Path
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 import deepfp
+from deepfp.ggnn import Ggnn, log_probabilities
 
-STEPS, INSTANCES, DRAWS, WIDTH, ROUNDS = 800, 64, 16, 48, 2
-
-
-class Policy(nn.Module):
-    """Each node takes the mean of its neighbours, a few times. Then each option gets a logit."""
-
-    def __init__(self, features: int) -> None:
-        super().__init__()
-        self.embed = nn.Linear(features, WIDTH)
-        self.rounds = nn.ModuleList(nn.Linear(2 * WIDTH, WIDTH) for _ in range(ROUNDS))
-        self.score = nn.Linear(WIDTH, 1)
-
-    def forward(self, batch: deepfp.Batch) -> Tensor:
-        """[choices, options] of logits, with -inf where a choice has fewer options."""
-        senders, receivers = torch.from_numpy(batch.edge_index)
-        degree = torch.bincount(receivers, minlength=len(batch.x)).clamp(min=1)[:, None]
-
-        state = self.embed(torch.from_numpy(batch.x)).relu()
-        for layer in self.rounds:
-            messages = torch.zeros_like(state).index_add(0, receivers, state[senders]) / degree
-            state = state + layer(torch.cat([state, messages], dim=1)).relu()
-
-        choice, option = torch.from_numpy(batch.choice), torch.from_numpy(batch.option)
-        is_option = choice >= 0
-        logits = torch.full((len(batch.options), int(batch.options.max())), -torch.inf)
-        logits[choice[is_option], option[is_option]] = self.score(state[is_option])[:, 0]
-        return logits
+CURRICULUM = Path(__file__).parents[2] / "curricula" / "default.toml"
+INSTANCES, DRAWS, LEARNING_RATE = 32, 16, 3e-3
+EPSILON, TAU, DAMPING = 0.05, 0.1, 0.01
+# The share of the steps after which each next stage of the curriculum starts.
+STAGE_ENDS = [0.1, 0.35, 0.75]
+# A uniform draw counts as at most this many nats less probable than the policy's own draws.
+MAX_EXTRA_SURPRISE = 20.0
 
 
-def train(task: deepfp.Task) -> Policy:
-    policy = Policy(len(task.features))
-    optimiser = torch.optim.Adam(policy.parameters(), lr=3e-3)
-    schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1.0, 0.0, STEPS)
+def sum_by_instance(values: Tensor, batch: deepfp.Batch) -> Tensor:
+    """From [draws, choices] to [draws, instances]."""
+    zeros = values.new_zeros(len(values), len(batch))
+    return zeros.index_add(1, torch.from_numpy(batch.instance), values)
 
-    for step in range(1, STEPS + 1):
-        batch = task.sample(INSTANCES)
-        distribution = torch.distributions.Categorical(logits=policy(batch))
-        actions = distribution.sample((DRAWS,))
+
+def explore(log_policy: Tensor, batch: deepfp.Batch) -> tuple[Tensor, Tensor]:
+    """Draws from μ = (1 − ε)·π + ε·uniform. Gives the actions, and which of them are uniform."""
+    own = torch.multinomial(log_policy.exp(), DRAWS, replacement=True).T
+    uniform = (torch.rand(own.shape) * torch.from_numpy(batch.options)).long()
+    is_uniform = torch.rand(DRAWS, len(batch)) < EPSILON
+    return torch.where(is_uniform[:, batch.instance], uniform, own), is_uniform
+
+
+def urex_weights(
+    log_pi: Tensor, rewards: Tensor, is_uniform: Tensor, batch: deepfp.Batch
+) -> Tensor:
+    """The weight of each draw's log π: v·A + τ·(w − v)."""
+    log_uniform = sum_by_instance(-torch.from_numpy(batch.options).float().log()[None], batch)
+    log_mu = torch.logaddexp(log_pi + math.log(1 - EPSILON), log_uniform + math.log(EPSILON))
+
+    v = (log_pi - log_mu).softmax(dim=0)
+    centred = rewards - (v * rewards).sum(dim=0)
+    advantages = centred / ((v * centred**2).sum(dim=0).sqrt() + DAMPING)
+
+    limit = (-log_mu).masked_fill(is_uniform, 0.0).amax(dim=0) + MAX_EXTRA_SURPRISE
+    w = (advantages / TAU + torch.minimum(-log_mu, limit)).softmax(dim=0)
+    return v * advantages + TAU * (w - v)
+
+
+def train(task: deepfp.Task, steps: int) -> Ggnn:
+    model = Ggnn(len(task.features))
+    optimiser = torch.optim.Adam(model.parameters(), lr=LEARNING_RATE, eps=1e-5)
+    schedule = torch.optim.lr_scheduler.LinearLR(optimiser, 1.0, 0.0, steps)
+
+    for step in range(1, steps + 1):
+        passed = sum(step > end * steps for end in STAGE_ENDS)
+        stage = task.stages[min(passed, len(task.stages) - 1)]
+        batch = task.sample(INSTANCES, stage)
+
+        log_policy = log_probabilities(model(batch), batch)
+        actions, is_uniform = explore(log_policy.detach(), batch)
         rewards = torch.from_numpy(batch.rewards(actions.numpy())).float()
 
-        # The draws of an instance are each other's baseline. Its choices share its advantage.
-        advantages = (rewards - rewards.mean(dim=0)) / (rewards.std(dim=0) + 0.01)
-        weights = advantages[:, torch.from_numpy(batch.instance)]
-        loss = -(weights * distribution.log_prob(actions)).sum() / rewards.numel()
-
+        log_pi = sum_by_instance(log_policy.gather(1, actions.T).T, batch)
+        weights = urex_weights(log_pi.detach(), rewards, is_uniform, batch)
         optimiser.zero_grad()
-        loss.backward()
+        (-(weights * log_pi).sum() / len(batch)).backward()
+        torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
         optimiser.step()
         schedule.step()
+
         if step % 100 == 0:
-            print(f"step {step}: mean reward {100 * rewards.mean():.1f} %")
-    return policy
+            print(f"step {step}, stage {stage}: mean reward {100 * rewards.mean():.1f} %")
+    return model
 
 
-def mean_gap(policy: Policy, datasets: list[str]) -> float:
-    """Of the most probable action, over every flow."""
-    gaps, flows = 0.0, 0
-    for batch in deepfp.Task(datasets=datasets, encoding="groups").every_flow():
-        flows += batch.flows
-        if len(batch):
-            with torch.no_grad():
-                gaps += batch.rewards(policy(batch).argmax(dim=1).numpy()).sum()
-    return gaps / flows
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("test_sets", nargs="*")
+    parser.add_argument("--curriculum", default=CURRICULUM if CURRICULUM.exists() else None)
+    parser.add_argument("--steps", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--results", help="a results file, for `deepfp report`")
+    arguments = parser.parse_args()
+
+    torch.manual_seed(arguments.seed)
+    torch.set_num_threads(1)
+    model = train(deepfp.Task(arguments.curriculum, seed=arguments.seed), arguments.steps)
+
+    if arguments.test_sets:
+        policy = deepfp.Policy(model.requires_grad_(False), "pytorch", seed=arguments.seed)
+        summary = deepfp.evaluate(arguments.test_sets, policy, results=arguments.results)[-1]
+        print(f"mean gap on the test sets: {summary['mean_gap_percent']:.2f} %")
 
 
 if __name__ == "__main__":
-    torch.manual_seed(1)
-    torch.set_num_threads(1)
-    trained = train(deepfp.Task(encoding="groups", seed=1))
-    if sys.argv[1:]:
-        print(f"mean gap on the test sets: {100 * mean_gap(trained, sys.argv[1:]):.2f} %")
+    main()

@@ -1,10 +1,11 @@
 //! Analysing, verifying and evaluating. Results are the JSON that the command prints.
 
 use crate::boundary::{exception, json, run};
-use crate::network::{Network, ReadOptions};
+use crate::network::{Network, ReadOptions, shared};
+use crate::policy::Method;
 use deepfp::analysis::Interrupt;
 use deepfp::certificate::Certificate;
-use deepfp::evaluate::{Evaluation, Request, Scope};
+use deepfp::evaluate::{Evaluation, Request, Scope, load_policies};
 use deepfp::policy::Policy;
 use deepfp::simulate::{Schedules, Search};
 use pyo3::prelude::*;
@@ -21,6 +22,7 @@ impl Options {
     fn new(
         checkpoint: Option<PathBuf>,
         prolongs_upstream: Option<bool>,
+        bursts: Option<&str>,
         time_limit: Option<Duration>,
         seed: u64,
         jobs: usize,
@@ -30,6 +32,7 @@ impl Options {
             options.policy = Policy::load(path).map_err(exception)?;
         }
         options.scope = prolongs_upstream.map(|all| if all { Scope::All } else { Scope::Top });
+        options.bursts = bursts.map(str::parse).transpose().map_err(exception)?;
         options.time_limit = time_limit;
         options.seed = seed;
         options.jobs = jobs;
@@ -54,7 +57,7 @@ pub struct Wanted {
 pub fn analyze(
     py: Python<'_>,
     network: &Network,
-    method: &str,
+    method: &Method,
     wanted: Wanted,
     options: &Options,
 ) -> PyResult<(String, Option<String>, Option<String>)> {
@@ -73,7 +76,7 @@ pub fn analyze(
     });
 
     run(py, &options.interrupt, || {
-        let analysis = request.run(&file.network, &method.parse()?, options, |_| ())?;
+        let analysis = request.run(&file.network, &method.0, options, |_| ())?;
         let schedules = request.witness.map(|_| analysis.schedules().to_json());
         Ok((
             analysis.to_json(file),
@@ -95,25 +98,44 @@ pub fn verify(py: Python<'_>, network: &Network, text: &str) -> PyResult<String>
     })
 }
 
+/// The arguments of `deepfp.evaluate` that say what to evaluate.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Experiment<'py> {
+    datasets: Vec<PathBuf>,
+    networks: Vec<PyRef<'py, Network>>,
+    methods: Vec<Method>,
+    /// With none, the policy is that of the options.
+    checkpoints: Vec<PathBuf>,
+    limit: Option<usize>,
+    results: Option<PathBuf>,
+}
+
 #[pyfunction]
 pub fn evaluate(
     py: Python<'_>,
-    datasets: Vec<PathBuf>,
-    methods: Vec<String>,
-    limit: Option<usize>,
-    results: Option<PathBuf>,
+    experiment: Experiment<'_>,
     read: &ReadOptions,
     options: &Options,
 ) -> PyResult<String> {
     let mut evaluation = Evaluation::default();
+    let Experiment { datasets, networks, methods, checkpoints, limit, results } = experiment;
     evaluation.datasets = datasets;
+    evaluation.networks = shared(&networks);
     evaluation.limit = limit;
     evaluation.results = results;
     evaluation.read = read.0.clone();
     evaluation.options = options.0.clone();
 
     run(py, &options.0.interrupt, || {
-        evaluation.methods = methods.iter().map(|name| name.parse()).collect::<Result<_, _>>()?;
+        let policies = load_policies(&checkpoints)?;
+        for Method(method) in methods {
+            evaluation.methods.extend(if policies.is_empty() {
+                vec![method]
+            } else {
+                method.with_each_policy(&policies)
+            });
+        }
         Ok(json(&evaluation.run(|_| ())?))
     })
 }

@@ -6,6 +6,7 @@ mod analysis;
 mod boundary;
 mod design;
 mod network;
+mod policy;
 mod task;
 
 #[pyo3::pymodule]
@@ -20,6 +21,8 @@ mod _native {
     use crate::network::{
         Network, ReadOptions, generate, parse_network, read_network, restore_network,
     };
+    #[pymodule_export]
+    use crate::policy::{Method, features, inspect};
     #[pymodule_export]
     use crate::task::{Batch, Task};
 

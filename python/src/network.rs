@@ -5,12 +5,18 @@ use deepfp::analysis::Interrupt;
 use deepfp::formats::{self, NetworkFile};
 use pyo3::prelude::*;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 /// A network's JSON, its paths' sinks, its warnings and its notes.
 type State = (String, Vec<String>, Vec<String>, Vec<String>);
 
 #[pyclass(frozen)]
 pub struct Network(pub NetworkFile);
+
+/// Copies of some networks, for the library to keep.
+pub fn shared(networks: &[PyRef<'_, Network>]) -> Vec<Arc<deepfp::network::Network>> {
+    networks.iter().map(|network| Arc::new(network.0.network.clone())).collect()
+}
 
 #[pymethods]
 impl Network {

@@ -1,9 +1,9 @@
 //! The learning task, with NumPy arrays.
 
-use crate::boundary::{exception, run};
-use crate::network::ReadOptions;
+use crate::boundary::{exception, json, run};
+use crate::network::{Network, ReadOptions, shared};
 use deepfp::analysis::Interrupt;
-use deepfp::task::Setup;
+use deepfp::task::{Reward, Setup};
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -17,25 +17,34 @@ pub struct Task {
     features: Vec<&'static str>,
 }
 
+/// The arguments of `deepfp.Task`.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Arguments<'py> {
+    curriculum: Option<PathBuf>,
+    datasets: Vec<PathBuf>,
+    networks: Vec<PyRef<'py, Network>>,
+    encoding: String,
+    bursts: String,
+    reward: String,
+    seed: u64,
+    jobs: usize,
+}
+
 #[pymethods]
 impl Task {
     #[new]
-    fn new(
-        py: Python<'_>,
-        curriculum: Option<PathBuf>,
-        datasets: Vec<PathBuf>,
-        read: &ReadOptions,
-        encoding: &str,
-        seed: u64,
-        jobs: usize,
-    ) -> PyResult<Self> {
+    fn new(py: Python<'_>, arguments: Arguments<'_>, read: &ReadOptions) -> PyResult<Self> {
         let mut setup = Setup::default();
-        setup.curriculum = curriculum;
-        setup.datasets = datasets;
+        setup.curriculum = arguments.curriculum;
+        setup.datasets = arguments.datasets;
+        setup.networks = shared(&arguments.networks);
         setup.read = read.0.clone();
-        setup.encoding = encoding.parse().map_err(exception)?;
-        setup.seed = seed;
-        setup.jobs = jobs;
+        setup.encoding = arguments.encoding.parse().map_err(exception)?;
+        setup.bursts = arguments.bursts.parse().map_err(exception)?;
+        setup.reward = if arguments.reward == "output" { Reward::Output } else { Reward::Delay };
+        setup.seed = arguments.seed;
+        setup.jobs = arguments.jobs;
 
         let interrupt = setup.interrupt.clone();
         let features = setup.encoding.input_names();
@@ -71,12 +80,12 @@ impl Task {
             self.task.set_stage(stage)?;
             self.task.sample(instances)
         })?;
-        Ok(Batch { batch, interrupt: self.interrupt.clone() })
+        Ok(Batch::new(batch, self.interrupt.clone()))
     }
 
     fn every_flow(&self, py: Python<'_>, first: usize, end: usize) -> PyResult<Batch> {
         let batch = run(py, &self.interrupt, || self.task.every_flow(first..end))?;
-        Ok(Batch { batch, interrupt: self.interrupt.clone() })
+        Ok(Batch::new(batch, self.interrupt.clone()))
     }
 }
 
@@ -86,8 +95,19 @@ pub struct Batch {
     interrupt: Interrupt,
 }
 
+impl Batch {
+    pub fn new(batch: deepfp::task::Batch, interrupt: Interrupt) -> Self {
+        Self { batch, interrupt }
+    }
+}
+
 #[pymethods]
 impl Batch {
+    /// The names behind each instance, as JSON.
+    fn meanings(&self, py: Python<'_>) -> PyResult<String> {
+        run(py, &self.interrupt, || Ok(json(&self.batch.meanings()?)))
+    }
+
     #[getter]
     fn flows(&self) -> usize {
         self.batch.flows()

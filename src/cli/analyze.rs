@@ -16,6 +16,9 @@ pub(super) struct Analyze {
     /// A stream table (CSV, .xlsx or .ods), output-port JSON, physical-network XML, or a folder
     /// of tsn-test-cases
     network: PathBuf,
+    /// If NETWORK is a data set, the name of the network to analyse, as in a results file
+    #[arg(long = "network", value_name = "ID")]
+    in_dataset: Option<String>,
     /// One of the methods below
     #[arg(short, long, value_name = "M", default_value = "best")]
     method: String,
@@ -50,7 +53,10 @@ impl Analyze {
         let method = self.method.parse()?;
         let options = self.flags.options()?;
         self.check_outputs()?;
-        let file = self.read.network(&self.network)?;
+        let file = match &self.in_dataset {
+            Some(name) => self.read.network_of_dataset(&self.network, name)?,
+            None => self.read.network(&self.network)?,
+        };
         if file.network.flows().is_empty() {
             bail!(
                 Usage,

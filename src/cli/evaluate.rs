@@ -33,7 +33,7 @@ pub(super) struct Evaluate {
     read: ReadFlags,
 }
 
-fn shard(text: &str) -> Result<(usize, usize), &'static str> {
+pub(super) fn shard(text: &str) -> Result<(usize, usize), &'static str> {
     let numbers = text.split_once('/').and_then(|(i, n)| Some((i.parse().ok()?, n.parse().ok()?)));
     numbers
         .filter(|&(i, n)| (1..=n).contains(&i))
@@ -44,11 +44,12 @@ impl Evaluate {
     pub fn run(self) -> Result<u8> {
         let Self { datasets, results, limit, shard, .. } = self;
         results.iter().try_for_each(|path| super::outputs::Output::Results.check(path))?;
-        let methods = self.method.iter().map(|name| name.parse()).collect::<Result<_>>()?;
+        let (methods, options) = self.flags.methods_and_options(&self.method)?;
         let evaluation = Evaluation {
             datasets,
+            networks: Vec::new(),
             methods,
-            options: self.flags.options()?,
+            options,
             limit,
             shard,
             results,

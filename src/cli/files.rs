@@ -1,7 +1,7 @@
-//! The commands that only write files: `init`, `generate` and `report`.
+//! The commands that only write files: `init` and `generate`.
 
 use super::options::positive;
-use super::outputs::{Output, keep_apart, write};
+use super::outputs::{Output, write};
 use crate::error::{Result, bail};
 use crate::formats::to_json;
 use crate::generate::{Ranges, Topology, generate};
@@ -27,7 +27,7 @@ impl Init {
                 path.display()
             );
         }
-        write(&second, [Ok(CURRICULUM.into())])?;
+        write(&second, [Ok(CURRICULUM)])?;
         write(&first, [Ok(config)])?;
         let first = first.display();
         let second = second.display();
@@ -112,25 +112,6 @@ impl Generate {
             crate::report::count(count, "network"),
             self.out.display()
         );
-        Ok(())
-    }
-}
-
-#[derive(clap::Args)]
-pub(super) struct Report {
-    /// Results files of `evaluate`, CSV files of `importance`, and run directories
-    #[arg(value_name = "INPUT", required = true)]
-    inputs: Vec<PathBuf>,
-    #[arg(long, value_name = "FILE.html")]
-    out: PathBuf,
-}
-
-impl Report {
-    pub fn run(self) -> Result<()> {
-        keep_apart(&self.out, &self.inputs)?;
-        Output::Page.check(&self.out)?;
-        write(&self.out, [crate::report::results_page(&self.inputs)])?;
-        tracing::info!("wrote {}", self.out.display());
         Ok(())
     }
 }

@@ -4,9 +4,12 @@ mod analyze;
 mod design;
 mod evaluate;
 mod files;
+mod inspect;
 mod options;
 mod outputs;
+mod report;
 mod signals;
+mod sweep;
 mod terminal;
 mod train;
 mod verify;
@@ -48,12 +51,16 @@ enum Command {
     Init(files::Init),
     /// Train a policy
     Train(train::Train),
+    /// Train a grid of settings and seeds, and rank them by validation
+    Sweep(sweep::Sweep),
+    /// Show a checkpoint's model, config, step and validation gap, or export its weights
+    Inspect(inspect::Inspect),
     /// Compare methods on data sets
     Evaluate(evaluate::Evaluate),
     /// Measure how much the policy relies on each input feature
     Importance(evaluate::Importance),
-    /// Turn results files and run directories into one HTML page
-    Report(files::Report),
+    /// Turn results files, runs and sweeps into a page, tables and figures
+    Report(report::Report),
     /// Write random networks, one JSON network a line
     Generate(files::Generate),
     /// Print a shell's completion script
@@ -76,6 +83,8 @@ fn run(command: Command) -> Result<u8> {
         Command::Verify(command) => command.run(),
         Command::Design(command) => command.run(),
         Command::Train(command) => command.run(),
+        Command::Sweep(command) => command.run(),
+        Command::Inspect(command) => command.run().map(|()| 0),
         Command::Evaluate(command) => command.run(),
         Command::Importance(command) => command.run().map(|()| 0),
         Command::Init(command) => command.run().map(|()| 0),

@@ -2,14 +2,15 @@
 
 use crate::Solver;
 use crate::analysis::Bursts;
-use crate::error::{At, Result};
-use crate::evaluate::{Method, Options, Scope};
+use crate::error::{At, Result, bail};
+use crate::evaluate::{Method, Options, Scope, load_policies};
 use crate::formats::{
-    NetworkFile, ReadOptions, is_part_of_test_case, parse_pcp_map, parse_rate, parse_size,
+    Dataset, NetworkFile, ReadOptions, is_part_of_test_case, parse_pcp_map, parse_rate, parse_size,
     parse_time, read_network_with,
 };
 use crate::network::CLASSES;
 use crate::policy::Policy;
+use crate::train::sweep::runs_in;
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
 use std::path::{Path, PathBuf};
@@ -25,9 +26,10 @@ pub(super) fn positive() -> RangedU64ValueParser<usize> {
 
 #[derive(Args)]
 pub(super) struct PolicyFlags {
-    /// A checkpoint, or a run directory for its best one [default: the built-in policy]
+    /// A checkpoint, a safetensors file, or a run directory for its best checkpoint; `evaluate` takes
+    /// several, and a sweep's folder for all its runs [default: the built-in policy]
     #[arg(long, value_name = "PATH")]
-    checkpoint: Option<PathBuf>,
+    checkpoint: Vec<PathBuf>,
     /// What solves the small LPs of LUDB-FF
     #[arg(long, value_enum, default_value_t)]
     solver: Solver,
@@ -64,20 +66,57 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 }
 
 impl PolicyFlags {
+    /// With the runs of a sweep in place of its folder.
+    fn checkpoints(&self) -> Vec<PathBuf> {
+        let expand = |path: &PathBuf| {
+            Some(runs_in(path))
+                .filter(|runs| !runs.is_empty())
+                .unwrap_or_else(|| vec![path.clone()])
+        };
+        self.checkpoint.iter().flat_map(expand).collect()
+    }
+
+    fn with_the_built_in_policy(&self) -> Options {
+        Options { solver: self.solver, seed: self.seed, jobs: self.jobs, ..Options::default() }
+    }
+
     pub fn options(&self) -> Result<Options> {
-        let mut options =
-            Options { solver: self.solver, seed: self.seed, jobs: self.jobs, ..Options::default() };
-        if let Some(path) = &self.checkpoint {
-            options.policy = Policy::load(path)?;
+        match &self.checkpoints()[..] {
+            [] => Ok(self.with_the_built_in_policy()),
+            [path] => {
+                Ok(Options { policy: Policy::load(path)?, ..self.with_the_built_in_policy() })
+            }
+            [first, ..] => bail!(
+                Usage,
+                "only `evaluate` takes several checkpoints; give one, such as {}",
+                first.display()
+            ),
         }
-        Ok(options)
     }
 }
 
 impl MethodFlags {
-    pub fn options(&self) -> Result<Options> {
+    fn applied_to(&self, options: Options) -> Options {
         let Self { scope, bursts, time_limit, max_alternatives, .. } = *self;
-        Ok(Options { scope, bursts, time_limit, max_alternatives, ..self.policy.options()? })
+        Options { scope, bursts, time_limit, max_alternatives, ..options }
+    }
+
+    pub fn options(&self) -> Result<Options> {
+        Ok(self.applied_to(self.policy.options()?))
+    }
+
+    /// With several checkpoints, each method that uses a policy is run once for each.
+    pub fn methods_and_options(&self, names: &[String]) -> Result<(Vec<Method>, Options)> {
+        let methods: Vec<Method> = names.iter().map(|name| name.parse()).collect::<Result<_>>()?;
+        let checkpoints = self.policy.checkpoints();
+        if checkpoints.len() < 2 {
+            return Ok((methods, self.options()?));
+        }
+
+        let policies = load_policies(&checkpoints)?;
+        let methods =
+            methods.iter().flat_map(|method| method.with_each_policy(&policies)).collect();
+        Ok((methods, self.applied_to(self.policy.with_the_built_in_policy())))
     }
 }
 
@@ -181,6 +220,32 @@ impl ReadFlags {
         let inside = network.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
         let described = inside.filter(|file| is_part_of_test_case(file));
         described.chain([network.into()]).chain(self.links.clone()).collect()
+    }
+
+    /// Reads the network of a data set that has this name, as in results files.
+    pub fn network_of_dataset(&self, path: &Path, name: &str) -> Result<NetworkFile> {
+        let options = self.options()?;
+        let mut first_names = Vec::new();
+        for file in Dataset::files_with(path, &options)? {
+            for network in Dataset::open_with(&file, &options)? {
+                let found = network?;
+                if found.network.name() == name {
+                    found
+                        .warnings
+                        .iter()
+                        .for_each(|warning| tracing::warn!("{}: {warning}", file.display()));
+                    return Ok(found);
+                }
+                first_names
+                    .extend((first_names.len() < 3).then(|| found.network.name().to_string()));
+            }
+        }
+        bail!(
+            Usage,
+            "{}: has no network \"{name}\"; give its name as in a results file, such as {}",
+            path.display(),
+            first_names.join(", ")
+        )
     }
 
     /// Reads a network file, and shows its warnings.

@@ -28,6 +28,9 @@ pub(super) enum Output {
     Streams,
     Links,
     Results,
+    Weights,
+    /// A report's tables in LaTeX, Markdown or CSV.
+    Tables,
 }
 
 impl Output {
@@ -40,12 +43,16 @@ impl Output {
             Self::Streams => "a stream table in CSV",
             Self::Links => "a table of links in CSV",
             Self::Results => "a results file in CSV",
+            Self::Weights => "a safetensors file",
+            Self::Tables => "the tables of a report",
         }
     }
 
     fn extensions(self) -> &'static [&'static str] {
         match self {
             Self::Page => &["html", "htm"],
+            Self::Weights => &["safetensors"],
+            Self::Tables => &["tex", "md", "csv"],
             Self::Certificate | Self::Schedules => &["json"],
             Self::Networks => &["jsonl", "ndjson", "json"],
             Self::Streams | Self::Links | Self::Results => &["csv", "tsv"],
@@ -67,6 +74,8 @@ impl Output {
             Self::Networks => has_key("service_curve") && !has_key("deepfp-certificate"),
             Self::Streams => table::starts_with_streams(start, read),
             Self::Links => table::starts_with_links(start, read),
+            Self::Weights => start.chars().take(64).collect::<String>().contains("\0\0\0\0{"),
+            Self::Tables => crate::report::TABLE_STARTS.iter().any(|head| start.starts_with(head)),
             // The evaluation reads all of it, and says what is wrong.
             Self::Results => true,
         }
@@ -123,7 +132,10 @@ pub(super) fn keep_apart(output: &Path, inputs: &[PathBuf]) -> Result<()> {
 }
 
 /// Replaces a file only once all of it is written. A pipe or a device is written as it is.
-pub(super) fn write(path: &Path, pieces: impl IntoIterator<Item = Result<String>>) -> Result<()> {
+pub(super) fn write(
+    path: &Path,
+    pieces: impl IntoIterator<Item = Result<impl AsRef<[u8]>>>,
+) -> Result<()> {
     let check = |outcome: std::io::Result<()>| match outcome {
         Err(cause) if cause.kind() == ErrorKind::BrokenPipe => Ok(()),
         outcome => outcome.at("cannot write").in_file(path),
@@ -131,7 +143,7 @@ pub(super) fn write(path: &Path, pieces: impl IntoIterator<Item = Result<String>
     let fill = |file: &File| {
         let mut writer = BufWriter::new(file);
         for piece in pieces {
-            if let Err(cause) = writer.write_all(piece?.as_bytes()) {
+            if let Err(cause) = writer.write_all(piece?.as_ref()) {
                 return check(Err(cause));
             }
         }

@@ -3,14 +3,17 @@
 use super::results::{self, Row};
 use super::sidecar::{Note, Shard};
 use super::store::{Earlier, RowKey, Store};
+use super::summary::Tally;
 use super::work::{self, Work};
 use super::{Method, Options, Summary};
 use crate::error::{Result, bail};
 use crate::formats::ReadOptions;
 use crate::methods::{Job, Outcome};
-use crate::network::PathId;
+use crate::network::{Network, PathId};
 use crate::pool;
+use std::collections::HashSet;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 /// What to evaluate.
 #[derive(Debug, Clone, Default)]
@@ -18,6 +21,8 @@ use std::path::PathBuf;
 pub struct Evaluation {
     /// PBZ and JSONL files, network files, or directories of these.
     pub datasets: Vec<PathBuf>,
+    /// Networks that are in no file. They count as one more data set, named `networks`.
+    pub networks: Vec<Arc<Network>>,
     /// The methods to compare.
     pub methods: Vec<Method>,
     /// What they share.
@@ -44,6 +49,8 @@ struct Portion {
 #[derive(Default)]
 struct Computed {
     input: usize,
+    /// Whether these are the first paths of their network.
+    starts_a_network: bool,
     /// For each path, a row for each method.
     rows: Vec<Vec<Row>>,
     /// The new rows, as CSV.
@@ -65,7 +72,8 @@ impl Evaluation {
         let (mut store, earlier) = store.transpose()?.unzip();
         self.note_shard(&mut store, false)?;
 
-        let mut summaries = self.empty_summaries();
+        let mut tallies = self.empty_tallies();
+        let mut networks = 0;
         let mut flows = 0;
         let mut fallbacks = 0;
         let take = |batch: Result<Computed>| {
@@ -74,7 +82,8 @@ impl Evaluation {
             let batch = batch?;
             store.iter_mut().try_for_each(|store| store.append(&batch.notes, &batch.csv))?;
 
-            self.add_to_summaries(&batch, &mut summaries);
+            networks += usize::from(batch.starts_a_network);
+            add_to_tallies(&batch, networks, &mut tallies);
             flows += batch.rows.len();
             fallbacks += batch.fallbacks;
             progress(flows);
@@ -89,20 +98,7 @@ impl Evaluation {
                  the bound fell back to the best of the other steps"
             );
         }
-        summaries.truncate(self.datasets.len() + usize::from(self.datasets.len() > 1));
-        Ok(summaries.concat())
-    }
-
-    /// Each row counts for its own data set, and for all together.
-    fn add_to_summaries(&self, batch: &Computed, summaries: &mut [Vec<Summary>]) {
-        for rows in &batch.rows {
-            let is_common = rows.iter().all(|row| row.gap().is_some());
-            for place in [batch.input, self.datasets.len()] {
-                for (summary, row) in summaries[place].iter_mut().zip(rows) {
-                    summary.add(row, is_common);
-                }
-            }
-        }
+        Ok(tallies.into_iter().flatten().map(Tally::finish).collect())
     }
 
     fn note_shard(&self, store: &mut Option<Store>, is_finished: bool) -> Result<()> {
@@ -126,6 +122,19 @@ impl Evaluation {
             }
         }
 
+        let mut names = HashSet::new();
+        if let Some(network) = self
+            .networks
+            .iter()
+            .find(|network| self.results.is_some() && !names.insert(network.name()))
+        {
+            bail!(
+                Usage,
+                "two networks are named \"{}\", so their results could not be told apart; rename one",
+                network.name()
+            );
+        }
+
         let size = self.methods.iter().map(Method::batch).min().unwrap_or(1);
         let split = move |work: Work| {
             let among = work.paths.len().div_ceil(size);
@@ -134,26 +143,33 @@ impl Evaluation {
             };
             work.paths.chunks(size).enumerate().map(task).collect()
         };
-        let networks = work::networks(&self.datasets, self.limit, &self.read)?.enumerate();
+        let networks = work::networks(&self.datasets, self.limit, &self.read)?
+            .chain(work::in_memory(&self.networks, self.datasets.len(), self.limit))
+            .enumerate();
         let ours = networks.filter(move |(at, work)| work.is_err() || at % count == index - 1);
         Ok(ours.flat_map(move |(_, work)| work.map_or_else(|error| vec![Err(error)], split)))
     }
 
     fn dataset_names(&self) -> Vec<String> {
         let all: Vec<_> = self.datasets.iter().collect();
-        all.iter().map(|path| work::name_among(path, &all)).collect()
+        let in_memory = (!self.networks.is_empty()).then(|| work::IN_MEMORY.into());
+        all.iter().map(|path| work::name_among(path, &all)).chain(in_memory).collect()
     }
 
-    fn empty_summaries(&self) -> Vec<Vec<Summary>> {
-        let summary = |dataset: &String, method: &Method| Summary {
-            dataset: dataset.clone(),
-            method: method.name().into(),
-            ..Summary::default()
+    /// A tally for each data set and method, and then for all data sets if there are several.
+    fn empty_tallies(&self) -> Vec<Vec<Tally>> {
+        let mut names = self.dataset_names();
+        if names.len() > 1 {
+            names.push("all".into());
+        }
+
+        let of_dataset = |dataset: &String| {
+            let tally = |(at, method): (usize, &Method)| {
+                Tally::new(dataset, method.name(), (at > 0).then(|| self.methods[0].name()))
+            };
+            self.methods.iter().enumerate().map(tally).collect()
         };
-        let names = self.dataset_names().into_iter().chain(["all".into()]);
-        names
-            .map(|name| self.methods.iter().map(|method| summary(&name, method)).collect())
-            .collect()
+        names.iter().map(of_dataset).collect()
     }
 
     /// `earlier` is there if results are stored.
@@ -164,6 +180,7 @@ impl Evaluation {
     ) -> Result<Computed> {
         let mut batch = Computed {
             input: work.input,
+            starts_a_network: *place == 0,
             rows: vec![Vec::new(); work.paths.len()],
             ..Computed::default()
         };
@@ -184,7 +201,7 @@ impl Evaluation {
             retries_with_tight: false,
             among: *among,
         };
-        let outcomes = if open.is_empty() { Vec::new() } else { job.run(&work.paths, &open) };
+        let outcomes = if open.is_empty() { Vec::new() } else { job.run(&work.paths, &open)? };
 
         let mut new = Vec::new();
         for (at, &path) in work.paths.iter().enumerate() {
@@ -218,6 +235,16 @@ impl Evaluation {
             }
         }
         Ok(batch)
+    }
+}
+
+/// Each row counts for its own data set, and for all together.
+fn add_to_tallies(batch: &Computed, network: usize, tallies: &mut [Vec<Tally>]) {
+    let pooled = (tallies.len() > 1).then(|| tallies.len() - 1);
+    for place in std::iter::once(batch.input).chain(pooled) {
+        for (method, tally) in tallies[place].iter_mut().enumerate() {
+            batch.rows.iter().for_each(|rows| tally.add(network, rows, method));
+        }
     }
 }
 

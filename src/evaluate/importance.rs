@@ -55,7 +55,11 @@ impl Evaluation {
         let mut networks = Vec::new();
         pool::map(
             options.jobs,
-            work::networks(&self.datasets, self.limit, &self.read)?,
+            work::networks(&self.datasets, self.limit, &self.read)?.chain(work::in_memory(
+                &self.networks,
+                self.datasets.len(),
+                self.limit,
+            )),
             |work| encode(work, options),
             |network| {
                 networks.push(network);

@@ -1,5 +1,6 @@
 //! Methods by name, run over one network ([`analyze`], [`Request`]) or over data sets ([`Evaluation`]).
 
+pub(crate) mod bootstrap;
 mod evaluation;
 mod importance;
 pub(crate) mod results;
@@ -15,3 +16,4 @@ pub use crate::methods::{
 pub use evaluation::Evaluation;
 pub use importance::Importance;
 pub use summary::Summary;
+pub use work::load_policies;

@@ -3,11 +3,13 @@
 
 use crate::error::{At, Result, bail};
 use crate::formats::text::read_bytes;
+use crate::policy::origin::FlatConfig;
 use crate::storage::{Log, whole_lines};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
 /// The format of a results file and of its notes. Format 2 adds two statuses and the notes of shards.
+/// A reader passes over the keys of a note that it does not know.
 const VERSION: u32 = 2;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -17,6 +19,12 @@ pub(crate) enum Note {
     Method {
         name: String,
         settings: String,
+        /// The name without the label of its policy, where it has one.
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        unlabelled: Option<String>,
+        /// The config that its policy was trained with.
+        #[serde(default, skip_serializing_if = "FlatConfig::is_empty")]
+        training: FlatConfig,
     },
     Network {
         dataset: String,

@@ -48,7 +48,7 @@ impl Store {
             let name = method.name();
             let now = method.settings(options);
             let before = notes.iter().rev().find_map(|note| match note {
-                Note::Method { name: other, settings } if other == name => Some(settings),
+                Note::Method { name: other, settings, .. } if other == name => Some(settings),
                 _ => None,
             });
             match before {
@@ -58,7 +58,13 @@ impl Store {
                     "{file}: holds {name} with {before}, and this run has {now}; give that --checkpoint \
                      and those settings, give another results file, or delete this one"
                 ),
-                _ => sidecar.append(&[Note::Method { name: name.into(), settings: now }])?,
+                _ => sidecar.append(&[Note::Method {
+                    name: name.into(),
+                    settings: now,
+                    unlabelled: Some(method.unlabelled_name().into())
+                        .filter(|unlabelled| unlabelled != name),
+                    training: method.training(options),
+                }])?,
             }
         }
 

@@ -1,6 +1,7 @@
 //! One method's results on one data set, in a few numbers.
 
 use super::Status;
+use super::bootstrap::ByNetwork;
 use super::results::Row;
 use serde::Serialize;
 
@@ -45,6 +46,55 @@ pub struct Summary {
     pub failed: usize,
     /// Those in networks that the method does not cover.
     pub unsupported: usize,
+    /// The 95 % interval of the mean gap, by resampling networks. It needs at least two.
+    pub gap_interval_percent: Option<[f64; 2]>,
+    /// For each method but the run's first, the name of the first.
+    pub compared_with: Option<String>,
+    /// The mean of this method's gap less that one's, over the flows that both finished.
+    pub difference_percent: Option<f64>,
+    /// The 95 % interval of that difference.
+    pub difference_interval_percent: Option<[f64; 2]>,
+}
+
+/// A summary that rows are still being added to.
+#[derive(Default)]
+pub(super) struct Tally {
+    summary: Summary,
+    gaps: ByNetwork,
+    differences: ByNetwork,
+}
+
+impl Tally {
+    pub fn new(dataset: &str, method: &str, compared_with: Option<&str>) -> Self {
+        let compared_with = compared_with.map(Into::into);
+        let summary = Summary {
+            dataset: dataset.into(),
+            method: method.into(),
+            compared_with,
+            ..Summary::default()
+        };
+        Self { summary, ..Self::default() }
+    }
+
+    /// `rows` has all methods' results for one flow, and `own` is the place of this one's.
+    pub fn add(&mut self, network: usize, rows: &[Row], own: usize) {
+        self.summary.add(&rows[own], rows.iter().all(|row| row.gap().is_some()));
+
+        let Some(gap) = rows[own].gap() else { return };
+        self.gaps.add(network, 100.0 * gap);
+        if let Some(first) = rows[0].gap().filter(|_| own > 0) {
+            self.differences.add(network, 100.0 * (gap - first));
+        }
+    }
+
+    pub fn finish(self) -> Summary {
+        Summary {
+            gap_interval_percent: self.gaps.interval(),
+            difference_percent: self.differences.mean(),
+            difference_interval_percent: self.differences.interval(),
+            ..self.summary
+        }
+    }
 }
 
 fn update_mean(mean: &mut Option<f64>, count: &mut usize, value: f64) {
@@ -53,7 +103,7 @@ fn update_mean(mean: &mut Option<f64>, count: &mut usize, value: f64) {
 }
 
 impl Summary {
-    pub(super) fn add(&mut self, row: &Row, is_common: bool) {
+    fn add(&mut self, row: &Row, is_common: bool) {
         self.flows += 1;
         self.seconds += row.seconds;
         self.unbounded += usize::from(row.status == Status::Unbounded);

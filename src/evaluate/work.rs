@@ -4,11 +4,15 @@ use crate::error::{At, Result, bail};
 use crate::formats::{Dataset, NetworkFile, ReadOptions};
 use crate::methods::Groundwork;
 use crate::network::{Network, PathId};
+use crate::policy::Policy;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// The different warnings that are shown for one file.
 const MAX_WARNINGS: usize = 100;
+
+/// The data set's name for networks that are in no file.
+pub(super) const IN_MEMORY: &str = "networks";
 
 #[derive(Clone)]
 pub(crate) struct Work {
@@ -21,12 +25,59 @@ pub(crate) struct Work {
 }
 
 /// The shortest name that tells a file from the others: its stem, its name or its path.
-pub(super) fn name_among(path: &Path, all: &[&PathBuf]) -> String {
-    let parts = [Path::file_stem, Path::file_name];
+pub(crate) fn name_among(path: &Path, all: &[&PathBuf]) -> String {
+    let parts = [
+        if path.is_dir() && path.join("best.ckpt").exists() {
+            Path::file_name
+        } else {
+            Path::file_stem
+        },
+        Path::file_name,
+    ];
     let unique = parts.into_iter().find_map(|part| {
         part(path).filter(|&own| all.iter().filter(|other| part(other) == Some(own)).count() == 1)
     });
     unique.unwrap_or(path.as_os_str()).to_string_lossy().into()
+}
+
+/// Reads checkpoints for [`Method::with_each_policy`](super::Method::with_each_policy), and gives each
+/// the shortest label that tells it from the others.
+///
+/// # Errors
+/// One of them cannot be read, or is given twice.
+pub fn load_policies(paths: &[PathBuf]) -> Result<Vec<(String, Policy)>> {
+    let all: Vec<&PathBuf> = paths.iter().collect();
+    let mut policies = Vec::new();
+    for (at, path) in paths.iter().enumerate() {
+        if paths[..at].contains(path) {
+            bail!(Usage, "{}: is given twice; give each checkpoint once", path.display());
+        }
+        policies.push((name_among(path, &all), Policy::load(path)?));
+    }
+
+    // A file's stem can equal a folder's name.
+    if policies.iter().map(|(label, _)| label).collect::<std::collections::HashSet<_>>().len()
+        < paths.len()
+    {
+        policies
+            .iter_mut()
+            .zip(paths)
+            .for_each(|((label, _), path)| *label = path.to_string_lossy().into());
+    }
+    Ok(policies)
+}
+
+/// The first `limit` of some networks, as one data set.
+pub(crate) fn in_memory(
+    networks: &[Arc<Network>],
+    input: usize,
+    limit: Option<usize>,
+) -> impl Iterator<Item = Result<Work>> + Send + use<> {
+    let work = move |network: Arc<Network>| {
+        let paths = network.paths().into();
+        Ok(Work { input, dataset: IN_MEMORY.into(), network, groundwork: Arc::default(), paths })
+    };
+    Vec::from(networks).into_iter().take(limit.unwrap_or(usize::MAX)).map(work)
 }
 
 /// The first `limit` networks of each input. A file with published bounds gives those paths only.

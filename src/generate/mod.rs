@@ -31,6 +31,7 @@ pub(crate) enum Stream {
     Permutation = 7,
     Witness = 8,
     Design = 9,
+    Bootstrap = 10,
 }
 
 impl Stream {

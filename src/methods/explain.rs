@@ -4,10 +4,11 @@ use super::{Method, Outcome};
 use crate::analysis::ports::PortBounds;
 use crate::analysis::ports::promise::{Promise, QueueAt};
 use crate::analysis::record::Recorder;
-use crate::analysis::{Analyzer, Granularity, Group};
+use crate::analysis::{Analyzer, Granularity, Group, Trial};
 use crate::certificate::format::{Proof, TandemProof};
 use crate::network::rounding::add_up;
 use crate::network::{HopId, Network, PathId};
+use crate::policy::{Decision, Policy};
 use serde::Serialize;
 
 /// Why a path has its bound. Servers and flows are given by name, and times in seconds.
@@ -28,6 +29,8 @@ pub struct Explanation {
     pub cuts: Vec<String>,
     /// Where the path program lets each flow of a higher class go ahead.
     pub overtaken: Vec<Overtaking>,
+    /// For a method that uses a policy, its prediction on the path. A search may end elsewhere.
+    pub choices: Vec<Decision>,
 }
 
 /// Frames of a higher class that the path program charges at one port, rounded to whole ones.
@@ -184,6 +187,7 @@ pub(super) fn explain(
         frames: charge.frames,
     });
     Explanation {
+        choices: Vec::new(),
         overtaken: overtaken.collect(),
         tried: tried.collect(),
         ports: if ports.bound(network, path).is_finite() {
@@ -200,6 +204,20 @@ pub(super) fn explain(
         cross_flows: cross_flows(network, path, &route, tandem, steps),
         route,
     }
+}
+
+/// None if the policy has nothing to choose on the path.
+pub(super) fn choices(
+    analyzer: &mut Analyzer,
+    path: PathId,
+    policy: &Policy,
+    route: &[String],
+) -> Option<Vec<Decision>> {
+    let encoding = policy.model.encoding;
+    let tandem =
+        analyzer.begin(path, encoding.granularity(), analyzer.network.flow(path).burst).ok()?;
+    let graph = encoding.encode(&mut Trial::new(analyzer, &tandem)).ok()??;
+    Some(policy.decisions(&tandem, &graph, route))
 }
 
 fn cross_flows(

@@ -7,6 +7,7 @@ use crate::analysis::ports::{PortBounds, Rule};
 use crate::analysis::prepared::Prepared;
 use crate::analysis::record::Recorder;
 use crate::analysis::{Analyzer, Bound, NoProlongation, Strategy};
+use crate::error::{Result, bail};
 use crate::network::{Network, PathId, ServerId};
 use crate::policy::strategy::GuidedSearch;
 use rustc_hash::FxHashMap;
@@ -53,7 +54,7 @@ struct PathKey<'a> {
 
 impl<'a> Job<'a> {
     /// Each method starts from the baseline's arrival bounds alone, so it pays for its own.
-    pub fn run(&self, paths: &[PathId], methods: &[&Method]) -> Vec<Outcomes> {
+    pub fn run(&self, paths: &[PathId], methods: &[&Method]) -> Result<Vec<Outcomes>> {
         let _span = tracing::info_span!("network", name = self.network.name()).entered();
         let (distinct, places) = self.distinct(paths);
         let mut twins = vec![0.0; distinct.len()];
@@ -67,12 +68,13 @@ impl<'a> Job<'a> {
         let baselines: Vec<Baseline> = distinct.iter().map(baseline).collect();
 
         let run = |(method, analyzer): (&&Method, Analyzer)| {
-            let mut outcomes = self.run_method(method, analyzer, &baselines);
+            let job = Job { options: &method.options(self.options), ..*self };
+            let mut outcomes = job.run_method(method, analyzer, &baselines)?;
             outcomes.paths.iter_mut().zip(&twins).for_each(|(path, twins)| path.seconds /= twins);
             if distinct.len() < paths.len() {
                 outcomes.paths = places.iter().map(|&at| outcomes.paths[at].clone()).collect();
             }
-            outcomes
+            Ok(outcomes)
         };
         methods.iter().zip(std::iter::repeat_n(analyzer, methods.len())).map(run).collect()
     }
@@ -113,7 +115,12 @@ impl<'a> Job<'a> {
         }
     }
 
-    fn run_method(&self, method: &Method, analyzer: Analyzer, baselines: &[Baseline]) -> Outcomes {
+    fn run_method(
+        &self,
+        method: &Method,
+        analyzer: Analyzer,
+        baselines: &[Baseline],
+    ) -> Result<Outcomes> {
         let network = self.network;
         let options = self.options;
         let recipe = method.recipe();
@@ -143,20 +150,38 @@ impl<'a> Job<'a> {
             _ => None,
         };
 
+        let start = Instant::now();
+        let answers = match recipe {
+            Recipe::External(_) if options.scope == Some(Scope::All) => {
+                bail!(
+                    Unsupported,
+                    "policy \"{}\" chooses on paths only; leave the scope at \"top\"",
+                    method.name()
+                )
+            }
+            Recipe::External(external) => Some(external.ask(network, &mut analyzer, baselines)?),
+            _ => None,
+        };
+        let seconds_to_ask = answers
+            .as_ref()
+            .map_or(0.0, |_| start.elapsed().as_secs_f64() / baselines.len() as f64);
+
         let mut run = RecipeRun {
             job: self,
             method,
-            strategy,
+            strategy: answers.as_ref().map_or(strategy, |answers| answers),
             analyzer,
             chains: Default::default(),
             other_ports,
             has_own_fixed_point: tightened.is_some(),
         };
-        let paths = baselines.iter().map(|baseline| run.outcome(baseline)).collect();
-        Outcomes {
+        let mut paths: Vec<Outcome> =
+            baselines.iter().map(|baseline| run.outcome(baseline)).collect();
+        paths.iter_mut().for_each(|path| path.seconds += seconds_to_ask);
+        Ok(Outcomes {
             paths,
             gnn_seconds: run.analyzer.budget.policy_time.as_secs_f64(),
             recorder: run.analyzer.recorder,
-        }
+        })
     }
 }

@@ -4,6 +4,7 @@
 
 mod analysis;
 mod explain;
+mod external;
 mod groundwork;
 mod job;
 mod options;
@@ -16,6 +17,7 @@ mod witness;
 
 pub use analysis::{Analysis, DeadlineVerdict, PathBound, PortBacklog, QueueBacklog};
 pub use explain::{CrossFlow, Explanation, Overtaking, PortWait, Tried, Wait};
+pub(crate) use external::{ExternalPolicy, Question};
 pub(crate) use groundwork::{Groundwork, longest_waits, quick_bounds};
 pub(crate) use job::Job;
 pub use options::{Options, Scope};

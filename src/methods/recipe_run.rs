@@ -71,7 +71,7 @@ impl RecipeRun<'_> {
                 outcome.add(None, Ok(self.by_ports(path)));
                 self.add_path_program(path, None, outcome);
             }
-            Recipe::Strategy(_) | Recipe::Custom(_) => {
+            Recipe::Strategy(_) | Recipe::Custom(_) | Recipe::External(_) => {
                 outcome.add(None, self.analyzer.delay(path, self.strategy));
             }
             Recipe::Program(program) => {

@@ -1,6 +1,6 @@
 //! One method on one network, against its deadlines.
 
-use super::explain::{explain, port_waits};
+use super::explain::{Explanation, choices, explain, port_waits};
 use super::job::Outcomes;
 use super::recipe_run::TIGHT;
 use super::table::Recipe;
@@ -9,6 +9,7 @@ use super::{
     Analysis, Groundwork, Job, Method, Options, Outcome, PathBound, PortBacklog, QueueBacklog,
     Status,
 };
+use crate::analysis::Analyzer;
 use crate::analysis::ports::PortBounds;
 use crate::analysis::record::Recorder;
 use crate::certificate::Certificate;
@@ -87,6 +88,7 @@ impl Request {
         options: &Options,
         mut observe: impl FnMut(Progress) + Send,
     ) -> Result<Analysis> {
+        let options = &*method.options(options);
         let simulator = self.witness.map(|_| Simulator::new(network)).transpose()?;
         let paths = self.paths(network)?;
         let progress = Progress { paths: paths.len(), bounded: 0, searched: 0 };
@@ -181,15 +183,16 @@ impl Bounder<'_> {
             retries_with_tight: request.retry_with_tight,
             among: batches.len(),
         };
-        let work = |paths: &[PathId]| {
-            let Outcomes { paths: outcomes, recorder, .. } = job.run(paths, &[method]).remove(0);
+        let work = |paths: &[PathId]| -> Result<_> {
+            let Outcomes { paths: outcomes, recorder, .. } = job.run(paths, &[method])?.remove(0);
             let bound = |(&path, outcome)| self.path_bound(path, outcome, recorder.as_ref());
-            (paths.iter().zip(outcomes).map(bound).collect::<Vec<_>>(), recorder)
+            Ok((paths.iter().zip(outcomes).map(bound).collect::<Vec<_>>(), recorder))
         };
 
         let mut bounds = Vec::new();
         let mut recorder = Recorder::new(network);
-        pool::map(options.jobs, batches.into_iter().map(Ok), work, |(mut batch, steps)| {
+        pool::map(options.jobs, batches.into_iter().map(Ok), work, |computed| {
+            let (mut batch, steps) = computed?;
             if let Some(steps) = steps.filter(|_| request.certificate) {
                 recorder.absorb(steps, batch.iter_mut().map(|(_, proof)| proof).collect());
             }
@@ -312,13 +315,26 @@ impl Bounder<'_> {
             wait: (ports.has_classes && ports.bound(network, path).is_finite()).then(wait),
             explanation: steps
                 .filter(|_| request.explain)
-                .map(|steps| explain(network, ports, path, method, &outcome, steps)),
+                .map(|steps| self.explain(path, &outcome, steps)),
             plan: plan_of(&outcome.charges),
             witness: None,
             verdict: None,
             tried_tight: outcome.candidates.iter().any(|candidate| candidate.part == Some(TIGHT)),
         };
         (bound, proof)
+    }
+
+    fn explain(&self, path: PathId, outcome: &Outcome, steps: &Recorder) -> Explanation {
+        let Self { network, method, options, .. } = *self;
+        let mut explanation = explain(network, self.ports, path, method, outcome, steps);
+
+        if method.uses_policy() {
+            let prepared = self.groundwork.prepared_for(network, method, options);
+            let mut analyzer = Analyzer::on(network, prepared).with_bursts(method.bursts(options));
+            explanation.choices = choices(&mut analyzer, path, &options.policy, &explanation.route)
+                .unwrap_or_default();
+        }
+        explanation
     }
 
     /// A gated queue of the path's class, on the path or before it, whose load is more than it is sure

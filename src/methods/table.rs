@@ -1,6 +1,6 @@
 //! The methods. Each has one row in [`METHODS`], from which its parsing, help and dispatch follow.
 
-use super::{Options, Scope};
+use super::{ExternalPolicy, Options, Scope};
 use crate::analysis::ports::Rule;
 use crate::analysis::programs::lpa;
 use crate::analysis::programs::path::Effort;
@@ -8,7 +8,10 @@ use crate::analysis::strategy::{Exhaustive, Random, Space};
 use crate::analysis::{Analyzer, Bound, Bursts, LocalSearch, Stop, Strategy};
 use crate::error::{Error, Result, bail, suggestion};
 use crate::network::PathId;
+use crate::policy::Policy;
+use crate::policy::origin::{FlatConfig, flat_config};
 use crate::policy::strategy::{GuidedSearch, MostProbable};
+use std::borrow::Cow;
 use std::fmt;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
@@ -97,6 +100,7 @@ pub(super) enum Recipe {
     /// LUDB-FF on the alternatives that a strategy proposes.
     Strategy(MakeStrategy),
     Custom(Arc<dyn Strategy + Send>),
+    External(Arc<ExternalPolicy>),
     /// Any other analysis. It is given the path's LUDB-FF bound.
     Program(fn(&mut Analyzer, PathId, f64) -> Result<Bound, Stop>),
     Best,
@@ -108,7 +112,12 @@ impl Recipe {
     pub fn needs_fifo_servers(&self) -> bool {
         matches!(
             self,
-            Self::Baseline | Self::Joint | Self::Strategy(_) | Self::Custom(_) | Self::Program(_)
+            Self::Baseline
+                | Self::Joint
+                | Self::Strategy(_)
+                | Self::Custom(_)
+                | Self::External(_)
+                | Self::Program(_)
         )
     }
 
@@ -187,15 +196,65 @@ pub struct Method {
     name: String,
     row: Entry,
     pub(super) count: usize,
+    /// In place of the policy of the run's options.
+    policy: Option<Arc<LabelledPolicy>>,
+}
+
+struct LabelledPolicy {
+    policy: Policy,
+    /// The method's name without the label.
+    method: String,
 }
 
 impl Method {
     /// A strategy of your own, to be evaluated beside the others under `name`.
     pub fn custom(name: impl Into<String>, strategy: impl Strategy + Send + 'static) -> Self {
-        Self {
-            name: name.into(),
-            row: Entry::new("", "", Recipe::Custom(Arc::new(strategy))),
-            count: 0,
+        Self::outside_the_table(name.into(), Recipe::Custom(Arc::new(strategy)))
+    }
+
+    pub(crate) fn external(name: &str, policy: ExternalPolicy) -> Self {
+        Self::outside_the_table(name.into(), Recipe::External(Arc::new(policy)))
+    }
+
+    fn outside_the_table(name: String, recipe: Recipe) -> Self {
+        Self { name, row: Entry::new("", "", recipe), count: 0, policy: None }
+    }
+
+    /// This method once for each policy, under names such as `deepfp (label)`. A method that uses no policy
+    /// stays as it is.
+    pub fn with_each_policy(&self, policies: &[(String, Policy)]) -> Vec<Self> {
+        let with = |(label, policy): &(String, Policy)| Self {
+            name: format!("{} ({label})", self.name),
+            policy: Some(Arc::new(LabelledPolicy {
+                policy: policy.clone(),
+                method: self.name.clone(),
+            })),
+            ..self.clone()
+        };
+        if self.uses_policy() { policies.iter().map(with).collect() } else { vec![self.clone()] }
+    }
+
+    /// The run's options, with this method's own policy if it has one.
+    pub(super) fn options<'a>(&self, options: &'a Options) -> Cow<'a, Options> {
+        match &self.policy {
+            Some(own) => Cow::Owned(Options { policy: own.policy.clone(), ..options.clone() }),
+            None => Cow::Borrowed(options),
+        }
+    }
+
+    /// Its name without the label of its policy.
+    pub(crate) fn unlabelled_name(&self) -> &str {
+        self.policy.as_ref().map_or(&self.name, |own| &own.method)
+    }
+
+    /// What is known of the training of its policy. It is empty for a method that has none.
+    pub(crate) fn training(&self, options: &Options) -> FlatConfig {
+        match self.recipe() {
+            Recipe::External(external) => {
+                external.seed.iter().map(|seed| ("seed".into(), seed.to_string())).collect()
+            }
+            _ if self.uses_policy() => flat_config(&self.options(options).policy.origin.config),
+            _ => FlatConfig::new(),
         }
     }
 
@@ -223,7 +282,7 @@ impl Method {
 
     pub(super) fn scope(&self, options: &Options) -> Scope {
         match self.recipe() {
-            Recipe::Program(_) | Recipe::Joint => Scope::Top,
+            Recipe::Program(_) | Recipe::Joint | Recipe::External(_) => Scope::Top,
             Recipe::Best | Recipe::Tight => options.scope.unwrap_or(Scope::All),
             _ => options.scope.unwrap_or(Scope::Top),
         }
@@ -234,6 +293,7 @@ impl Method {
             Recipe::Baseline | Recipe::Ports(_) | Recipe::Path => Bursts::Separate,
             Recipe::Joint => Bursts::Joint,
             Recipe::Best | Recipe::Tight => options.bursts.unwrap_or(Bursts::Joint),
+            Recipe::External(external) => options.bursts.unwrap_or(external.bursts),
             _ if self.uses_policy() => options.bursts.unwrap_or(options.policy.bursts()),
             _ => options.bursts.unwrap_or_default(),
         }
@@ -241,6 +301,7 @@ impl Method {
 
     /// The options that its results depend on. Results files hold this text, so it never changes.
     pub(crate) fn settings(&self, options: &Options) -> String {
+        let options = &*self.options(options);
         let mut text = format!("scope {:?}", self.scope(options)).to_lowercase();
         match self.recipe() {
             Recipe::Baseline | Recipe::Ports(_) | Recipe::Path | Recipe::Joint => {
@@ -256,6 +317,12 @@ impl Method {
 
         if self.bursts(options) == Bursts::Joint {
             text += ", joint bursts";
+        }
+
+        if let Recipe::External(external) = self.recipe() {
+            let seed = external.seed.map_or(String::new(), |seed| format!(" with seed {seed}"));
+            return format!("policy of your own{seed}, encoding {:?}, {text}", external.encoding)
+                .to_lowercase();
         }
 
         match self.row.inputs {
@@ -303,7 +370,7 @@ impl FromStr for Method {
                 }
             }
         };
-        Ok(Self { name: name.into(), row: row.clone(), count })
+        Ok(Self { name: name.into(), row: row.clone(), count, policy: None })
     }
 }
 

@@ -4,10 +4,14 @@
 use super::model::Model;
 use crate::analysis::Bursts;
 use crate::error::{At, Result, bail};
-use crate::formats::text::{MAX_BYTES, read_bytes};
+
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
-use std::path::Path;
+#[cfg(feature = "train")]
+use {
+    crate::formats::text::{MAX_BYTES, read_bytes},
+    std::path::Path,
+};
 
 /// The checkpoint that a run directory stands for.
 pub(crate) const BEST: &str = "best.ckpt";
@@ -61,6 +65,7 @@ fn sealed(bytes: &[u8]) -> Option<&[u8]> {
 }
 
 impl Checkpoint {
+    #[cfg(feature = "train")]
     pub fn read(path: &Path) -> Result<Self> {
         Self::parse(&read_bytes(path, MAX_BYTES)?)
     }
@@ -72,7 +77,10 @@ impl Checkpoint {
                 bail!(Unsupported, "the checkpoint has the later format {version}; upgrade deepfp")
             }
             None if !MAGIC.starts_with(&bytes[..bytes.len().min(MAGIC.len())]) => {
-                bail!(Syntax, "not a deepfp checkpoint; give a .ckpt file or a run directory")
+                bail!(
+                    Syntax,
+                    "not a deepfp checkpoint; give a .ckpt file, a safetensors file or a run directory"
+                )
             }
             _ => {}
         }

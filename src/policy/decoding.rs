@@ -23,9 +23,9 @@ impl Policy {
 }
 
 /// Of equal options, the first wins.
-pub(crate) fn most_probable(graph: &Graph, scores: &[f32]) -> Action {
-    let top = |scores: &[f32]| {
-        (0..scores.len()).min_by(|&a, &b| scores[b].total_cmp(&scores[a])).unwrap_or(0)
+pub(crate) fn most_probable<T: PartialOrd>(graph: &Graph, scores: &[T]) -> Action {
+    let top = |scores: &[T]| {
+        (1..scores.len()).fold(0, |best, at| if scores[at] > scores[best] { at } else { best })
     };
     graph.choices.iter().map(|choice| top(&scores[choice.options.clone()])).collect()
 }
@@ -39,13 +39,15 @@ struct Departure {
     demoted: Vec<usize>,
 }
 
+/// The options of one choice, the most probable first.
+pub(super) fn by_rank(scores: &[f32]) -> Vec<usize> {
+    let mut options: Vec<usize> = (0..scores.len()).collect();
+    options.sort_by(|&a, &b| scores[b].total_cmp(&scores[a]));
+    options
+}
+
 /// All actions, the most probable first.
 pub(super) fn ranked(graph: &Graph, scores: &[f32]) -> impl Iterator<Item = Action> {
-    let by_rank = |scores: &[f32]| {
-        let mut options: Vec<usize> = (0..scores.len()).collect();
-        options.sort_by(|&a, &b| scores[b].total_cmp(&scores[a]));
-        options
-    };
     let orders: Vec<_> =
         graph.choices.iter().map(|choice| by_rank(&scores[choice.options.clone()])).collect();
 

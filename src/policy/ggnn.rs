@@ -4,6 +4,7 @@
 //! λ = σ(FFNN_edge(h_u ‖ h_v)), and h_v = GRU(h_v, m_v). FFNN_out gives each option a logit.
 //! Li, Tarlow, Brockschmidt and Zemel, "Gated graph sequence neural networks", 2016.
 
+use super::Policy;
 use super::graph::Graph;
 use super::model::{Layer, Model};
 use super::operators::{Edge, Operators, indices};
@@ -14,10 +15,14 @@ use burn::tensor::{Device, Tensor, TensorData};
 /// The logit of a place that pads a short choice.
 const NEVER: f32 = -1e4;
 
+/// Added to a variance before its root divides.
+const NORM_EPSILON: f32 = 1e-5;
+
 pub(crate) struct Ggnn {
     model: Model,
     device: Device,
-    layers: Vec<Tensor<2>>,
+    /// None for a layer that this model does not have.
+    layers: Vec<Option<Tensor<2>>>,
     /// Whether the operators run in their fused forms, which only the CPU has.
     is_fused: bool,
 }
@@ -78,6 +83,20 @@ pub(crate) fn values<const D: usize>(tensor: Tensor<D>) -> Result<Vec<f32>> {
     tensor.try_into_vec_as::<f32>().map_err(|cause| format!("{cause:?}")).at("the device failed")
 }
 
+/// Inference in burn, for a model that the SIMD kernel does not know.
+pub(super) fn logits(policy: &Policy, graph: &Graph) -> Vec<f32> {
+    if graph.choices.is_empty() {
+        return Vec::new();
+    }
+    let table = Ggnn::new(policy.model, &vector(&policy.weights, &Device::flex()))
+        .log_probabilities(&[graph]);
+    let longest = table.dims()[1];
+    let table = values(table).expect("the CPU's tensors can be read");
+
+    let rows = graph.choices.iter().zip(table.chunks(longest));
+    rows.flat_map(|(choice, row)| &row[..choice.options.len()]).copied().collect()
+}
+
 impl Ggnn {
     /// The model on the device that holds `weights`.
     pub fn new(model: Model, weights: &Tensor<1>) -> Self {
@@ -85,7 +104,14 @@ impl Ggnn {
         let layers = model.shapes().map(|shape| {
             let size = shape[0] * shape[1];
             start += size;
-            weights.clone().narrow(0, start - size, size).reshape(shape).autodiff().require_grad()
+            (size > 0).then(|| {
+                weights
+                    .clone()
+                    .narrow(0, start - size, size)
+                    .reshape(shape)
+                    .autodiff()
+                    .require_grad()
+            })
         });
 
         let device = weights.device();
@@ -103,7 +129,7 @@ impl Ggnn {
     }
 
     fn layer(&self, layer: Layer) -> Tensor<2> {
-        self.layers[layer as usize].clone()
+        self.layers[layer as usize].clone().expect("the model has the layers that it uses")
     }
 
     /// log π for the graphs as one batch: a row for each choice, padded to the longest.
@@ -160,6 +186,11 @@ impl Ggnn {
         if let Some(scales) = scales {
             gathered = gathered * scales;
         }
+        if self.model.layer_norm {
+            let centred = gathered.clone() - gathered.mean_dim(1);
+            let deviation = (centred.clone().square().mean_dim(1) + NORM_EPSILON).sqrt();
+            gathered = centred / deviation * (self.layer(Layer::NormGain) + 1.0);
+        }
 
         operators.gru([
             gathered.matmul(folded),
@@ -177,7 +208,7 @@ impl Ggnn {
             let zeros = || layer.clone().inner().zeros_like();
             layer.grad_remove(&mut gradients).unwrap_or_else(zeros).flatten(0, 1)
         };
-        Tensor::cat(self.layers.iter().map(of_layer).collect(), 0)
+        Tensor::cat(self.layers.iter().flatten().map(of_layer).collect(), 0)
     }
 }
 
@@ -208,11 +239,19 @@ mod tests {
         (weights, ggnn)
     }
 
-    const MODELS: [Model; 4] = [
-        Model { encoding: Encoding::Marks, width: 16, rounds: 2, aggregation: Sum },
-        Model { encoding: Encoding::Groups, width: 32, rounds: 3, aggregation: Sum },
-        Model { encoding: Encoding::Flows, width: 16, rounds: 0, aggregation: Sum },
-        Model { encoding: Encoding::Paper, width: 16, rounds: 0, aggregation: Mean },
+    const MARKS: Model = Model {
+        encoding: Encoding::Marks,
+        width: 16,
+        rounds: 2,
+        aggregation: Sum,
+        layer_norm: false,
+    };
+    const MODELS: [Model; 5] = [
+        MARKS,
+        Model { encoding: Encoding::Groups, width: 32, rounds: 3, ..MARKS },
+        Model { encoding: Encoding::Flows, rounds: 0, ..MARKS },
+        Model { encoding: Encoding::Paper, rounds: 0, aggregation: Mean, ..MARKS },
+        Model { encoding: Encoding::Starts, layer_norm: true, ..MARKS },
     ];
 
     #[test]

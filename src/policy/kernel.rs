@@ -5,7 +5,7 @@
 
 use super::Policy;
 use super::graph::Graph;
-use super::model::{Layer, Model};
+use super::model::{Aggregation, Layer, Model};
 use std::cell::RefCell;
 
 pub(super) const LANES: usize = 16;
@@ -27,11 +27,15 @@ thread_local! {
     static BUFFERS: RefCell<Buffers> = RefCell::default();
 }
 
-impl Policy {
-    /// A logit for each of the graph's options.
-    pub(crate) fn logits(&self, graph: &Graph) -> Vec<f32> {
-        BUFFERS.with_borrow_mut(|buffers| forward(self, graph, buffers))
-    }
+/// Whether the kernel has all of a model's layers. A new key of [`Model`] does not compile until it is
+/// listed here, and any model that is not known runs in burn.
+pub(super) fn knows(model: &Model) -> bool {
+    let Model { encoding: _, width: _, rounds: _, aggregation, layer_norm } = *model;
+    matches!(aggregation, Aggregation::Sum | Aggregation::Mean) && !layer_norm
+}
+
+pub(super) fn logits(policy: &Policy, graph: &Graph) -> Vec<f32> {
+    BUFFERS.with_borrow_mut(|buffers| forward(policy, graph, buffers))
 }
 
 pub(super) fn fold(model: &Model, weights: &[f32]) -> Vec<f32> {

@@ -20,6 +20,8 @@ pub(crate) struct Model {
     /// Rounds of message passing; 0 is each graph's diameter.
     pub rounds: usize,
     pub aggregation: Aggregation,
+    /// Whether each node's gathered messages are normalised (Ba, Kiros and Hinton, 2016).
+    pub layer_norm: bool,
 }
 
 /// How a node gathers its neighbours' messages.
@@ -34,7 +36,13 @@ pub(crate) enum Aggregation {
 
 impl Default for Model {
     fn default() -> Self {
-        Self { encoding: Encoding::Groups, width: 32, rounds: 3, aggregation: Aggregation::Sum }
+        Self {
+            encoding: Encoding::Groups,
+            width: 32,
+            rounds: 3,
+            aggregation: Aggregation::Sum,
+            layer_norm: false,
+        }
     }
 }
 
@@ -57,8 +65,20 @@ pub(crate) enum Layer {
     Hidden,
     HiddenBias,
     Out,
+
     OutBias,
+    /// A layer that only some models have comes last, and has no rows in the others.
+    #[cfg_attr(not(feature = "train"), expect(dead_code, reason = "only burn runs it"))]
+    NormGain,
 }
+
+/// The name of each [`Layer`] in an exported file.
+#[rustfmt::skip]
+pub(super) const LAYER_NAMES: [&str; 17] = [
+    "init", "init_bias", "message", "edge_from", "edge_to", "edge_bias", "edge_out", "edge_out_bias",
+    "gru_input", "gru_input_bias", "gru_state", "gru_state_bias", "hidden", "hidden_bias", "out", "out_bias",
+    "norm_gain",
+];
 
 impl Model {
     pub fn check(&self) -> Result<()> {
@@ -70,7 +90,7 @@ impl Model {
     }
 
     /// The rows and columns of each [`Layer`].
-    pub fn shapes(&self) -> [[usize; 2]; 16] {
+    pub fn shapes(&self) -> [[usize; 2]; LAYER_NAMES.len()] {
         let d = self.width;
         let square = [d, d];
         let bias = [1, d];
@@ -79,9 +99,10 @@ impl Model {
         let init = [self.encoding.inputs(), d];
         let column = [d, 1];
         let one = [1, 1];
+        let gain = [usize::from(self.layer_norm), d];
         [
             init, bias, square, square, square, bias, column, one, gates, gate_bias, gates,
-            gate_bias, square, bias, column, one,
+            gate_bias, square, bias, column, one, gain,
         ]
     }
 
@@ -92,7 +113,7 @@ impl Model {
     }
 
     pub fn parameters(&self) -> usize {
-        self.range(Layer::OutBias).end
+        self.shapes().iter().map(|[rows, columns]| rows * columns).sum()
     }
 
     pub fn rounds_on(&self, graph: &Graph) -> usize {

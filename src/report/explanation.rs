@@ -5,6 +5,7 @@ use super::timeline::{Lane, lanes, waited_for};
 use super::{Findings, table};
 use crate::error::printable;
 use crate::evaluate::{Explanation, PortWait};
+use crate::policy::Decision;
 use crate::simulate::Witness;
 
 fn line(text: String) -> String {
@@ -34,6 +35,7 @@ impl Findings<'_> {
             credit_caps(why),
             overtakers(why),
             cross_flows(why),
+            choices(why),
             witness.as_ref().map(|witness| self.waits_that_happen(witness)).unwrap_or_default(),
         ];
         Some(parts.concat())
@@ -149,6 +151,39 @@ fn overtakers(why: &Explanation) -> String {
         text += &line(format!("    {}: {}", at_port[0].port, names.collect::<Vec<_>>().join(", ")));
     }
     text
+}
+
+pub(super) const CHOICE_HEADER: [&str; 7] =
+    ["choice", "at", "of", "chosen", ">probability", "runner-up", ">probability"];
+
+/// The first few names, and the number of the others.
+pub(super) fn some_names(names: &[String]) -> String {
+    match names.split_at_checked(3) {
+        Some((first, others)) if !others.is_empty() => {
+            format!("{} and {} more", first.join(", "), others.len())
+        }
+        _ => names.join(", "),
+    }
+}
+
+pub(super) fn choice_cells(choice: &Decision) -> [String; 7] {
+    [
+        format!("{:?}", choice.kind).to_lowercase(),
+        choice.server.clone(),
+        some_names(&choice.flows),
+        choice.chosen.clone(),
+        format!("{:.3}", choice.probability),
+        choice.runner_up.clone(),
+        format!("{:.3}", choice.runner_up_probability),
+    ]
+}
+
+fn choices(why: &Explanation) -> String {
+    if why.choices.is_empty() {
+        return String::new();
+    }
+    line("  the policy's prediction:".into())
+        + &indented(table::text(CHOICE_HEADER, why.choices.iter().map(choice_cells)))
 }
 
 fn cross_flows(why: &Explanation) -> String {

@@ -1,18 +1,25 @@
 //! Reads a report's inputs: results files, which are merged, importance tables and run directories.
 
+use super::seeds::{Family, Seeded, families};
 use crate::error::{At, Result, bail};
 use crate::evaluate::results::{Row, read_rows};
 use crate::evaluate::sidecar::{Note, Shard, read_notes};
+use crate::evaluate::work::name_among;
 use crate::evaluate::{Importance, Status};
 use crate::formats::cell::unescape;
 use crate::formats::text::{MAX_BYTES, read_text};
+use crate::policy::origin::{FlatConfig, flat_config};
 use crate::train::metrics;
-use std::collections::{BTreeMap, HashMap};
+use crate::train::sweep::runs_in;
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 /// The missing shards that are named.
 const MAX_LISTED: usize = 20;
+
+/// A data set, a network, a flow and a sink.
+pub(super) type FlowKey = [String; 4];
 
 /// One method's result for one flow.
 #[derive(Clone, Copy)]
@@ -26,13 +33,56 @@ pub(super) struct Cell {
 /// A method with one set of settings.
 #[derive(Default)]
 pub(super) struct Column {
-    pub name: String,
+    /// Its name without the label of its policy.
     pub method: String,
+    /// Its name in the rows.
+    name_in_rows: String,
     settings: Option<String>,
+    training: FlatConfig,
     file: PathBuf,
-    /// By data set, network, flow and sink.
-    pub cells: BTreeMap<[String; 4], Cell>,
+    pub cells: BTreeMap<FlowKey, Cell>,
     pub time: Time,
+}
+
+impl Seeded for Column {
+    /// A policy's settings start with its digest or its seed.
+    fn kind(&self) -> String {
+        self.settings
+            .as_deref()
+            .and_then(|settings| settings.split_once(','))
+            .map_or("", |(_, rest)| rest)
+            .into()
+    }
+
+    fn training(&self) -> &FlatConfig {
+        &self.training
+    }
+
+    fn names(&self) -> Vec<String> {
+        let label = self
+            .name_in_rows
+            .strip_prefix(&self.method)
+            .and_then(|rest| rest.strip_prefix(" (")?.strip_suffix(')'));
+        let file = self.file.to_string_lossy();
+        vec![
+            label.map_or_else(|| stem(&self.file), Into::into),
+            format!("{file} {}", label.unwrap_or_default()).trim().into(),
+        ]
+    }
+}
+
+impl Seeded for TrainingRun {
+    fn kind(&self) -> String {
+        String::new()
+    }
+
+    fn training(&self) -> &FlatConfig {
+        &self.config
+    }
+
+    fn names(&self) -> Vec<String> {
+        vec![self.name.clone()]
+    }
 }
 
 /// The seconds that were noted, and the GGNN's part of them.
@@ -51,17 +101,19 @@ impl Time {
 
 pub(super) struct TrainingRun {
     pub name: String,
-    pub stages: Vec<String>,
+    pub config: FlatConfig,
     pub rows: Vec<metrics::Row>,
 }
 
 #[derive(Default)]
 pub(super) struct Inputs {
-    pub columns: Vec<Column>,
+    pub methods: Vec<Family<Column>>,
+    /// The methods' results while they are being read.
+    columns: Vec<Column>,
     /// The flows in each network, by data set and name.
-    pub sizes: HashMap<[String; 2], usize>,
+    sizes: HashMap<[String; 2], usize>,
     pub importance: Vec<(String, Vec<Importance>)>,
-    pub runs: Vec<TrainingRun>,
+    pub runs: Vec<Family<TrainingRun>>,
     shards: Vec<Shard>,
 }
 
@@ -72,10 +124,13 @@ fn stem(path: &Path) -> String {
 impl Inputs {
     pub fn read(paths: &[PathBuf]) -> Result<Self> {
         let mut inputs = Self::default();
+        let mut directories = Vec::new();
+
         // A shell's `results/*` brings the notes too; they are read with their results.
         for path in paths.iter().filter(|path| path.extension().is_none_or(|end| end != "meta")) {
             if path.is_dir() {
-                inputs.runs.push(read_run(path, paths)?);
+                let runs = runs_in(path);
+                directories.extend(if runs.is_empty() { vec![path.clone()] } else { runs });
                 continue;
             }
             let file = std::fs::File::open(path).at("cannot open").in_file(path)?;
@@ -92,20 +147,41 @@ impl Inputs {
             }
         }
 
-        inputs.columns.sort_by(|a, b| a.method.cmp(&b.method));
-        for same in inputs.columns.chunk_by_mut(|a, b| a.method == b.method) {
-            let is_alone = same.len() == 1;
-            for column in same {
-                let method = &column.method;
-                let file = stem(&column.file);
-                column.name = if is_alone { method.clone() } else { format!("{method} ({file})") };
-            }
-        }
+        inputs.runs = families(read_runs(directories)?, None);
+        inputs.count_unknown_sizes();
 
-        if inputs.columns.is_empty() && inputs.importance.is_empty() && inputs.runs.is_empty() {
+        let mut by_method = BTreeMap::<String, Vec<Column>>::new();
+        for column in std::mem::take(&mut inputs.columns) {
+            by_method.entry(column.method.clone()).or_default().push(column);
+        }
+        inputs.methods = by_method
+            .into_iter()
+            .flat_map(|(method, columns)| families(columns, Some(&method)))
+            .collect();
+
+        if inputs.methods.is_empty() && inputs.importance.is_empty() && inputs.runs.is_empty() {
             bail!(Usage, "the inputs hold no results; write some with `deepfp evaluate --results`");
         }
         Ok(inputs)
+    }
+
+    pub fn columns(&self) -> impl Iterator<Item = &Column> {
+        self.methods.iter().flat_map(|method| &method.members)
+    }
+
+    /// The number of flows in a flow's network.
+    pub fn size_of(&self, flow: &FlowKey) -> usize {
+        self.sizes[&flow[..2]]
+    }
+
+    /// Without a results file's notes, a network's size is the number of its flows in the results.
+    fn count_unknown_sizes(&mut self) {
+        let flows: BTreeSet<&FlowKey> =
+            self.columns.iter().flat_map(|column| column.cells.keys()).collect();
+        for network in Vec::from_iter(flows).chunk_by(|a, b| a[..2] == b[..2]) {
+            let [dataset, name, ..] = network[0].clone();
+            self.sizes.entry([dataset, name]).or_insert(network.len());
+        }
     }
 
     /// A line for each sharded evaluation that is not whole.
@@ -132,11 +208,17 @@ impl Inputs {
     }
 
     fn read_results(&mut self, path: &Path) -> Result<()> {
-        let mut settings = HashMap::new();
+        let mut described = HashMap::new();
         let mut times = HashMap::<String, Time>::new();
         for note in read_notes(path)?.0 {
             match note {
-                Note::Method { name, settings: text } => _ = settings.insert(name, text),
+                Note::Method { name, settings, unlabelled, training } => {
+                    let method = unlabelled.unwrap_or(name.clone());
+                    described.insert(
+                        name,
+                        Column { method, settings: Some(settings), training, ..Column::default() },
+                    );
+                }
                 Note::Network { dataset, name, flows, .. } => {
                     _ = self.sizes.insert([dataset, name], flows)
                 }
@@ -150,7 +232,7 @@ impl Inputs {
 
         let whole = read_rows(path, |row| {
             let time = times.remove(&row.method).unwrap_or_default();
-            let column = self.column(&row.method, settings.get(&row.method), path);
+            let column = self.column(&row.method, described.get(&row.method), path);
             column.time.add(time);
             column.add(row).in_file(path)
         })?;
@@ -161,16 +243,23 @@ impl Inputs {
     }
 
     /// Shards share a column; the same method with another policy or scope gets its own.
-    fn column(&mut self, method: &str, settings: Option<&String>, file: &Path) -> &mut Column {
+    fn column(&mut self, name: &str, described: Option<&Column>, file: &Path) -> &mut Column {
+        let method = described.map_or(name, |described| &described.method);
+        let settings = described.and_then(|described| described.settings.as_ref());
         let agrees =
             |column: &Column| column.settings.as_ref().zip(settings).is_none_or(|(a, b)| a == b);
+
         let found =
             self.columns.iter().position(|column| column.method == method && agrees(column));
         let place = found.unwrap_or_else(|| {
-            let method = method.into();
-            let settings = settings.cloned();
-            let file = file.into();
-            self.columns.push(Column { method, settings, file, ..Column::default() });
+            self.columns.push(Column {
+                method: method.into(),
+                name_in_rows: name.into(),
+                settings: settings.cloned(),
+                training: described.map(|described| described.training.clone()).unwrap_or_default(),
+                file: file.into(),
+                ..Column::default()
+            });
             self.columns.len() - 1
         });
         &mut self.columns[place]
@@ -211,11 +300,20 @@ fn read_importance(path: &Path) -> Result<Vec<Importance>> {
     reader.deserialize().map(|row| row.map(plain)).collect::<Result<_, _>>().in_file(path)
 }
 
-fn read_run(path: &Path, all: &[PathBuf]) -> Result<TrainingRun> {
+fn read_runs(mut directories: Vec<PathBuf>) -> Result<Vec<TrainingRun>> {
+    let mut seen = BTreeSet::new();
+    directories
+        .retain(|directory| seen.insert(directory.canonicalize().unwrap_or(directory.clone())));
+
+    let all: Vec<&PathBuf> = directories.iter().collect();
+    directories.iter().map(|directory| read_run(directory, &all)).collect()
+}
+
+fn read_run(path: &Path, all: &[&PathBuf]) -> Result<TrainingRun> {
     if !path.join(metrics::FILE).exists() {
         bail!(
             Usage,
-            "{}: has no {}; give a run directory, or the results files in it",
+            "{}: has no {}; give a run directory, a sweep's folder, or results files",
             path.display(),
             metrics::FILE
         );
@@ -223,14 +321,6 @@ fn read_run(path: &Path, all: &[PathBuf]) -> Result<TrainingRun> {
 
     let config = read_text(&path.join("config.toml"), MAX_BYTES).unwrap_or_default();
     let config: toml::Table = config.parse().unwrap_or_default();
-    let stages = config.get("stage").and_then(toml::Value::as_array).into_iter().flatten();
-    let stages =
-        stages.map(|stage| stage.get("name").and_then(toml::Value::as_str).unwrap_or("").into());
-
-    let is_unique = |name: &&std::ffi::OsStr| {
-        all.iter().filter(|other| other.file_name() == Some(name)).count() == 1
-    };
-    let name =
-        path.file_name().filter(is_unique).unwrap_or(path.as_os_str()).to_string_lossy().into();
-    Ok(TrainingRun { name, stages: stages.collect(), rows: metrics::read(path)? })
+    let config = flat_config(&serde_json::json!(config));
+    Ok(TrainingRun { name: name_among(path, all), config, rows: metrics::read(path)? })
 }

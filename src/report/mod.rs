@@ -1,26 +1,35 @@
 //! Tables, plots and HTML pages.
 
 mod comparison;
+mod coverage;
+mod curves;
 pub(crate) mod design;
 pub(crate) mod design_page;
+mod document;
 mod explanation;
+mod figures;
 mod findings;
 mod holds;
 mod inputs;
 mod layout;
+mod markup;
 mod network_page;
 mod page;
 mod plot;
-mod results_page;
+mod results;
+mod seeds;
+mod statistics;
 mod summary;
+pub(crate) mod sweep;
 pub(crate) mod table;
+mod tandem;
 mod timeline;
 mod units;
 pub(crate) mod verification;
 
 pub(crate) use findings::{ASSUMED, Findings};
 pub(crate) use network_page::network_page;
-pub(crate) use results_page::results_page;
+pub(crate) use results::{Report, TABLE_STARTS};
 
 /// How results are printed.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]

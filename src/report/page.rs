@@ -16,5 +16,8 @@ pub(super) fn render(template: &'static str, context: Value) -> Result<String> {
     environment
         .add_template("timeline.html", include_str!("templates/timeline.html"))
         .at("the page")?;
+    environment
+        .add_template("tandem.html", include_str!("templates/tandem.html"))
+        .at("the page")?;
     environment.render_named_str("page.html", template, context).at("the page")
 }

@@ -4,6 +4,8 @@ use super::{Format, count, units};
 use crate::error::printable;
 use crate::evaluate::{Importance, Summary};
 use crate::formats::cell::escape;
+use crate::policy::Inspection;
+use crate::policy::origin::flat_config;
 use crate::train::Finish;
 use comfy_table::{CellAlignment, Table, presets};
 use serde::Serialize;
@@ -78,8 +80,79 @@ pub(super) fn percent(value: Option<f64>) -> String {
     value.map_or("-".into(), |value| format!("{value:.2} %").replace("-0.00", "0.00"))
 }
 
+/// Such as `14.10 to 17.02`.
+pub(super) fn interval(interval: Option<[f64; 2]>) -> String {
+    interval.map_or(String::new(), |[low, high]| {
+        format!("{low:.2} to {high:.2}").replace("-0.00", "0.00")
+    })
+}
+
+/// The table of each method's gap against the first method's, on the same flows.
+fn differences(summaries: &[Summary]) -> String {
+    let row = |summary: &Summary| {
+        Some([
+            summary.dataset.clone(),
+            summary.method.clone(),
+            summary.compared_with.clone().filter(|first| first != "ludb-ff")?,
+            format!("{:+.2}", summary.difference_percent?),
+            interval(summary.difference_interval_percent),
+        ])
+    };
+    let rows: Vec<_> = summaries.iter().filter_map(row).collect();
+    let header = ["data set", "the gap of", "less that of", ">points", ">95 % interval"];
+    if rows.is_empty() { String::new() } else { "\n".to_string() + &text(header, rows) }
+}
+
+/// A cell holds one number, so each interval takes two columns.
+fn summaries_as_csv(summaries: &[Summary]) -> String {
+    #[rustfmt::skip]
+    const COLUMNS: [&str; 23] = [
+        "dataset", "method", "flows", "finished", "unbounded", "timeout", "too_large", "mean_gap_percent",
+        "min_gap_percent", "max_gap_percent", "common_flows", "common_gap_percent", "published",
+        "agree_with_published", "seconds", "failed", "unsupported", "gap_low_percent", "gap_high_percent",
+        "compared_with", "difference_percent", "difference_low_percent", "difference_high_percent",
+    ];
+
+    let cells = |summary: &Summary| {
+        let mut fields = json!(summary);
+        for name in ["gap", "difference"] {
+            let interval = fields[format!("{name}_interval_percent")].take();
+            fields[format!("{name}_low_percent")] = interval[0].clone();
+            fields[format!("{name}_high_percent")] = interval[1].clone();
+        }
+        COLUMNS.map(|column| plain(&fields[column])).to_vec()
+    };
+    csv(std::iter::once(COLUMNS.map(String::from).to_vec()).chain(summaries.iter().map(cells)))
+}
+
+/// A JSON value as the text of a cell.
+fn plain(value: &serde_json::Value) -> String {
+    match value {
+        serde_json::Value::Null => String::new(),
+        serde_json::Value::String(text) => text.clone(),
+        _ => value.to_string(),
+    }
+}
+
+pub(crate) fn inspection(inspection: &Inspection, format: Format) -> String {
+    let fields = json!(inspection);
+    let model = flat_config(&json!({ "model": inspection.model }));
+    let facts = ["bursts", "parameters", "digest", "step", "validation_gap_percent", "best_step"]
+        .map(|key| [key.into(), plain(&fields[key])]);
+    let config = flat_config(&inspection.config)
+        .into_iter()
+        .map(|(key, value)| [format!("config.{key}"), value]);
+    let rows = model.into_iter().map(<[String; 2]>::from).chain(facts).chain(config);
+
+    match format {
+        Format::Table => text(["key", "value"], rows),
+        Format::Json => json(inspection),
+        Format::Csv => csv(std::iter::once(["key", "value"].map(String::from)).chain(rows)),
+    }
+}
+
 /// `differ` says whether the methods finished different flows.
-fn summary_cells(summary: &Summary, differ: bool) -> [String; 14] {
+fn summary_cells(summary: &Summary, differ: bool) -> [String; 15] {
     let some = |count: usize| if count > 0 { count.to_string() } else { String::new() };
     let common = format!("{} ({})", percent(summary.common_gap_percent), summary.common_flows);
     let agree = format!("{} of {}", summary.agree_with_published, summary.published);
@@ -93,6 +166,7 @@ fn summary_cells(summary: &Summary, differ: bool) -> [String; 14] {
         some(summary.failed),
         some(summary.unsupported),
         percent(summary.mean_gap_percent),
+        interval(summary.gap_interval_percent),
         if differ { common } else { String::new() },
         percent(summary.min_gap_percent),
         percent(summary.max_gap_percent),
@@ -115,6 +189,7 @@ pub(crate) fn summaries(summaries: &[Summary], format: Format) -> String {
         ">failed",
         ">unsupported",
         ">mean gap",
+        ">95 % interval",
         ">where all finished",
         ">min",
         ">max",
@@ -122,9 +197,9 @@ pub(crate) fn summaries(summaries: &[Summary], format: Format) -> String {
         ">LUDB-FF as published",
     ];
     match format {
-        Format::Table => text(header, summaries.iter().map(row)),
+        Format::Table => text(header, summaries.iter().map(row)) + &differences(summaries),
         Format::Json => json(&json!({ "summaries": summaries })),
-        Format::Csv => csv(summaries),
+        Format::Csv => summaries_as_csv(summaries),
     }
 }
 

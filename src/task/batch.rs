@@ -5,6 +5,7 @@ use crate::analysis::ludb::Memo;
 use crate::analysis::{Interrupt, Trial};
 use crate::error::{At, Result, bail};
 use crate::policy::graph::Action;
+use crate::policy::{ChoiceMeaning, GroupMeaning};
 use crate::pool;
 use std::sync::{Mutex, PoisonError};
 
@@ -40,6 +41,24 @@ pub struct Graphs {
     pub instance_of_choice: Vec<i64>,
 }
 
+/// Which flow an instance is, and what its choices mean.
+#[derive(Debug, Clone, serde::Serialize)]
+#[non_exhaustive]
+pub struct InstanceMeaning {
+    /// The name of its network.
+    pub network: String,
+    /// The name of the flow of interest.
+    pub flow: String,
+    /// The name of its sink.
+    pub sink: String,
+    /// The name of the server at each position of its path.
+    pub servers: Vec<String>,
+    /// Its cross-traffic.
+    pub groups: Vec<GroupMeaning>,
+    /// Its choices, in the batch's order.
+    pub choices: Vec<ChoiceMeaning>,
+}
+
 impl Batch {
     pub(super) fn new(mut episodes: Vec<Episode>, flows: usize, setup: &Setup) -> Self {
         let memos =
@@ -59,6 +78,44 @@ impl Batch {
     /// Each instance's LUDB-FF bound.
     pub fn baselines(&self) -> Vec<f64> {
         self.instances().map(|instance| instance.baseline).collect()
+    }
+
+    /// The names behind each instance.
+    ///
+    /// # Errors
+    /// The work was interrupted.
+    pub fn meanings(&self) -> Result<Vec<InstanceMeaning>> {
+        let mut meanings = Vec::new();
+        for Episode { network, rules, instances, .. } in &self.episodes {
+            self.interrupt.check()?;
+            let mut analyzer = rules.analyzer(network, Memo::default());
+            for instance in instances {
+                let tandem = rules.tandem(&mut analyzer, instance).at("a tandem")?;
+                let route = network.route(instance.path);
+                meanings.push(InstanceMeaning {
+                    network: network.name().into(),
+                    flow: network.flow(instance.path).name.clone(),
+                    sink: route.sink.clone(),
+                    servers: route
+                        .servers
+                        .iter()
+                        .map(|&id| network.server(id).name.clone())
+                        .collect(),
+                    groups: tandem
+                        .groups()
+                        .iter()
+                        .map(|group| GroupMeaning::of(&tandem, group))
+                        .collect(),
+                    choices: instance
+                        .graph
+                        .choices
+                        .iter()
+                        .map(|choice| choice.meaning(&tandem))
+                        .collect(),
+                });
+            }
+        }
+        Ok(meanings)
     }
 
     /// The instances' graphs.

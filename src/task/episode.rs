@@ -16,8 +16,11 @@ const LEAST_REWARD: f64 = -1.0;
 /// The bound whose gap is the reward.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Reward {
+#[non_exhaustive]
+pub enum Reward {
+    /// The flow's delay bound.
     Delay,
+    /// The bound on its burst after its last server.
     Output,
 }
 
@@ -58,7 +61,7 @@ pub(crate) fn edges(instances: &[Instance]) -> usize {
 
 impl Reward {
     /// The tandem whose value gives this bound.
-    pub fn tandem<'n>(
+    pub(crate) fn tandem<'n>(
         self,
         analyzer: &mut Analyzer<'n>,
         path: PathId,

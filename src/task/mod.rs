@@ -15,13 +15,16 @@
 mod batch;
 mod curriculum;
 mod episode;
+mod scoring;
 mod setup;
 mod source;
 
-pub use batch::{Batch, Graphs};
+pub use batch::{Batch, Graphs, InstanceMeaning};
 #[cfg(feature = "train")]
 pub(crate) use curriculum::check_stages;
 pub(crate) use curriculum::{Stage, read_curriculum};
-pub(crate) use episode::{Episode, Instance, Reward, Rules};
+pub use episode::Reward;
+pub(crate) use episode::{Episode, Instance, Rules};
+pub use scoring::Scoring;
 pub use setup::{Setup, Task};
 pub(crate) use source::Sampler;

@@ -27,7 +27,11 @@ pub struct Setup {
     pub curriculum: Option<PathBuf>,
     /// Networks to draw from, in place of generated ones.
     pub datasets: Vec<PathBuf>,
-    /// How those are read.
+    /// More such networks, which are in no file.
+    pub networks: Vec<Arc<Network>>,
+    /// The bound whose gap is rewarded.
+    pub reward: Reward,
+    /// How the data sets are read.
     pub read: ReadOptions,
     /// What the graphs hold, and what is chosen on them.
     pub encoding: Encoding,
@@ -46,6 +50,8 @@ impl Default for Setup {
         Self {
             curriculum: None,
             datasets: Vec::new(),
+            networks: Vec::new(),
+            reward: Reward::Delay,
             read: ReadOptions::default(),
             encoding: Encoding::Marks,
             bursts: Bursts::Separate,
@@ -75,8 +81,9 @@ impl Task {
     pub fn new(setup: Setup) -> Result<Self> {
         let stages =
             setup.curriculum.as_deref().map_or(Ok(vec![Stage::default()]), read_curriculum)?;
-        let data: Vec<Work> =
-            work::networks(&setup.datasets, None, &setup.read)?.collect::<Result<_>>()?;
+        let data: Vec<Work> = work::networks(&setup.datasets, None, &setup.read)?
+            .chain(work::in_memory(&setup.networks, setup.datasets.len(), None))
+            .collect::<Result<_>>()?;
         if data.is_empty() && !setup.datasets.is_empty() {
             bail!(Usage, "the data sets hold no network; give others");
         }
@@ -124,7 +131,7 @@ impl Task {
     fn rules(&self) -> Rules {
         Rules {
             encoding: self.setup.encoding,
-            reward: Reward::Delay,
+            reward: self.setup.reward,
             bursts: self.setup.bursts,
             solver: Solver::Auto,
             max_cut_sets: None,

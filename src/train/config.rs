@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 /// The format of a config, and of the run directory that holds it.
 pub(super) const VERSION: u32 = 1;
 /// What `init_from` calls the policy in the binary.
-pub(super) const BUILT_IN: &str = "built-in";
+pub(super) const BUILT_IN: &str = crate::policy::BUILT_IN_NAME;
 
 /// A run's settings, checked. `configs/rl.toml` explains each key.
 #[derive(Debug, Clone)]
@@ -271,6 +271,14 @@ impl Default for Validation {
 }
 
 impl Config {
+    /// A text that is equal for runs with the same validation networks.
+    #[cfg(feature = "cli")]
+    pub(crate) fn validation_set(&self) -> String {
+        let Validation { networks, flows, datasets, .. } = &self.0.validation;
+        let generator = datasets.is_empty().then(|| self.0.validation_generator());
+        format!("{networks} {flows} {datasets:?} {generator:?} {:?}", self.0.read)
+    }
+
     /// The number of steps to train for.
     pub fn steps(&self) -> u64 {
         self.0.steps

@@ -46,7 +46,9 @@ impl Config {
             );
         }
 
-        for assignment in overrides {
+        let (of_stages, others): (Vec<_>, Vec<_>) =
+            overrides.iter().partition(|assignment| assignment.trim_start().starts_with("stage."));
+        for assignment in others {
             let place = format_args!("--set {assignment}");
             assign(&mut table, assignment).and_then(|()| parse(&table)).at(place)?;
         }
@@ -56,6 +58,15 @@ impl Config {
             let file = std::mem::take(&mut settings.curriculum);
             settings.stage =
                 read_curriculum(&file).at(format_args!("{}: curriculum", path.display()))?;
+        }
+
+        // Stages are checked together, as one override may need another.
+        if let Some(last) = of_stages.last() {
+            let mut table = Table::try_from(&settings).at("the config")?;
+            for assignment in &of_stages {
+                assign_in_stages(&mut table, assignment).at(format_args!("--set {assignment}"))?;
+            }
+            settings = parse(&table).at(format_args!("--set {last}"))?;
         }
         Ok(Self(settings))
     }
@@ -94,13 +105,56 @@ fn anchor_paths(table: &mut Table, base: &Path) {
     }
 }
 
-fn assign(table: &mut Table, assignment: &str) -> Result<()> {
+/// A value that is not TOML is taken as text.
+fn key_and_value(assignment: &str) -> Result<(&str, Value)> {
     let Some((key, text)) = assignment.split_once('=') else {
         bail!(Usage, "write KEY=VALUE, such as steps=500");
     };
-    let value = text.trim().parse().unwrap_or_else(|_| Value::String(text.trim().into()));
+    Ok((key.trim(), text.trim().parse().unwrap_or_else(|_| Value::String(text.trim().into()))))
+}
+
+/// `stage.NAME.KEY` or `stage.NUMBER.KEY` sets a key of one stage, and `stage.KEY` that of every stage.
+fn assign_in_stages(table: &mut Table, assignment: &str) -> Result<()> {
+    let (key, value) = key_and_value(assignment)?;
+    let key = key.trim_start_matches("stage.");
+    let Some(stages) = table.get_mut("stage").and_then(Value::as_array_mut) else { return Ok(()) };
+    let names: Vec<String> =
+        stages.iter().map(|stage| stage["name"].as_str().unwrap_or_default().into()).collect();
+
+    let (chosen, key) = match key.split_once('.').filter(|(first, _)| *first != "generator") {
+        None => (0..stages.len(), key),
+        Some((which, key)) => {
+            let by_number = which.parse::<usize>().ok().and_then(|number| number.checked_sub(1));
+            match names
+                .iter()
+                .position(|name| name == which)
+                .or(by_number)
+                .filter(|&at| at < names.len())
+            {
+                Some(at) => (at..at + 1, key),
+                None => bail!(
+                    Usage,
+                    "there is no stage \"{which}\"; give a number from 1, or one of {}",
+                    names.join(", ")
+                ),
+            }
+        }
+    };
+
+    for stage in &mut stages[chosen] {
+        let (table, key) = match key.strip_prefix("generator.") {
+            Some(key) => (&mut stage["generator"], key),
+            None => (stage, key),
+        };
+        table.as_table_mut().map(|table| table.insert(key.into(), value.clone()));
+    }
+    Ok(())
+}
+
+fn assign(table: &mut Table, assignment: &str) -> Result<()> {
+    let (key, value) = key_and_value(assignment)?;
     let (section, key) =
-        key.trim().split_once('.').map_or((None, key.trim()), |(s, k)| (Some(s), k));
+        key.split_once('.').map_or((None, key), |(section, key)| (Some(section), key));
     let mut change = Table::from_iter([(key.to_string(), value)]);
     if let Some(section) = section {
         change = Table::from_iter([(section.to_string(), change.into())]);
@@ -111,7 +165,10 @@ fn assign(table: &mut Table, assignment: &str) -> Result<()> {
         match (table.get_mut(&key), value) {
             (Some(Value::Table(section)), Value::Table(keys)) => section.extend(keys),
             _ if key == "stage" => {
-                bail!(Usage, "stages cannot be set here; edit the curriculum's file")
+                bail!(
+                    Usage,
+                    "name a key of the stages, such as stage.small.steps=50 or stage.generator.heavy_load=0.5"
+                )
             }
             (_, value) => _ = table.insert(key, value),
         }

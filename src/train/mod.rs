@@ -23,6 +23,8 @@ mod run;
 mod schedule;
 mod speed;
 mod state;
+#[cfg(feature = "cli")]
+pub(crate) mod sweep;
 mod tensorboard;
 mod trainer;
 mod validation;

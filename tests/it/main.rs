@@ -24,6 +24,7 @@ mod path;
 mod pipeline;
 mod plants;
 mod readers;
+mod research;
 mod simulator;
 mod soundness;
 mod tables;

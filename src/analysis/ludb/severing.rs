@@ -12,7 +12,7 @@ pub(super) struct Bundle {
     pub interval: Interval,
     pub rate: u128,
     /// The first of its groups. [`Bundles`] links each to the next.
-    member: u32,
+    pub member: u32,
 }
 
 /// The bundles of an alternative, sorted by interval.
