@@ -8,7 +8,6 @@
 
 mod bound;
 pub(crate) mod budget;
-pub(crate) mod estimate;
 mod lower;
 pub(crate) mod ludb;
 pub(crate) mod ports;

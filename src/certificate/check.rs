@@ -2,41 +2,26 @@
 
 use super::exact::{Exact, exact};
 use super::facts::Facts;
-use super::format::{Assumption, Claim, Proof, QueueDelays};
+use super::format::{Assumption, Claim, Proof};
 use super::{Certificate, Verdict};
 use crate::error::{At, Result, bail};
 use crate::network::{Network, PathId};
 use std::collections::HashMap;
 
 pub(super) fn check(certificate: &Certificate, network: &Network) -> Result<Verdict> {
-    let (digest, release) = match certificate.version {
-        1 => (network.digest_of_format_1(), Some("0.1.0")),
-        2 => (network.digest_of_format_2(), Some("0.2.0")),
-        _ => (network.digest(), None),
-    };
-    if certificate.digest != digest {
-        let misread = release.map(|release| format!(", or deepfp {release} misread its file"));
+    let release = certificate.release();
+    if certificate.digest
+        != release.map_or_else(|| network.digest(), |release| release.digest(network))
+    {
+        let misread =
+            release.map(|release| format!(", or deepfp {} misread its file", release.name()));
         bail!(
             Rejected,
             "it is for another network, or the network has changed{}; analyze the network again",
             misread.unwrap_or_default()
         );
     }
-
-    // An earlier format is checked by today's rules. Where it fails, its release's fault is the cause.
-    let known_fault = match certificate.version {
-        1 => network.is_beyond_format_1().then_some(
-            "shaped a cut-through link at C·t as if frames could be interrupted, and left propagation out",
-        ),
-        _ => network.fault_of_format_2(),
-    };
-    match (check_steps(certificate, network), release.zip(known_fault)) {
-        (Err(fault), Some((release, cause))) => bail!(
-            Rejected,
-            "{fault}. It is from deepfp {release}, which {cause}, so its bounds can be too low; analyze the network again"
-        ),
-        (verdict, _) => verdict,
-    }
+    check_steps(certificate, network).map_err(|failure| certificate.explained(failure, network))
 }
 
 fn check_steps(certificate: &Certificate, network: &Network) -> Result<Verdict> {
@@ -63,16 +48,6 @@ fn check_steps(certificate: &Certificate, network: &Network) -> Result<Verdict> 
 }
 
 impl Facts<'_> {
-    /// Format 1 states one delay for all hops of a server.
-    fn steps_of_format_1(&self, certificate: &Certificate) -> Vec<QueueDelays> {
-        let step = |&(queue, delay): &(u32, f64)| {
-            let delays =
-                vec![delay; self.queues.get(queue as usize).map_or(0, |queue| queue.hops.len())];
-            QueueDelays { queue, horizon: 0.0, wait: delays.clone(), through: delays }
-        };
-        certificate.tfa.iter().flat_map(|tfa| &tfa.delays).map(step).collect()
-    }
-
     fn assume(&mut self, assumption: &Assumption) -> Result<()> {
         let hop = self.hops.get_mut(assumption.hop as usize);
         let Some(hop) = hop.filter(|hop| hop.is_real && hop.elapsed.longest.is_none()) else {

@@ -67,7 +67,7 @@ impl Cycle {
         (0..self.masks.len()).all(|entry| self.is_open(entry, one) == self.is_open(entry, other))
     }
 
-    /// None if the gate never shuts.
+    /// None if the gate never closes.
     pub fn open_spans(&self, class: u8) -> Option<Vec<OpenSpan>> {
         self.stays_open(0, class)?;
         let opens =

@@ -9,15 +9,6 @@ use crate::error::{Result, bail};
 use crate::network::{CLASSES, Flow, Network, Server, ServerId};
 use std::collections::{HashMap, HashSet};
 
-/// Format 2 numbers a queue by its flows' PCP, where today's reader gives them another class.
-fn class_today(certificate: &Certificate, network: &Network, class: u8) -> u8 {
-    if certificate.version != 2 {
-        return class;
-    }
-    let had_it = |flow: &&Flow| flow.former.is_some_and(|former| former.priority == class);
-    network.flows().iter().find(had_it).map_or(class, |flow| flow.priority)
-}
-
 impl<'n> Facts<'n> {
     /// The table must hold every hop of every route once, and ghosts may only follow real links.
     pub fn new(certificate: &Certificate, network: &'n Network) -> Result<Self> {
@@ -37,7 +28,7 @@ impl<'n> Facts<'n> {
                 .try_for_each(|server| facts.add_queue(own_queue(server)))?
         } else {
             certificate.queues.iter().try_for_each(|&entry| {
-                let class = class_today(certificate, network, entry.class);
+                let class = certificate.class_today(network, entry.class);
                 facts.add_queue(QueueEntry { class, ..entry })
             })?
         }

@@ -11,6 +11,7 @@ mod facts;
 pub(crate) mod format;
 mod gates;
 mod hops;
+mod legacy;
 mod path;
 mod path_arrivals;
 mod path_format;

@@ -6,7 +6,7 @@ use super::facts::{Facts, FifoService, fixed_latency, variation};
 use super::format::QueueEntry;
 use super::gates::{Cycle, OpenSpan, Served, guard_bands};
 use crate::error::{At, Error, Result, bail};
-use crate::network::{Discipline, Flow, Scheduler, Server};
+use crate::network::{Flow, Scheduler, Selector, Server};
 
 /// What decides when a queue may send.
 pub(super) enum Selection {
@@ -64,11 +64,11 @@ impl Facts<'_> {
             return Ok(Selection::Priority);
         };
 
-        Ok(match self.network.discipline(server, own) {
-            Discipline::Priority => Selection::Priority,
-            Discipline::Credit(slope) => Selection::Credit { idle_slope: exact(slope)? },
-            Discipline::Gate(list) => Selection::Gate(Cycle::of(list)),
-            Discipline::GatedCredit(list, slope) => {
+        Ok(match self.network.discipline(server, own).selector {
+            Selector::Priority => Selection::Priority,
+            Selector::Credit(slope) => Selection::Credit { idle_slope: exact(slope)? },
+            Selector::Gate(list) => Selection::Gate(Cycle::of(list)),
+            Selector::GatedCredit(list, slope) => {
                 Selection::GatedCredit { cycle: Cycle::of(list), idle_slope: exact(slope)? }
             }
         })
@@ -89,7 +89,7 @@ impl Facts<'_> {
     }
 
     pub fn is_regulated(&self, queue: usize) -> bool {
-        self.server_at(queue).regulators[usize::from(self.queues[queue].class)]
+        self.server_at(queue).discipline(self.queues[queue].class).is_regulated
     }
 
     /// The longest time from the arrival at `hop` until the regulator after it lets a frame go: the

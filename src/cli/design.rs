@@ -22,7 +22,7 @@ enum Choice {
 
 #[derive(clap::Args)]
 pub(super) struct Design {
-    /// A stream table (CSV, .xlsx or .ods), or a folder of tsn-test-cases
+    /// A stream table (CSV, .xlsx or .ods), a folder of tsn-test-cases, or XML of WoPANets
     streams: PathBuf,
     /// The table to write; with --each-failure, a folder for one table each, named A-B.csv
     #[arg(long, value_name = "FILE.csv")]
@@ -33,7 +33,7 @@ pub(super) struct Design {
     /// The classes that streams may be put into, such as 2,4-6
     #[arg(long, value_name = "LIST", default_value = "all")]
     classes: String,
-    /// The table of links to write, with the chosen slopes; with --each-failure, each is A-B-links.csv
+    /// The table of links to write, for chosen slopes or for XML [default for XML: NAME-links.csv, beside --out]
     #[arg(long, value_name = "FILE.csv", conflicts_with = "each_failure")]
     links_out: Option<PathBuf>,
     /// Take the link between two nodes away
@@ -80,11 +80,14 @@ impl Design {
         files.iter().try_for_each(|(output, path, _)| self.check_output(*output, path))?;
         files.into_iter().try_for_each(|(_, path, text)| write(&path, [Ok(text)]))?;
         if first.has_own_links && self.links_out.is_none() {
-            tracing::info!(
-                "to analyse {}, add --links {}",
-                self.out.display(),
-                self.streams.display()
-            );
+            let links =
+                if first.links.is_some() { links_beside(&self.out) } else { self.streams.clone() };
+            let links = if self.each_failure && first.links.is_some() {
+                "A-B-links.csv".into()
+            } else {
+                links
+            };
+            tracing::info!("to analyse {}, add --links {}", self.out.display(), links.display());
         }
 
         if self.each_failure {
@@ -112,7 +115,10 @@ impl Design {
                 "--choose slopes writes them into a table of links; name it with --links-out"
             );
         }
-        if !chooses_slopes && self.links_out.is_some() {
+        if !chooses_slopes
+            && self.links_out.is_some()
+            && !crate::formats::table::is_xml(&self.streams)
+        {
             bail!(
                 Usage,
                 "--links-out is for chosen slopes; add --choose routes,classes,slopes, or drop it"
@@ -191,19 +197,14 @@ impl Design {
     fn files(&self, designs: &[Designed]) -> Result<Vec<(Output, PathBuf, String)>> {
         let mut files = Vec::new();
         for designed in designs {
-            let mut table = self.out.clone();
-            let mut links = self.links_out.clone();
-            if self.each_failure {
-                table = unused_name(&self.out, &designed.failures[0], &files);
-                links = Some(table.with_file_name(format!(
-                    "{}-links.csv",
-                    table.file_stem().unwrap_or_default().display()
-                )));
-            }
+            let table = if self.each_failure {
+                unused_name(&self.out, &designed.failures[0], &files)
+            } else {
+                self.out.clone()
+            };
+            let links = self.links_out.clone().unwrap_or_else(|| links_beside(&table));
             files.push((Output::Streams, table, designed.table.clone()));
-            files.extend(
-                links.zip(designed.links.clone()).map(|(path, text)| (Output::Links, path, text)),
-            );
+            files.extend(designed.links.clone().map(|text| (Output::Links, links, text)));
         }
 
         if let Some(path) = &self.html {
@@ -211,6 +212,10 @@ impl Design {
         }
         Ok(files)
     }
+}
+
+fn links_beside(table: &Path) -> PathBuf {
+    table.with_file_name(format!("{}-links.csv", table.file_stem().unwrap_or_default().display()))
 }
 
 /// `A-B.csv` in the folder. A node's name may hold what a file's cannot, and then leads nowhere else.

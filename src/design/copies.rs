@@ -4,9 +4,9 @@
 //! routes share nothing that either could avoid. A station with a single cable makes both use that
 //! cable and its switch.
 
+use super::estimate::Placement;
 use super::problem::{Layout, Problem};
-use crate::analysis::estimate::Placement;
-use crate::formats::table::{NodeId, Plant, Topology};
+use crate::network::{NodeId, PhysicalNetwork, Topology};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// The notes name this many pairs.
@@ -38,7 +38,7 @@ fn avoidable_parts(topology: &Topology, placement: &Placement) -> FxHashSet<Part
 }
 
 /// For each stream, its copies.
-pub(super) fn find(plant: &Plant, written: &[Placement]) -> Vec<Vec<usize>> {
+pub(super) fn find(plant: &PhysicalNetwork, written: &[Placement]) -> Vec<Vec<usize>> {
     let mut alike = FxHashMap::<_, Vec<usize>>::default();
     for (at, stream) in plant.streams.iter().enumerate() {
         let mut sinks: Vec<NodeId> = stream.branches.iter().map(|branch| branch.sink).collect();

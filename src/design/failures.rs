@@ -1,7 +1,7 @@
 //! Links that are taken away, and their names.
 
 use crate::error::{Result, bail, suggestion};
-use crate::formats::table::{NodeId, PortId, Topology};
+use crate::network::{NodeId, PortId, Topology};
 
 /// A cable that has failed in both directions.
 #[derive(Debug, Clone)]

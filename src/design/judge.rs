@@ -1,8 +1,8 @@
 //! Each stream's ratio of delay to requirement under a layout: by the estimate, or by the analysis.
 
+use super::estimate::{Estimate, OVERLOADED};
 use super::moves::{Move, random_port};
 use super::problem::{Layout, Problem};
-use crate::analysis::estimate::{Estimate, OVERLOADED};
 use crate::methods::quick_bounds;
 use crate::network::{CLASSES, Flow};
 use rand::RngExt;
@@ -174,10 +174,10 @@ pub(super) fn analysed_ratios(problem: &Problem, layout: &Layout) -> Vec<f64> {
         |&stream: &usize| layout.streams[stream].paths.iter().any(|path| !path.is_empty());
     let served: Vec<usize> = (0..layout.streams.len()).filter(is_served).collect();
 
-    let Ok(file) = problem.plant_with(layout).without_cut_off().network_file("") else {
+    let Ok(network) = &problem.plant_with(layout).to_network("") else {
         return vec![2.0 * UNBOUNDED; layout.streams.len()];
     };
-    let network = &file.network;
+
     let mut ratios = vec![0.0f64; layout.streams.len()];
     for (&path, bound) in network.paths().iter().zip(quick_bounds(network)) {
         let ratio = ratio_in_search(

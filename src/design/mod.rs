@@ -19,6 +19,7 @@
 
 mod chain;
 mod copies;
+mod estimate;
 mod failures;
 mod judge;
 mod moves;
@@ -33,9 +34,9 @@ use crate::error::{At, Error, ErrorKind, Result, bail};
 use crate::evaluate::Options;
 use crate::formats::NetworkFile;
 use crate::formats::ReadOptions;
-use crate::formats::table::Plant;
+
 use crate::formats::table::Table;
-use crate::network::{CLASSES, Server};
+use crate::network::{CLASSES, PhysicalNetwork, Server};
 use failures::Failure;
 use problem::{Layout, Problem};
 use std::path::Path;
@@ -95,7 +96,7 @@ impl Design {
         Ok(())
     }
 
-    /// Designs the stream table in a file. It follows the `options`' seed, whatever their jobs. If
+    /// Designs the stream table, or the WoPANets XML, in a file. It follows the `options`' seed, whatever their jobs. If
     /// their interrupt is raised, the best so far is returned. `observe` is told the share of the
     /// search that is done.
     ///
@@ -127,7 +128,7 @@ impl Design {
     ) -> Result<Vec<Designed>> {
         let path = streams.as_ref();
         let input = Input::open(path, read, options).in_file(path)?;
-        let whole = Problem::new(&input.table.plant, self, None).in_file(path)?;
+        let whole = Problem::new(&input.table, self, None).in_file(path)?;
         let links = whole.links_between_switches();
 
         let mut designs = Vec::new();
@@ -149,7 +150,7 @@ impl Design {
         options: &Options,
         observe: &(dyn Fn(f64) + Sync),
     ) -> Result<Designed> {
-        let problem = Problem::new(&input.table.plant, self, further)?;
+        let problem = Problem::new(&input.table, self, further)?;
         if problem.given.streams.iter().all(|stream| stream.paths.iter().all(Vec::is_empty)) {
             return input.written(&problem, &problem.given);
         }
@@ -197,14 +198,15 @@ impl Input {
     fn written(&self, problem: &Problem, layout: &Layout) -> Result<Designed> {
         let plant = problem.plant_with(layout);
         let table = self.table.streams_csv(&plant);
-        let links = problem.design.slopes.then(|| self.table.links_csv(&plant));
+        let links = (problem.design.slopes || self.table.is_converted)
+            .then(|| self.table.links_csv(&plant));
 
         let file = self
             .table
             .reread(&table, links.as_deref())
             .and_then(|plant| plant.network_file(&self.name));
         let file = file.at("the best design that was found")?;
-        check_same_devices(plant, &file)?;
+        check_same_devices(&plant, &file)?;
 
         let after = Assessment::of(file, &self.options)?;
         Ok(Designed {
@@ -240,8 +242,8 @@ impl Input {
 
 /// The written tables must describe the ports that the input describes. If they did not, a deadline
 /// would be proved for other devices than the user has.
-fn check_same_devices(designed: Plant, written: &NetworkFile) -> Result<()> {
-    let meant = designed.without_cut_off().network_file("")?.network;
+fn check_same_devices(designed: &PhysicalNetwork, written: &NetworkFile) -> Result<()> {
+    let meant = designed.to_network("")?;
     let by_name = |servers: &[Server]| {
         let mut servers = servers.to_vec();
         servers.sort_by(|a, b| a.name.cmp(&b.name));

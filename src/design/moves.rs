@@ -1,7 +1,7 @@
 //! The search's moves: another route or class for one stream, or another slope for one queue.
 
+use super::estimate::Placement;
 use super::problem::{Layout, Problem};
-use crate::analysis::estimate::Placement;
 use rand::RngExt;
 use rand::rngs::ChaCha8Rng;
 use rand::seq::IndexedRandom;

@@ -3,8 +3,8 @@
 use super::outcome::{Assessment, Obstacle};
 use super::problem::Problem;
 use crate::evaluate::PathBound;
-use crate::formats::table::NodeId;
 use crate::methods::longest_waits;
+use crate::network::NodeId;
 use crate::network::{NANOSECONDS, Server};
 use petgraph::algo::dijkstra;
 use petgraph::graph::{DiGraph, NodeIndex};
@@ -82,16 +82,16 @@ fn has_no_choice(problem: &Problem) -> bool {
 /// The longest that a lone frame can wait for its gate, in the best of its classes. Phases are free, so
 /// it can come just too late for a window at every port.
 fn gate_wait(server: &Server, classes: &[u8], frame: f64) -> f64 {
-    let Some(gates) = &server.gates else { return 0.0 };
     let sending = frame * NANOSECONDS / server.rate;
 
     let of_class = |&class: &u8| {
+        let Some(gates) = server.discipline(class).gates() else { return 0.0 };
         let Some(mut windows) = gates.openings(class) else { return 0.0 };
         windows.retain(|window| window.length() * CLEARLY >= sending);
         let next_opens = windows.iter().skip(1).map(|next| next.opens);
         let next_opens = next_opens.chain(windows.first().map(|first| first.opens + gates.cycle()));
         let waits =
-            windows.iter().zip(next_opens).map(|(window, next)| next - window.shuts + sending);
+            windows.iter().zip(next_opens).map(|(window, next)| next - window.closes + sending);
         waits.reduce(f64::max).unwrap_or(f64::INFINITY) / NANOSECONDS
     };
     classes.iter().map(of_class).fold(f64::INFINITY, f64::min)

@@ -5,7 +5,7 @@ use super::problem::{Layout, Problem};
 use crate::error::Result;
 use crate::evaluate::{Analysis, Options, PathBound, analyze};
 use crate::formats::NetworkFile;
-use crate::formats::table::PortId;
+use crate::network::PortId;
 use serde::Serialize;
 use serde_json::json;
 

@@ -1,13 +1,13 @@
 //! What there is to choose: the plant without its failed links, and where a stream may go.
 
 use super::Design;
+use super::estimate::Placement;
 use super::failures::Failure;
 use super::routes::Router;
-use crate::analysis::estimate::Placement;
 use crate::error::{Result, bail};
-use crate::formats::IdleSlope;
-use crate::formats::table::{Plant, PortId, Stream, Topology};
+use crate::formats::table::Table;
 use crate::network::{CLASSES, Flow, Server};
+use crate::network::{PhysicalNetwork, PortId, Stream, Topology};
 
 /// One choice of everything.
 #[derive(Debug, Clone, PartialEq)]
@@ -19,7 +19,7 @@ pub(super) struct Layout {
 
 pub(super) struct Problem<'a> {
     pub design: &'a Design,
-    pub plant: Plant,
+    pub plant: PhysicalNetwork,
     /// One for each of the topology's ports.
     pub servers: Vec<Server>,
     pub flows: Vec<Flow>,
@@ -38,15 +38,11 @@ pub(super) struct Problem<'a> {
 }
 
 impl<'a> Problem<'a> {
-    pub fn new(plant: &Plant, design: &'a Design, further: Option<&Failure>) -> Result<Self> {
-        let mut plant = plant.clone();
-        let classes = usable_classes(&plant, design)?;
+    pub fn new(table: &Table, design: &'a Design, further: Option<&Failure>) -> Result<Self> {
+        let classes = usable_classes(table, design)?;
 
-        // Streams with no classes are served before best effort, so they start in a class that is.
-        if design.classes && !std::mem::replace(&mut plant.has_classes, true) {
-            let streams = plant.streams.iter_mut().filter(|stream| !stream.flow.is_best_effort);
-            streams.for_each(|stream| stream.flow.priority = classes[0]);
-        }
+        // Streams with no classes are served before best effort, so they start in a class that is too.
+        let plant = table.plant.whole_network(design.classes.then_some(classes[0]))?;
         if plant.streams.is_empty() {
             bail!(
                 Usage,
@@ -54,14 +50,7 @@ impl<'a> Problem<'a> {
             );
         }
 
-        // The cables that the paths use are full duplex.
-        if !plant.has_links {
-            for port in plant.topology.ports.clone() {
-                plant.topology.port(port.to, port.from);
-            }
-        }
-        let ports = (0..plant.topology.ports.len()).map(|port| plant.server(PortId(port)));
-        let servers: Vec<Server> = ports.collect::<Result<_>>()?;
+        let servers: Vec<Server> = plant.servers.iter().flatten().cloned().collect();
         if design.slopes && servers.iter().all(|server| server.idle_slopes == [None; CLASSES]) {
             bail!(
                 Usage,
@@ -194,7 +183,7 @@ impl<'a> Problem<'a> {
     }
 
     /// The plant with a layout in place. A sink that is cut off has no path.
-    pub fn plant_with(&self, layout: &Layout) -> Plant {
+    pub fn plant_with(&self, layout: &Layout) -> PhysicalNetwork {
         let mut plant = self.plant.clone();
         for (stream, placement) in plant.streams.iter_mut().zip(&layout.streams) {
             stream.flow.priority = placement.class;
@@ -203,25 +192,21 @@ impl<'a> Problem<'a> {
                     (!path.is_empty()).then(|| path.iter().copied().map(PortId).collect());
             }
         }
-        for (port, slopes) in plant.topology.ports.iter_mut().zip(&layout.slopes) {
-            port.settings.idle_slopes = slopes.map(|slope| slope.map(IdleSlope::Rate));
+        for (server, &slopes) in plant.servers.iter_mut().flatten().zip(&layout.slopes) {
+            server.idle_slopes = slopes;
         }
         plant
     }
 }
 
 /// The allowed classes that lie above unlisted best effort, and that the table's PCPs can name.
-fn usable_classes(plant: &Plant, design: &Design) -> Result<Vec<u8>> {
+fn usable_classes(table: &Table, design: &Design) -> Result<Vec<u8>> {
     if !design.classes {
         return Ok((0..CLASSES as u8).collect());
     }
 
-    let has_best_effort = plant.options.best_effort.is_some_and(|size| size > 0.0);
-    let is_usable = |&class: &u8| {
-        design.allowed_classes[usize::from(class)]
-            && !(has_best_effort && class <= plant.best_effort_class)
-            && plant.pcp_map.is_none_or(|map| map.contains(&class))
-    };
+    let is_usable =
+        |&class: &u8| design.allowed_classes[usize::from(class)] && table.plant.can_bound(class);
     let classes: Vec<u8> = (0..CLASSES as u8).filter(is_usable).collect();
     if classes.is_empty() {
         bail!(
@@ -234,13 +219,13 @@ fn usable_classes(plant: &Plant, design: &Design) -> Result<Vec<u8>> {
 
 /// Whether a frame fits an opening, and its class's gate is apart from or alike to each shaped one's.
 fn passes_gate(server: &Server, class: u8, frame: f64) -> bool {
-    let Some(gates) = &server.gates else { return true };
+    let Some(gates) = server.discipline(class).gates() else { return true };
     let fits = gates
         .openings(class)
         .is_none_or(|openings| openings.iter().any(|opening| opening.fits(frame, server.rate)));
 
     let mut shaped =
-        (0..CLASSES as u8).filter(|&other| server.idle_slopes[usize::from(other)].is_some());
+        (0..CLASSES as u8).filter(|&other| server.discipline(other).idle_slope().is_some());
     fits && !shaped.any(|other| gates.overlap_in_part(class, other))
 }
 

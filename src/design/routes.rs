@@ -1,10 +1,9 @@
 //! Routes through the links that are left: a shortest, or one drawn from those a little longer.
 
-use crate::formats::table::{NodeId, Stream, Topology};
+use crate::network::{NodeId, PortId, Stream, Topology};
 use rand::rngs::ChaCha8Rng;
 use rand::seq::IndexedRandom;
 use rustc_hash::FxHashMap;
-use std::collections::VecDeque;
 
 const UNREACHABLE: u32 = u32::MAX;
 
@@ -19,13 +18,22 @@ pub(super) struct Router {
     distances: FxHashMap<NodeId, Vec<u32>>,
 }
 
+/// For each node, the fewest links to `sink`. `senders` has the working ports that lead to each node.
+fn distances_to(topology: &Topology, sink: NodeId, senders: &[Vec<(PortId, NodeId)>]) -> Vec<u32> {
+    let reached = topology.search(sink, |node| senders[node.0].iter().copied());
+    reached
+        .into_iter()
+        .map(|reached| reached.map_or(UNREACHABLE, |reached| reached.links as u32))
+        .collect()
+}
+
 impl Router {
     pub fn new(topology: &Topology, streams: &[Stream], has_failed: Vec<bool>) -> Self {
         let mut exits = vec![Vec::new(); topology.nodes.len()];
         let mut senders = vec![Vec::new(); topology.nodes.len()];
         for (id, port) in topology.ports.iter().enumerate().filter(|&(id, _)| !has_failed[id]) {
             exits[port.from.0].push(id);
-            senders[port.to.0].push(port.from);
+            senders[port.to.0].push((PortId(id), port.from));
         }
 
         let mut router = Self {
@@ -37,7 +45,7 @@ impl Router {
         };
         for branch in streams.iter().flat_map(|stream| &stream.branches) {
             if !router.distances.contains_key(&branch.sink) {
-                router.distances.insert(branch.sink, router.distances_to(branch.sink, &senders));
+                router.distances.insert(branch.sink, distances_to(topology, branch.sink, &senders));
             }
         }
         router
@@ -52,23 +60,6 @@ impl Router {
 
     pub fn reaches(&self, source: NodeId, sink: NodeId) -> bool {
         self.distances[&sink][source.0] != UNREACHABLE
-    }
-
-    /// A breadth-first search backwards, in which only switches forward.
-    fn distances_to(&self, sink: NodeId, senders: &[Vec<NodeId>]) -> Vec<u32> {
-        let mut distances = vec![UNREACHABLE; senders.len()];
-        distances[sink.0] = 0;
-
-        let mut open = VecDeque::from([sink]);
-        while let Some(node) = open.pop_front() {
-            for &sender in &senders[node.0] {
-                if distances[sender.0] == UNREACHABLE {
-                    distances[sender.0] = distances[node.0] + 1;
-                    open.extend(self.is_switch[sender.0].then_some(sender));
-                }
-            }
-        }
-        distances
     }
 
     pub fn has_failed(&self, path: &[usize]) -> bool {

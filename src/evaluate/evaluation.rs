@@ -195,7 +195,7 @@ impl Evaluation {
         let open: Vec<&Method> = self.methods.iter().filter(|method| is_open(method)).collect();
         let job = Job {
             network: &work.network,
-            groundwork: &work.groundwork,
+            shared: &work.shared,
             options: &self.options,
             records: false,
             retries_with_tight: false,

@@ -5,6 +5,7 @@ use super::sidecar::{Note, Sidecar};
 use super::work::Work;
 use super::{Method, Options};
 use crate::error::{Result, bail};
+use crate::network::legacy::Release;
 use crate::storage::Log;
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -103,19 +104,13 @@ impl Earlier {
                 }));
             }
             Some(before) if *before == digest => return Ok(None),
-            Some(before) if *before == network.digest_of_format_2() => {
-                if network.fault_of_format_2().is_none() {
-                    return Ok(None);
+            Some(before) => match Release::with_digest(before, network) {
+                None => "has changed since these results".into(),
+                Some(release) if release.fault(network).is_some() => {
+                    format!("has results of deepfp {}, which can be too low for it", release.name())
                 }
-                "has results of deepfp 0.2.0, which can be too low for it"
-            }
-            Some(before) if *before != network.digest_of_format_1() => {
-                "has changed since these results"
-            }
-            Some(_) if network.is_beyond_format_1() => {
-                "has results of deepfp 0.1.0, which can be too low for it"
-            }
-            Some(_) => return Ok(None),
+                Some(_) => return Ok(None),
+            },
         };
         bail!(
             Usage,

@@ -2,7 +2,7 @@
 
 use crate::error::{At, Result, bail};
 use crate::formats::{Dataset, NetworkFile, ReadOptions};
-use crate::methods::Groundwork;
+use crate::methods::SharedBounds;
 use crate::network::{Network, PathId};
 use crate::policy::Policy;
 use std::path::{Path, PathBuf};
@@ -20,7 +20,7 @@ pub(crate) struct Work {
     pub input: usize,
     pub dataset: Arc<str>,
     pub network: Arc<Network>,
-    pub groundwork: Arc<Groundwork>,
+    pub shared: Arc<SharedBounds>,
     pub paths: Vec<PathId>,
 }
 
@@ -75,7 +75,7 @@ pub(crate) fn in_memory(
 ) -> impl Iterator<Item = Result<Work>> + Send + use<> {
     let work = move |network: Arc<Network>| {
         let paths = network.paths().into();
-        Ok(Work { input, dataset: IN_MEMORY.into(), network, groundwork: Arc::default(), paths })
+        Ok(Work { input, dataset: IN_MEMORY.into(), network, shared: Arc::default(), paths })
     };
     Vec::from(networks).into_iter().take(limit.unwrap_or(usize::MAX)).map(work)
 }
@@ -153,7 +153,7 @@ fn read(
             input,
             dataset: name.clone(),
             network: Arc::new(network),
-            groundwork: Arc::default(),
+            shared: Arc::default(),
             paths,
         })
     })

@@ -21,7 +21,7 @@ mod vocabulary;
 mod xml;
 
 use crate::error::{At, Result, bail};
-use crate::network::{Network, RateLatency, ServerId};
+use crate::network::{Network, PhysicalNetwork, RateLatency, ServerId};
 use assumptions::{Stated, assumptions};
 use record::{Record, refuse_if_strict};
 use std::path::Path;
@@ -46,7 +46,10 @@ pub struct NetworkFile {
     /// The parts of the input that hold numbers and were not read, such as `column "VLAN"`. A verdict
     /// holds only if they do not matter.
     pub unread: Vec<String>,
-    pub(crate) wiring: Option<Wiring>,
+    /// The nodes, cables and streams, for a format that describes them.
+    pub physical: Option<PhysicalNetwork>,
+    /// For each port of the physical network, the server that stands for it, if flows cross it.
+    pub(crate) server_ids: Vec<Option<ServerId>>,
     pub(crate) is_stream_table: bool,
 }
 
@@ -71,7 +74,8 @@ impl NetworkFile {
             warnings: record.warnings,
             notes,
             unread: record.unread,
-            wiring: None,
+            physical: None,
+            server_ids: Vec::new(),
             is_stream_table: stated.is_table,
         }
     }
@@ -90,30 +94,6 @@ impl NetworkFile {
     fn refuse_warnings(self, options: &ReadOptions) -> Result<Self> {
         refuse_if_strict(&self.warnings, options.strict).map(|()| self)
     }
-}
-
-/// The stations, switches and cables of a physical network, for drawing it.
-#[derive(Debug, Clone, Default)]
-#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the page draws it"))]
-pub(crate) struct Wiring {
-    pub nodes: Vec<WiredNode>,
-    pub ports: Vec<WiredPort>,
-}
-
-#[derive(Debug, Clone)]
-#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the page draws it"))]
-pub(crate) struct WiredNode {
-    pub name: String,
-    pub is_switch: bool,
-}
-
-/// One direction of a cable, between two places among the nodes.
-#[derive(Debug, Clone, Copy)]
-#[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the page draws it"))]
-pub(crate) struct WiredPort {
-    pub from: usize,
-    pub to: usize,
-    pub server: Option<ServerId>,
 }
 
 /// Reads the one network in a file.

@@ -2,7 +2,7 @@
 
 use super::recipe_run::RecipeRun;
 use super::table::Recipe;
-use super::{Groundwork, Method, Options, Outcome, Scope};
+use super::{Method, Options, Outcome, Scope, SharedBounds};
 use crate::analysis::ports::{PortBounds, Rule};
 use crate::analysis::prepared::Prepared;
 use crate::analysis::record::Recorder;
@@ -25,7 +25,7 @@ pub(crate) struct Outcomes {
 
 pub(crate) struct Job<'a> {
     pub network: &'a Network,
-    pub groundwork: &'a Groundwork,
+    pub shared: &'a SharedBounds,
     pub options: &'a Options,
     /// Whether derivations are kept.
     pub records: bool,
@@ -60,7 +60,7 @@ impl<'a> Job<'a> {
         let mut twins = vec![0.0; distinct.len()];
         places.iter().for_each(|&place| twins[place] += 1.0);
 
-        let mut analyzer = self.analyzer(&self.groundwork.prepared);
+        let mut analyzer = self.analyzer(&self.shared.prepared);
         let baseline = |&path: &PathId| {
             let start = Instant::now();
             Baseline { path, bound: analyzer.ludb_ff(path), seconds: start.elapsed().as_secs_f64() }
@@ -133,7 +133,7 @@ impl<'a> Job<'a> {
             if let Recipe::Custom(custom) = recipe { &**custom } else { &*made };
 
         // Under its own fixed point, `tight` has another LUDB-FF bound among its candidates.
-        let tightened = self.groundwork.own_fixed_point(network, method, options);
+        let tightened = self.shared.own_fixed_point(network, method, options);
         let mut analyzer = tightened
             .map_or(analyzer, |tightened| self.analyzer(&tightened.prepared))
             .with_bursts(method.bursts(options))

@@ -5,23 +5,23 @@
 mod analysis;
 mod explain;
 mod external;
-mod groundwork;
 mod job;
 mod options;
 mod outcome;
 mod recipe_run;
 mod request;
 pub(crate) mod rows;
+mod shared_bounds;
 mod table;
 mod witness;
 
 pub use analysis::{Analysis, DeadlineVerdict, PathBound, PortBacklog, QueueBacklog};
 pub use explain::{CrossFlow, Explanation, Overtaking, PortWait, Tried, Wait};
 pub(crate) use external::{ExternalPolicy, Question};
-pub(crate) use groundwork::{Groundwork, longest_waits, quick_bounds};
 pub(crate) use job::Job;
 pub use options::{Options, Scope};
 pub use outcome::Status;
 pub(crate) use outcome::{Outcome, gap};
 pub use request::{Progress, Request, analyze};
+pub(crate) use shared_bounds::{SharedBounds, longest_waits, quick_bounds};
 pub use table::Method;

@@ -135,7 +135,7 @@ impl RecipeRun<'_> {
 
     fn add_path_program(&self, path: PathId, part: Option<&'static str>, outcome: &mut Outcome) {
         let solve = |effort| {
-            self.job.groundwork.path_program(
+            self.job.shared.path_program(
                 self.job.network,
                 self.method,
                 self.job.options,

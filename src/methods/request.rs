@@ -6,7 +6,7 @@ use super::recipe_run::TIGHT;
 use super::table::Recipe;
 use super::witness::{add_witnesses, plan_of};
 use super::{
-    Analysis, Groundwork, Job, Method, Options, Outcome, PathBound, PortBacklog, QueueBacklog,
+    Analysis, Job, Method, Options, Outcome, PathBound, PortBacklog, QueueBacklog, SharedBounds,
     Status,
 };
 use crate::analysis::Analyzer;
@@ -95,8 +95,8 @@ impl Request {
         observe(progress);
 
         // TFA's certificate holds its own port delays. All else rests on those of the frame analysis.
-        let groundwork = Groundwork::default();
-        let ports = groundwork.prepared_for(network, method, options).ports(network);
+        let shared = SharedBounds::default();
+        let ports = shared.prepared_for(network, method, options).ports(network);
         let other_ports = match *method.recipe() {
             Recipe::Ports(rule) if rule != ports.rule => Some(PortBounds::new(network, rule)),
             _ => None,
@@ -104,7 +104,7 @@ impl Request {
         let bounder = Bounder {
             request: self,
             network,
-            groundwork: &groundwork,
+            shared: &shared,
             method,
             options,
             ports: other_ports.as_ref().unwrap_or(ports),
@@ -158,7 +158,7 @@ fn port_backlog(network: &Network, ports: &PortBounds, server: ServerId) -> Port
 struct Bounder<'a> {
     request: &'a Request,
     network: &'a Network,
-    groundwork: &'a Groundwork,
+    shared: &'a SharedBounds,
     method: &'a Method,
     options: &'a Options,
     /// The port delays that the method's bounds rest on.
@@ -171,13 +171,13 @@ impl Bounder<'_> {
         mut paths: Vec<PathId>,
         mut observe: impl FnMut(usize) + Send,
     ) -> Result<Analysis> {
-        let Self { request, network, groundwork, method, options, .. } = *self;
+        let Self { request, network, shared, method, options, .. } = *self;
 
         let batches = self.batches(&mut paths);
         let records = request.certificate || request.explain;
         let job = Job {
             network,
-            groundwork,
+            shared,
             options,
             records,
             retries_with_tight: request.retry_with_tight,
@@ -215,9 +215,8 @@ impl Bounder<'_> {
     ) -> Certificate {
         let mut shortcuts = Vec::new();
         if proofs.iter().any(|proof| matches!(proof, Proof::Path(_))) {
-            shortcuts.clone_from(
-                &self.groundwork.shortcuts(self.network, self.method, self.options).steps,
-            );
+            shortcuts
+                .clone_from(&self.shared.shortcuts(self.network, self.method, self.options).steps);
         }
 
         let assumed = self.assumptions(&mut recorder);
@@ -253,7 +252,7 @@ impl Bounder<'_> {
     /// On a network with cycles, the fixed point.
     fn assumptions(&self, recorder: &mut Recorder) -> Vec<Assumption> {
         let hops = &self.ports.assumed_hops;
-        let own = self.groundwork.own_fixed_point(self.network, self.method, self.options);
+        let own = self.shared.own_fixed_point(self.network, self.method, self.options);
         let mut proofs = own.map_or(vec![Proof::Ports; hops.len()], |own| own.proofs.clone());
         if let Some(own) = own {
             recorder.absorb(own.recorder.clone(), proofs.iter_mut().collect());
@@ -329,7 +328,7 @@ impl Bounder<'_> {
         let mut explanation = explain(network, self.ports, path, method, outcome, steps);
 
         if method.uses_policy() {
-            let prepared = self.groundwork.prepared_for(network, method, options);
+            let prepared = self.shared.prepared_for(network, method, options);
             let mut analyzer = Analyzer::on(network, prepared).with_bursts(method.bursts(options));
             explanation.choices = choices(&mut analyzer, path, &options.policy, &explanation.route)
                 .unwrap_or_default();
@@ -347,7 +346,7 @@ impl Bounder<'_> {
             let Some(queue) = port.queues.iter().find(|queue| queue.class == class) else {
                 return false;
             };
-            network.server(server).gates.is_some()
+            network.discipline(server, queue).gates().is_some()
                 && self.ports.queue(queue.id).through.is_infinite()
                 && (port.hops.start..queue.hops.end).all(|hop| self.ports.jitter(hop).is_finite())
         };

@@ -44,19 +44,9 @@ pub struct Flow {
     pub routes: Vec<Route>,
     /// If the arrival curve is the minimum of several segments, all of them.
     pub(crate) segments: Vec<TokenBucket>,
-    /// Whether `deadline` is the format's default. Digests of format 1 leave such a one out.
+    /// Whether `deadline` is the format's default.
     pub(crate) inherits_deadline: bool,
-    /// What deepfp 0.2.0 made of its row of a stream table.
-    pub(crate) former: Option<FormerReading>,
-}
-
-/// The numbers of a periodic flow that digests of format 2 hold in place of today's.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct FormerReading {
-    pub frame: f64,
-    pub min_frame: f64,
-    pub priority: u8,
-    pub jitter: f64,
+    pub(crate) former: Option<super::legacy::FormerReading>,
 }
 
 /// A source that releases at most `frames`·(⌊(t + `jitter`)/`period`⌋ + 1) frames in a window t.

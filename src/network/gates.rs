@@ -10,7 +10,7 @@ const MAX_ENTRIES: usize = 1024;
 const MAX_CYCLE: u64 = 3_600_000_000_000;
 pub(crate) const NANOSECONDS: f64 = 1e9;
 
-/// The entries that a port repeats. A frame starts only if it will end before its class's gate shuts.
+/// The entries that a port repeats. A frame starts only if it will end before its class's gate closes.
 ///
 /// It parses from the words of Linux's taprio, such as `S 80 50us S 7f 150us`.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -42,12 +42,12 @@ impl GateEntry {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) struct Opening {
     pub opens: f64,
-    pub shuts: f64,
+    pub closes: f64,
 }
 
 impl Opening {
     pub fn length(self) -> f64 {
-        self.shuts - self.opens
+        self.closes - self.opens
     }
 
     /// Whether a frame of so many bits is sure to be sent within it.
@@ -100,24 +100,24 @@ impl GateList {
         open.map(|entry| entry.nanoseconds).sum::<u64>() as f64
     }
 
-    /// None if the gate never shuts.
+    /// None if the gate never closes.
     pub(crate) fn openings(&self, class: u8) -> Option<Vec<Opening>> {
         let mut openings = Vec::<Opening>::new();
         let mut date = 0.0;
         for entry in self.entries() {
             let end = date + entry.nanoseconds as f64;
             if entry.opens(class) {
-                let joined = openings.pop_if(|last| last.shuts == date);
+                let joined = openings.pop_if(|last| last.closes == date);
                 openings
-                    .push(Opening { opens: joined.map_or(date, |last| last.opens), shuts: end });
+                    .push(Opening { opens: joined.map_or(date, |last| last.opens), closes: end });
             }
             date = end;
         }
 
         match &mut openings[..] {
             [only] if only.length() == date => return None,
-            [first, .., last] if first.opens == 0.0 && last.shuts == date => {
-                last.shuts += first.shuts;
+            [first, .., last] if first.opens == 0.0 && last.closes == date => {
+                last.closes += first.closes;
                 openings.remove(0);
             }
             _ => {}

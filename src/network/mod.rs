@@ -4,16 +4,20 @@
 
 mod build;
 mod check;
+pub(crate) mod credit;
 mod curves;
 mod digest;
 mod flow;
 mod gates;
 mod index;
+pub(crate) mod legacy;
 mod order;
+mod physical;
 pub(crate) mod rounding;
 pub(crate) mod segments;
 mod server;
 mod shapers;
+mod topology;
 
 use rounding::{Scale, add_down, div_down};
 use std::sync::{Arc, OnceLock};
@@ -22,13 +26,16 @@ pub(crate) use build::{HopTable, INPUT_ROUNDING};
 pub(crate) use check::{MAX_FLOWS, MAX_ROUTE, MAX_SERVERS, check_value};
 pub(crate) use curves::{RateLatency, TokenBucket};
 pub(crate) use digest::hex;
-pub(crate) use flow::FormerReading;
 pub use flow::{Flow, FlowId, Periodic, Route};
 pub use gates::{GateEntry, GateList};
 pub(crate) use gates::{NANOSECONDS, Opening};
 pub(crate) use index::{Hop, HopId, Link, Port, Queue};
-pub(crate) use server::Discipline;
+pub(crate) use physical::Shaper;
+pub use physical::{Branch, PhysicalNetwork, Stream};
 pub use server::{CLASSES, Scheduler, Server, ServerId};
+pub(crate) use server::{Discipline, Selector};
+pub(crate) use topology::Reached;
+pub use topology::{DirectedLink, Node, NodeId, PortId, Topology};
 
 /// One of a network's [`paths`](Network::paths): a flow and one of its routes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

@@ -28,10 +28,34 @@ pub enum Scheduler {
     Priority,
 }
 
-/// What decides when one queue of a port may send. The analysis, the checker and the simulator each
-/// match on this in one place, with no catch-all arm, so a new kind cannot pass for an old one.
+/// How a port handles the frames of one class. The analysis, the checker, the simulator and the estimate of
+/// `design` each take this apart in one place, with no catch-all, so a new kind cannot pass for an old one.
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Discipline<'a> {
+pub(crate) struct Discipline<'a> {
+    /// Whether frames pass a regulator before they are queued.
+    pub is_regulated: bool,
+    pub selector: Selector<'a>,
+}
+
+impl<'a> Discipline<'a> {
+    pub fn idle_slope(self) -> Option<f64> {
+        match self.selector {
+            Selector::Credit(slope) | Selector::GatedCredit(_, slope) => Some(slope),
+            Selector::Priority | Selector::Gate(_) => None,
+        }
+    }
+
+    pub fn gates(self) -> Option<&'a GateList> {
+        match self.selector {
+            Selector::Gate(gates) | Selector::GatedCredit(gates, _) => Some(gates),
+            Selector::Priority | Selector::Credit(_) => None,
+        }
+    }
+}
+
+/// What decides when a queue may send.
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Selector<'a> {
     /// A queue that waits only for higher classes. The one queue of a FIFO port is of this kind.
     Priority,
     /// A queue with a credit-based shaper that has this idle slope.
@@ -83,7 +107,7 @@ pub struct Server {
     pub best_effort_class: u8,
     /// If the service curve is the maximum of several segments, all of them.
     pub(crate) segments: Vec<RateLatency>,
-    /// Whether `capacity` is the file's default. Digests of format 1 leave such a one out.
+    /// Whether `capacity` is the file's default.
     pub(crate) inherits_capacity: bool,
 }
 
@@ -133,14 +157,18 @@ impl Server {
     }
 
     pub(crate) fn discipline(&self, class: u8) -> Discipline<'_> {
-        match (self.scheduler, &self.gates, self.idle_slopes[usize::from(class)]) {
-            (Scheduler::Fifo, ..) | (Scheduler::Priority, None, None) => Discipline::Priority,
-            (Scheduler::Priority, None, Some(slope)) => Discipline::Credit(slope),
-            (Scheduler::Priority, Some(gates), None) => Discipline::Gate(gates),
-            (Scheduler::Priority, Some(gates), Some(slope)) => {
-                Discipline::GatedCredit(gates, slope)
-            }
-        }
+        let selector = match (self.scheduler, &self.gates, self.idle_slopes[usize::from(class)]) {
+            (Scheduler::Fifo, ..) | (Scheduler::Priority, None, None) => Selector::Priority,
+            (Scheduler::Priority, None, Some(slope)) => Selector::Credit(slope),
+            (Scheduler::Priority, Some(gates), None) => Selector::Gate(gates),
+            (Scheduler::Priority, Some(gates), Some(slope)) => Selector::GatedCredit(gates, slope),
+        };
+        Discipline { is_regulated: self.regulators[usize::from(class)], selector }
+    }
+
+    /// The discipline of each class, from class 0 up.
+    pub(crate) fn disciplines(&self) -> impl Iterator<Item = Discipline<'_>> {
+        (0..CLASSES as u8).map(|class| self.discipline(class))
     }
 
     /// Whether unlisted best effort shares a class's queue or is served before it.
@@ -151,7 +179,7 @@ impl Server {
     }
 
     pub(crate) fn regulates(&self, class: u8) -> bool {
-        self.regulators[usize::from(class)]
+        self.discipline(class).is_regulated
     }
 
     pub(crate) fn has_gates_or_regulators(&self) -> bool {

@@ -4,7 +4,7 @@
 use super::rounding::{div_down, div_up, mul_down, mul_up};
 use super::{
     Discipline, GateList, HopId, INPUT_ROUNDING, NANOSECONDS, Network, Opening, Periodic, Queue,
-    ServerId, TokenBucket,
+    Selector, ServerId, TokenBucket,
 };
 use crate::error::{At, Result, bail};
 
@@ -91,27 +91,31 @@ impl CreditRoom<'_> {
 }
 
 impl Network {
-    /// That of one of a server's queues. An idle slope that is below the queue's load by the inputs'
-    /// rounding alone is raised to it.
+    /// The discipline of a queue. If only the rounding of the inputs puts an idle slope below the queue's
+    /// load, the slope is raised to that load.
     pub(crate) fn discipline(&self, server: ServerId, queue: &Queue) -> Discipline<'_> {
         let load = self.rates.value(queue.load);
         let raised = |slope: f64, needed: f64| {
             if is_above(needed, slope) { slope } else { slope.max(needed) }
         };
 
-        match self.server(server).discipline(queue.class) {
-            Discipline::Credit(slope) => Discipline::Credit(raised(slope, load)),
-            Discipline::GatedCredit(gates, slope) => {
-                Discipline::GatedCredit(gates, raised(slope, slope_for(load, gates, queue.class)))
+        let described = self.server(server).discipline(queue.class);
+        let selector = match described.selector {
+            Selector::Credit(slope) => Selector::Credit(raised(slope, load)),
+            Selector::GatedCredit(gates, slope) => {
+                Selector::GatedCredit(gates, raised(slope, slope_for(load, gates, queue.class)))
             }
-            other => other,
-        }
+            unshaped @ (Selector::Priority | Selector::Gate(_)) => unshaped,
+        };
+        Discipline { selector, ..described }
     }
 
     /// Whether nothing but priority ever holds the queue's frames back.
     pub(crate) fn is_plain(&self, server: ServerId, queue: &Queue) -> bool {
-        matches!(self.discipline(server, queue), Discipline::Priority)
-            && !self.server(server).regulates(queue.class)
+        matches!(
+            self.discipline(server, queue),
+            Discipline { is_regulated: false, selector: Selector::Priority }
+        )
     }
 
     pub(crate) fn has_regulators(&self) -> bool {

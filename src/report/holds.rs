@@ -18,7 +18,7 @@ impl HoldKind {
     /// Its class in the page's style, and its words in the legend.
     pub fn names(self) -> (&'static str, &'static str) {
         match self {
-            Self::Gate => ("shut", "its gate is shut"),
+            Self::Gate => ("closed", "its gate is closed"),
             Self::Credit => ("credit", "it waits for credit"),
             Self::Regulator => ("regulator", "it waits in a regulator"),
         }
@@ -36,9 +36,9 @@ pub(super) struct Hold {
 pub(super) fn holds(network: &Network, witness: &Witness, lane: &Lane) -> Vec<Hold> {
     let watched = lane.watched;
     let server = network.server(watched.server);
-    let mut holds = shut_gates(server, watched.class, witness);
+    let mut holds = closed_gates(server, watched.class, witness);
 
-    if server.idle_slopes[usize::from(watched.class)].is_some() {
+    if server.discipline(watched.class).idle_slope().is_some() {
         let for_credit = waits_for_credit(lane, &holds);
         holds.extend(for_credit);
     }
@@ -53,8 +53,8 @@ pub(super) fn holds(network: &Network, witness: &Witness, lane: &Lane) -> Vec<Ho
 }
 
 /// From a little before the watched frame's release until it arrives.
-fn shut_gates(server: &Server, class: u8, witness: &Witness) -> Vec<Hold> {
-    let Some(gates) = &server.gates else { return Vec::new() };
+fn closed_gates(server: &Server, class: u8, witness: &Witness) -> Vec<Hold> {
+    let Some(gates) = server.discipline(class).gates() else { return Vec::new() };
     let openings = gates.openings(class).unwrap_or_default();
     let schedule = &witness.schedule;
     let release = schedule.releases[schedule.frame].time;
@@ -68,7 +68,7 @@ fn shut_gates(server: &Server, class: u8, witness: &Witness) -> Vec<Hold> {
     let dates = starts.flat_map(|start| {
         openings
             .iter()
-            .map(move |each| [each.opens, each.shuts].map(|date| start + date / NANOSECONDS))
+            .map(move |each| [each.opens, each.closes].map(|date| start + date / NANOSECONDS))
     });
     let open: Vec<[f64; 2]> = dates.collect();
     open.windows(2)
@@ -77,12 +77,12 @@ fn shut_gates(server: &Server, class: u8, witness: &Witness) -> Vec<Hold> {
 }
 
 /// The times in which the port is idle though the frame is queued, and its gate is open for it.
-fn waits_for_credit(lane: &Lane, shut: &[Hold]) -> Vec<Hold> {
+fn waits_for_credit(lane: &Lane, closed: &[Hold]) -> Vec<Hold> {
     let watched = lane.watched;
     let guard = watched.ends - watched.starts;
     let sent = waited_for(lane).map(|frame| (frame.starts, frame.ends));
     let mut taken: Vec<(f64, f64)> =
-        sent.chain(shut.iter().map(|hold| (hold.from - guard, hold.to))).collect();
+        sent.chain(closed.iter().map(|hold| (hold.from - guard, hold.to))).collect();
     taken.push((watched.starts, f64::INFINITY));
     taken.sort_by(|a, b| a.0.total_cmp(&b.0));
 

@@ -1,7 +1,7 @@
 //! Where the nodes and links of a network are drawn.
 
-use crate::formats::{NetworkFile, WiredPort, Wiring};
-use crate::network::{Network, ServerId};
+use crate::formats::NetworkFile;
+use crate::network::{DirectedLink, Network, ServerId, Topology};
 use minijinja::Value;
 use serde::Serialize;
 use std::collections::HashMap;
@@ -55,20 +55,25 @@ fn short(name: &str) -> String {
 
 /// `port` gives what the page shows for a server that carries flows.
 pub(super) fn draw(file: &NetworkFile, port: impl Fn(ServerId) -> Option<Value>) -> Map {
-    let map = match file.wiring.as_ref().filter(|wiring| wiring.nodes.len() <= MAX_NODES) {
-        Some(wiring) => rings(wiring, port),
+    let topology = file.physical.as_ref().map(|physical| &physical.topology);
+    let map = match topology.filter(|topology| topology.nodes.len() <= MAX_NODES) {
+        Some(topology) => rings(topology, &file.server_ids, port),
         None => columns(&file.network, port),
     };
     Map { least_width: 0.6 * map.width, ..map }
 }
 
 /// Switches on an inner ring, and each one's stations beside it on an outer ring.
-fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
-    let nodes = &wiring.nodes;
+fn rings(
+    topology: &Topology,
+    server_ids: &[Option<ServerId>],
+    port: impl Fn(ServerId) -> Option<Value>,
+) -> Map {
+    let nodes = &topology.nodes;
     let mut neighbours = vec![Vec::new(); nodes.len()];
-    for &WiredPort { from, to, .. } in &wiring.ports {
-        neighbours[from].push(to);
-        neighbours[to].push(from);
+    for link in &topology.ports {
+        neighbours[link.from.0].push(link.to.0);
+        neighbours[link.to.0].push(link.from.0);
     }
 
     // A depth-first order keeps linked switches near each other.
@@ -131,9 +136,9 @@ fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
         }
     };
 
-    let line = |&WiredPort { from, to, server }: &WiredPort| {
-        let from = place(from);
-        let to = place(to);
+    let line = |(link, server): (&DirectedLink, &Option<ServerId>)| {
+        let from = place(link.from.0);
+        let to = place(link.to.0);
         let length = (to.0 - from.0).hypot(to.1 - from.1).max(1.0);
         let right = |(x, y): Point| {
             rounded((x - 2.0 * (to.1 - from.1) / length, y + 2.0 * (to.0 - from.0) / length))
@@ -145,7 +150,7 @@ fn rings(wiring: &Wiring, port: impl Fn(ServerId) -> Option<Value>) -> Map {
         height: 2.0 * centre,
         caption: "Large circles are switches. A link has a line for each direction, and traffic keeps to the right.".into(),
         nodes: (0..nodes.len()).map(node).collect(),
-        lines: wiring.ports.iter().map(line).collect(),
+        lines: topology.ports.iter().zip(server_ids).map(line).collect(),
         ..Map::default()
     }
 }

@@ -49,7 +49,7 @@ impl Style {
 
 /// A frame of a train.
 #[derive(Debug, Clone, Copy)]
-struct Wagon {
+struct TrainFrame {
     stop: usize,
     bits: f64,
     is_higher: bool,
@@ -159,7 +159,7 @@ impl Attacker<'_> {
         draft: &Draft,
         position: usize,
         style: Style,
-    ) -> BTreeMap<Option<usize>, Vec<Wagon>> {
+    ) -> BTreeMap<Option<usize>, Vec<TrainFrame>> {
         let stops = &self.simulator.stops;
         let flows = &self.simulator.flows;
         let own = &stops[self.target.stops[position]];
@@ -167,7 +167,7 @@ impl Attacker<'_> {
         let mut used: rustc_hash::FxHashSet<usize> =
             draft.frames.iter().map(|frame| frame.flow).collect();
 
-        let mut trains = BTreeMap::<_, Vec<Wagon>>::new();
+        let mut trains = BTreeMap::<_, Vec<TrainFrame>>::new();
         for &id in &self.simulator.stops_at[own.port] {
             let stop = &stops[id];
             let is_own_source = position == 0 && id == self.target.stops[0];
@@ -181,7 +181,7 @@ impl Attacker<'_> {
             let burst = burst_of(&flows[stop.flow], MAX_BURST);
             for &bits in burst.iter().skip(is_own_source.into()) {
                 let rank = self.stays(id, position) as f64 + style.noise * self.rng.random::<f64>();
-                trains.entry(link_of(id)).or_default().push(Wagon {
+                trains.entry(link_of(id)).or_default().push(TrainFrame {
                     stop: id,
                     bits,
                     is_higher: stop.queue > own.queue,
@@ -191,7 +191,8 @@ impl Attacker<'_> {
         }
 
         for (link, train) in &mut trains {
-            let size = |wagon: &Wagon| if style.large_first { -wagon.bits } else { wagon.bits };
+            let size =
+                |member: &TrainFrame| if style.large_first { -member.bits } else { member.bits };
             train.sort_by(|a, b| {
                 a.is_higher
                     .cmp(&b.is_higher)
@@ -201,10 +202,10 @@ impl Attacker<'_> {
 
             let early = train
                 .iter()
-                .take_while(|wagon| !(style.higher_come_late && wagon.is_higher))
+                .take_while(|member| !(style.higher_come_late && member.is_higher))
                 .count();
-            let largest = train[..early].iter().map(|wagon| wagon.bits).fold(0.0, f64::max);
-            let is_largest = |wagon: &Wagon| wagon.bits == largest;
+            let largest = train[..early].iter().map(|member| member.bits).fold(0.0, f64::max);
+            let is_largest = |member: &TrainFrame| member.bits == largest;
             match (style.hides_largest && link.is_some(), stops[train[0].stop].by_first_bit) {
                 (true, true) => train[..early]
                     .iter()
@@ -225,7 +226,7 @@ impl Attacker<'_> {
         &mut self,
         draft: &mut Draft,
         position: usize,
-        train: &[Wagon],
+        train: &[TrainFrame],
         style: Style,
         reserved: &mut Reservations,
     ) {
@@ -235,13 +236,14 @@ impl Attacker<'_> {
             .map_or(f64::INFINITY, |before| self.simulator.server(stops[before].port).rate);
         let mut due = draft.arrivals[position];
 
-        let gap =
-            |pair: &[Wagon]| pair[usize::from(!stops[pair[0].stop].by_first_bit)].bits / link_rate;
+        let gap = |pair: &[TrainFrame]| {
+            pair[usize::from(!stops[pair[0].stop].by_first_bit)].bits / link_rate
+        };
 
         // Frames of a higher class still overtake if they follow on directly.
         if style.higher_come_late {
             let first_higher =
-                train.iter().position(|wagon| wagon.is_higher).unwrap_or(train.len());
+                train.iter().position(|member| member.is_higher).unwrap_or(train.len());
             due += train[first_higher.max(1) - 1..].windows(2).map(gap).sum::<f64>();
         }
 
@@ -253,16 +255,16 @@ impl Attacker<'_> {
         }
 
         let mut arrives = due;
-        for (place, wagon) in train.iter().enumerate().rev() {
+        for (place, member) in train.iter().enumerate().rev() {
             let is_late =
                 !style.higher_come_late && arrives > draft.arrivals[position] + self.nudge;
-            let hurries = if is_late { stops[wagon.stop].hurry } else { 0 };
+            let hurries = if is_late { stops[member.stop].hurry } else { 0 };
             arrives -= place.checked_sub(1).map_or(0.0, |before| gap(&train[before..=place]));
 
             due -= self.small_gap();
-            let time = self.release_for(draft, position, wagon.stop, wagon.bits, due, reserved);
+            let time = self.release_for(draft, position, member.stop, member.bits, due, reserved);
             draft.add(
-                Frame { hurries, ..Frame::new(stops[wagon.stop].flow, time, wagon.bits) },
+                Frame { hurries, ..Frame::new(stops[member.stop].flow, time, member.bits) },
                 position,
             );
         }

@@ -3,17 +3,17 @@
 use super::number::Number;
 use crate::network::GateList;
 
-/// A gate that shuts now and then.
+/// A gate that closes now and then.
 pub(super) struct Gate<N> {
     cycle: N,
-    /// When it opens and shuts, from the cycle's start. The last may shut in the next cycle.
+    /// When it opens and closes, from the cycle's start. The last may shut in the next cycle.
     pub openings: Vec<(N, N)>,
     /// A date at which a cycle starts.
     pub phase: N,
 }
 
 impl<N: Number> Gate<N> {
-    /// None if it never shuts.
+    /// None if it never closes.
     pub fn of(list: &GateList, class: u8) -> Option<Self> {
         let entries = list.entries();
         let is_open = |at: usize| (entries[at % entries.len()].open >> class) % 2 == 1;
@@ -36,7 +36,7 @@ impl<N: Number> Gate<N> {
 
         openings.sort_unstable();
         let openings =
-            openings.into_iter().map(|(opens, shuts)| (seconds(opens), seconds(shuts))).collect();
+            openings.into_iter().map(|(opens, closes)| (seconds(opens), seconds(closes))).collect();
         Some(Self { cycle: seconds(cycle), openings, phase: N::default() })
     }
 
@@ -57,18 +57,18 @@ impl<N: Number> Gate<N> {
         let starts =
             [-1.0, 0.0, 1.0, 2.0].map(|cycles| start.clone() + N::of(cycles) * self.cycle.clone());
         starts.into_iter().flat_map(|start| {
-            self.openings.iter().map(move |(opens, shuts)| {
-                (start.clone() + opens.clone(), start.clone() + shuts.clone())
+            self.openings.iter().map(move |(opens, closes)| {
+                (start.clone() + opens.clone(), start.clone() + closes.clone())
             })
         })
     }
 
     /// The first date from `earliest` on at which a frame of this length will end before the gate
-    /// shuts. None if it fits no opening.
+    /// closes. None if it fits no opening.
     pub fn next_start(&self, earliest: &N, length: &N, tolerance: &N) -> Option<N> {
-        self.openings_around(earliest).find_map(|(opens, shuts)| {
+        self.openings_around(earliest).find_map(|(opens, closes)| {
             let start = opens.larger(earliest.clone());
-            (start.clone() + length.clone() <= shuts + tolerance.clone()).then_some(start)
+            (start.clone() + length.clone() <= closes + tolerance.clone()).then_some(start)
         })
     }
 
@@ -83,8 +83,8 @@ impl<N: Number> Gate<N> {
         let in_cycle = date.clone() - start;
 
         let mut open = N::default();
-        for (opens, shuts) in &self.openings {
-            let length = shuts.clone() - opens.clone();
+        for (opens, closes) in &self.openings {
+            let length = closes.clone() - opens.clone();
             let part =
                 |date: N| (date - opens.clone()).larger(N::default()).smaller(length.clone());
 

@@ -33,7 +33,7 @@ impl Attacker<'_> {
             .map_or(0.0, |frame| frame.bits / self.simulator.server(port).rate)
     }
 
-    /// Keeps the worst of the phases at which the watched frame's gate shuts just too soon: for a frame
+    /// Keeps the worst of the phases at which the watched frame's gate closes just too soon: for a frame
     /// that is queued, for one that would start, or for one behind a frame that has started.
     pub fn choose_phase(&mut self, draft: &mut Draft, position: usize) {
         let Some(gate) = self.gate_of(self.target.stops[position]) else { return };
@@ -59,7 +59,7 @@ impl Attacker<'_> {
             [watched.queued + own_length].into_iter().chain(watched.sent.map(|(_, ends)| ends));
         let starts = own
             .chain(shutting)
-            .flat_map(|date| gate.openings.iter().map(move |(_, shuts)| date - shuts));
+            .flat_map(|date| gate.openings.iter().map(move |(_, closes)| date - closes));
         let mut trial = draft.clone();
         for start in starts.take(MAX_TRIALS).collect::<Vec<_>>() {
             trial.set_phase(Phase {
@@ -89,16 +89,16 @@ impl Attacker<'_> {
 
         if let Some(phase) = draft.phases.iter().find(|phase| phase.port == port) {
             gate.phase = phase.start;
-            let latest = |(opens, shuts): (f64, f64)| {
-                Some(start.min(shuts - length - margin)).filter(|&date| date >= opens)
+            let latest = |(opens, closes): (f64, f64)| {
+                Some(start.min(closes - length - margin)).filter(|&date| date >= opens)
             };
             return gate.openings_around(&start).rev().find_map(latest).unwrap_or(start);
         }
 
         let longest = gate.openings.iter().max_by(|a, b| (a.1 - a.0).total_cmp(&(b.1 - b.0)));
-        if let Some(&(opens, shuts)) = longest {
+        if let Some(&(opens, closes)) = longest {
             let offset =
-                if is_last { (shuts - length - margin).max(opens) } else { opens + margin };
+                if is_last { (closes - length - margin).max(opens) } else { opens + margin };
             draft.set_phase(Phase { port, start: start - offset, meeting });
         }
         start
@@ -118,8 +118,8 @@ impl Attacker<'_> {
         } else {
             let dates = [visit.queued, visit.sent.map_or(visit.queued, |(starts, _)| starts)];
             let date = dates.choose(&mut self.rng).copied().unwrap_or(visit.queued);
-            let shuts = gate.openings.choose(&mut self.rng).map_or(0.0, |&(_, shuts)| shuts);
-            date + self.length_of(draft, visit) - self.small_gap() - shuts
+            let closes = gate.openings.choose(&mut self.rng).map_or(0.0, |&(_, closes)| closes);
+            date + self.length_of(draft, visit) - self.small_gap() - closes
         };
         draft.set_phase(Phase { port, start, meeting });
     }

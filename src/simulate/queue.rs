@@ -4,7 +4,7 @@
 use super::gate::Gate;
 use super::number::Number;
 use super::regulator::Buckets;
-use crate::network::{Discipline, Flow, Scheduler, Server};
+use crate::network::{Flow, Scheduler, Selector, Server};
 use std::collections::VecDeque;
 
 /// The queue that unlisted best effort joins. That of class n is n + 1, and queue 0 lies below the one
@@ -26,22 +26,22 @@ pub(super) fn queue_of(server: &Server, flow: &Flow) -> usize {
 
 /// That of a queue with a credit-based shaper.
 pub(super) fn idle_slope(server: &Server, queue: usize) -> Option<f64> {
-    match server.discipline(queue.checked_sub(1)? as u8) {
-        Discipline::Priority | Discipline::Gate(_) => None,
-        Discipline::Credit(slope) | Discipline::GatedCredit(_, slope) => Some(slope),
+    match server.discipline(queue.checked_sub(1)? as u8).selector {
+        Selector::Priority | Selector::Gate(_) => None,
+        Selector::Credit(slope) | Selector::GatedCredit(_, slope) => Some(slope),
     }
 }
 
 pub(super) fn is_regulated(server: &Server, queue: usize) -> bool {
-    queue.checked_sub(1).is_some_and(|class| server.regulators[class])
+    queue.checked_sub(1).is_some_and(|class| server.discipline(class as u8).is_regulated)
 }
 
 /// The gate of a queue that is closed at times.
 pub(super) fn gate<N: Number>(server: &Server, queue: usize) -> Option<Gate<N>> {
     let class = queue.saturating_sub(1) as u8;
-    match server.discipline(class) {
-        Discipline::Priority | Discipline::Credit(_) => None,
-        Discipline::Gate(list) | Discipline::GatedCredit(list, _) => Gate::of(list, class),
+    match server.discipline(class).selector {
+        Selector::Priority | Selector::Credit(_) => None,
+        Selector::Gate(list) | Selector::GatedCredit(list, _) => Gate::of(list, class),
     }
 }
 

@@ -80,20 +80,12 @@ impl Schedules {
 
     /// Adds what deepfp 0.2.0 misread in a stream table, if the schedules may be its own.
     fn with_known_cause(&self, fault: Error, network: &Network) -> Result<Replay> {
-        let is_read_otherwise = |flow: &Flow| {
-            flow.former.is_some_and(|former| {
-                let jitter = flow.periodic.map_or(0.0, |periodic| periodic.jitter);
-                (former.min_frame, former.priority, former.jitter)
-                    != (flow.min_frame, flow.priority, jitter)
-            })
-        };
-        if self.version > 1 || !network.flows().iter().any(is_read_otherwise) {
-            return Err(fault);
+        match crate::network::legacy::fault_in_schedules(network).filter(|_| self.version == 1) {
+            Some(cause) => {
+                bail!(Rejected, "{fault}. {cause}; search again with `deepfp analyze --witness`")
+            }
+            None => Err(fault),
         }
-        bail!(
-            Rejected,
-            "{fault}. If it is from deepfp 0.2.0: that sent frames under 64 B, took a PCP for the queue and max_jitter for a release jitter; search again with `deepfp analyze --witness`"
-        )
     }
 }
 

@@ -5,6 +5,7 @@ use crate::error::{At, Result, bail};
 use crate::evaluate::work::{self, Work};
 use crate::formats::ReadOptions;
 use crate::generate::Stream;
+use crate::network::legacy::Release;
 use crate::network::{Network, hex};
 use crate::task::{Episode, Reward, Rules, Sampler, Stage};
 use rand::RngExt;
@@ -125,7 +126,10 @@ impl Networks {
     /// Whether these are the networks that a checkpoint names, by today's digests or by format 2's.
     pub fn are_named_by(&self, stored: &Digests) -> bool {
         *stored == self.digests
-            || *stored == Digests::of(&self.training, &self.validation, Network::digest_of_format_2)
+            || *stored
+                == Digests::of(&self.training, &self.validation, |network| {
+                    Release::Second.digest(network)
+                })
     }
 
     /// The episode in one slot of the batch that follows so many steps.

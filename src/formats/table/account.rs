@@ -7,10 +7,10 @@ use super::columns::{Kind, Meaning, is_weighty};
 use super::grid::{Grid, Row, csv_rows};
 use super::header::{self, Header};
 use super::sheet::Sheet;
-use super::topology::Topology;
 use crate::error::{Result, bail, for_shell};
 use crate::formats::ReadOptions;
 use crate::formats::record::{Record, is_number};
+use crate::network::Topology;
 
 /// The number of a row's cells that are numbers.
 fn numbers_in(row: &Row) -> usize {

@@ -35,6 +35,10 @@ pub(super) enum Meaning {
     Fixed,
     /// The ends of a stream that also forward the frames of others.
     Forwards,
+    /// Whether a stream's sizes include all that the line carries, so that nothing is padded or added.
+    OnWire,
+    /// Whether the node at the end of a link cuts through.
+    CutThrough,
     Rate,
     Propagation,
     Latency,
@@ -83,6 +87,7 @@ const OF_STREAMS: &Headers = &[
     (Meaning::Type, &["type", "streamtype", "traffictype", "flowtype"]),
     (Meaning::Fixed, &["fixed"]),
     (Meaning::Forwards, &["forwards"]),
+    (Meaning::OnWire, &["onwire"]),
 ];
 
 #[rustfmt::skip]
@@ -97,6 +102,7 @@ const OF_LINKS: &Headers = &[
     (Meaning::IdleSlope(2), &["idleslope2"]), (Meaning::IdleSlope(3), &["idleslope3"]),
     (Meaning::IdleSlope(4), &["idleslope4"]), (Meaning::IdleSlope(5), &["idleslope5", "idleslopeb"]),
     (Meaning::IdleSlope(6), &["idleslope6", "idleslopea"]), (Meaning::IdleSlope(7), &["idleslope7"]),
+    (Meaning::CutThrough, &["cutthrough"]),
     (Meaning::Gates, &["gates"]),
     (Meaning::Regulators, &["ats"]),
     (Meaning::Id, &["id", "name", "link", "linkid"]),
@@ -155,6 +161,8 @@ impl Kind {
             Meaning::MinLatency => "min_latency",
             Meaning::MinPayload => "min_payload",
             Meaning::Class => "class",
+            Meaning::OnWire => "on_wire",
+            Meaning::CutThrough => "cut_through",
             Meaning::IdleSlope(_) => "idle_slope_N",
             _ => own.map_or("", |(_, names)| names[0]),
         }
@@ -202,7 +210,7 @@ impl Meaning {
     /// Whether a bound can be too low if its column is not read.
     fn is_weighty(self) -> bool {
         use Meaning::*;
-        !matches!(self, Name | Id | Source | Sink | Type | Fixed | Forwards)
+        !matches!(self, Name | Id | Source | Sink | Type | Fixed | Forwards | OnWire)
     }
 }
 

@@ -5,7 +5,6 @@ use super::grid::{Cell, Grid, Row, csv_rows};
 use super::header::Header;
 use super::links::Links;
 use super::plant::Plant;
-use super::shaper::Shaper;
 use super::sheet::Sheet;
 use crate::error::{At, Result, bail};
 use crate::formats::ReadOptions;
@@ -13,6 +12,7 @@ use crate::formats::record::Record;
 use crate::formats::text::read_text;
 use crate::formats::units::{Quantity, Unit};
 use crate::formats::vocabulary::folded;
+use crate::network::Shaper;
 use std::path::Path;
 
 const HEADER: [&str; 8] = [

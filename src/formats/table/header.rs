@@ -3,11 +3,11 @@
 use super::columns::{Column, Kind, Meaning};
 use super::grid::Row;
 use super::guess::likely_meaning;
-use super::shaper::Shaper;
 use crate::error::{Result, bail, for_shell};
 use crate::formats::ReadOptions;
 use crate::formats::record::listed;
 use crate::formats::units::{self, Quantity};
+use crate::network::Shaper;
 
 /// The header is looked for in this many rows.
 const MAX_TITLE_ROWS: usize = 30;

@@ -3,18 +3,36 @@
 use super::columns::Meaning;
 use super::grid::Row;
 use super::sheet::Sheet;
-use super::topology::{NodeId, PortSettings, Topology};
 use crate::error::{At, Result, bail};
 use crate::formats::gates::parse_classes;
 use crate::formats::record::Record;
 use crate::formats::units::Unit;
+use crate::formats::vocabulary::parse_flag;
 use crate::formats::{IdleSlope, ReadOptions};
+use crate::network::{CLASSES, GateList, NodeId, PortId, Topology};
 use rustc_hash::FxHashMap;
+
+/// What a table of links says about a port. The options supply the rest.
+#[derive(Debug, Clone, Default)]
+pub(super) struct PortSettings {
+    pub rate: Option<f64>,
+    pub propagation: Option<f64>,
+    pub latency: Option<f64>,
+    pub min_latency: Option<f64>,
+    pub cut_through: Option<bool>,
+    pub idle_slopes: [Option<IdleSlope>; CLASSES],
+    pub gates: Option<GateList>,
+    pub regulators: Option<[bool; CLASSES]>,
+    /// Whether its row also holds for the other direction. A station then gets no latency from it.
+    pub serves_both_directions: bool,
+}
 
 #[derive(Clone)]
 pub(super) struct Links {
     pub sheet: Sheet,
     pub topology: Topology,
+    /// For each port of the topology.
+    pub settings: Vec<PortSettings>,
     /// Whether the file says which nodes are switches.
     pub names_switches: bool,
 }
@@ -24,13 +42,11 @@ impl Links {
     pub fn read(sheet: Sheet, options: &ReadOptions, record: &mut Record) -> Result<Self> {
         let mut links = Self::read_directions(sheet, options, record)?;
 
-        for written in links.topology.ports.clone() {
+        for (PortId(forth), written) in (0..).map(PortId).zip(links.topology.ports.clone()) {
             if links.topology.find_port(written.to, written.from).is_none() {
-                let back = links.topology.port(written.to, written.from);
-                let settings = PortSettings { serves_both_directions: true, ..written.settings };
-                links.topology.ports[back.0].settings = settings.clone();
-                let forth = links.topology.port(written.from, written.to);
-                links.topology.ports[forth.0].settings = settings;
+                links.topology.port(written.to, written.from);
+                links.settings[forth].serves_both_directions = true;
+                links.settings.push(links.settings[forth].clone());
             }
         }
         Ok(links)
@@ -46,6 +62,7 @@ impl Links {
         sheet.prepare(options, &mut own_record)?;
 
         let mut topology = Topology::default();
+        let mut all_settings = Vec::new();
         let mut first_rows = FxHashMap::<(NodeId, NodeId), &Row>::default();
         for row in &sheet.rows {
             let from = topology.node(end(&sheet, row, Meaning::Source)?);
@@ -60,13 +77,13 @@ impl Links {
                 None => Ok(()),
             })?;
 
-            let port = topology.port(from, to);
-            topology.ports[port.0].settings = settings(&sheet, row)?;
+            topology.port(from, to);
+            all_settings.push(settings(&sheet, row)?);
         }
 
         sheet.account(&topology, &mut own_record)?;
         record.absorb("links", own_record);
-        Ok(Self { sheet, topology, names_switches: false })
+        Ok(Self { sheet, topology, settings: all_settings, names_switches: false })
     }
 }
 
@@ -89,6 +106,7 @@ fn settings(sheet: &Sheet, row: &Row) -> Result<PortSettings> {
         propagation: sheet.number(row, Meaning::Propagation)?,
         latency: sheet.number(row, Meaning::Latency)?,
         min_latency: sheet.number(row, Meaning::MinLatency)?,
+        cut_through: sheet.optional(row, Meaning::CutThrough, parse_flag)?,
         gates: sheet.optional(row, Meaning::Gates, |cell| cell.parse().at(&port))?,
         regulators: sheet
             .optional(row, Meaning::Regulators, |cell| parse_classes(cell).at(&port))?,

@@ -6,6 +6,7 @@
 
 mod account;
 mod columns;
+mod conversion;
 mod dtu;
 mod grid;
 mod guess;
@@ -18,7 +19,7 @@ mod shaper;
 mod sheet;
 mod streams;
 mod test_case;
-mod topology;
+
 mod traffic;
 mod workbook;
 
@@ -33,17 +34,18 @@ use sheet::Sheet;
 use std::path::Path;
 
 pub(super) use columns::parse_mapping;
-pub(crate) use plant::{Plant, Stream};
-pub(super) use shaper::Shaper;
+pub(crate) use plant::Plant;
 #[cfg(feature = "cli")]
 pub(crate) use test_case::is_part_of_test_case;
 pub(super) use test_case::is_test_case;
-pub(crate) use topology::{NodeId, PortId, Topology};
+
 pub(super) use workbook::is_workbook;
 
 /// A table that has been read.
 pub(crate) struct Table {
     pub plant: Plant,
+    /// Whether it was made from a file of another format, so that its links exist in no table yet.
+    pub is_converted: bool,
     /// What it was read from, to be written again.
     sheet: Sheet,
     links: Option<Links>,
@@ -62,8 +64,12 @@ impl Table {
         }
 
         let text = decode(&bytes)?;
-        let is_markup = text.trim_start().starts_with(['{', '<']);
-        match if is_markup { None } else { from_text(&text, path.parent(), options)? } {
+        if text.trim_start().starts_with('<') {
+            return Self::of_file(&super::parse_network_with(&text, "", options)?, options);
+        }
+
+        let is_json = text.trim_start().starts_with('{');
+        match if is_json { None } else { from_text(&text, path.parent(), options)? } {
             Some(table) => Ok(table),
             None => bail!(
                 Usage,
@@ -158,6 +164,13 @@ pub(super) fn from_test_case(folder: &Path, options: &ReadOptions) -> Result<Tab
     read(streams, Some(links), options, record)
 }
 
+#[cfg(feature = "cli")]
+pub(crate) fn is_xml(path: &Path) -> bool {
+    read_unpacked(path)
+        .and_then(|bytes| decode(&bytes))
+        .is_ok_and(|text| text.trim_start().starts_with('<'))
+}
+
 /// Whether a text starts with the whole header of a stream table.
 #[cfg(feature = "cli")]
 pub(crate) fn starts_with_streams(text: &str, options: &ReadOptions) -> bool {
@@ -226,7 +239,7 @@ fn read(
                 .warn(format_args!("--column names \"{header}\", and no table has such a column"));
         }
     }
-    Ok(Table { plant, sheet, links, options: options.clone() })
+    Ok(Table { plant, is_converted: false, sheet, links, options: options.clone() })
 }
 
 fn read_links(path: &Path, options: &ReadOptions, record: &mut Record) -> Result<Links> {

@@ -1,7 +1,7 @@
 //! The names of the nodes in a cell.
 
-use super::topology::Topology;
 use crate::error::{Result, bail};
+use crate::network::Topology;
 use rustc_hash::FxHashSet;
 
 /// An arrow is read as the first of these.

@@ -1,17 +1,21 @@
-//! Streams on a topology, as the tables give them, and the network that they make.
+//! What the tables of streams and links say, and the physical network that follows from them and the options.
 
-use super::shaper::Shaper;
-use super::topology::{NodeId, PlantPort, PortId, Reached, Topology};
+use super::links::PortSettings;
 use super::traffic::on_the_line;
 use crate::error::{At, Result, bail};
 use crate::formats::assumptions::{Overhead, Stated};
 use crate::formats::record::Record;
-use crate::formats::{NetworkFile, ReadOptions, WiredNode, WiredPort, Wiring};
-use crate::network::{CLASSES, Flow, Network, Route, Scheduler, Server, ServerId};
-use rustc_hash::{FxHashMap, FxHashSet};
+use crate::formats::{NetworkFile, ReadOptions};
+use crate::network::{
+    Branch, CLASSES, DirectedLink, Flow, NodeId, PhysicalNetwork, PortId, Reached, Scheduler,
+    Server, Shaper, Stream, Topology,
+};
+use rustc_hash::FxHashMap;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Plant {
+    /// For each port that a table of links lists.
+    pub(super) settings: Vec<PortSettings>,
     pub topology: Topology,
     pub streams: Vec<Stream>,
     /// Whether a table lists the links. If not, they are those that the paths use.
@@ -26,84 +30,68 @@ pub(crate) struct Plant {
     pub record: Record,
 }
 
-#[derive(Debug, Clone)]
-pub(crate) struct Stream {
-    /// Its numbers, with no route.
-    pub flow: Flow,
-    pub source: NodeId,
-    pub branches: Vec<Branch>,
-    /// Whether `design` must leave it as it is.
-    pub is_fixed: bool,
-    /// What its `type` asks for.
-    pub shaper: Option<Shaper>,
-    /// Its first row's place among the table's rows, and its name for errors.
-    pub row: usize,
-    pub place: String,
-}
-
-/// A stream's way to one of its sinks.
-#[derive(Debug, Clone)]
-pub(crate) struct Branch {
-    pub sink: NodeId,
-    /// None where the table gives only the two ends.
-    pub path: Option<Vec<PortId>>,
-    /// Where it differs from the stream's.
-    pub deadline: Option<f64>,
-    /// Its place among the table's rows.
-    pub row: usize,
-    /// Its cell, for errors.
-    pub place: String,
-}
-
-impl Stream {
-    /// Whether it reaches one sink by two written paths.
-    pub fn has_two_ways(&self) -> bool {
-        let mut sinks = FxHashSet::default();
-        !self.branches.iter().all(|branch| sinks.insert(branch.sink))
-    }
-}
-
 impl Plant {
-    /// Takes out the sinks that have no path, and the streams that are then left with none.
-    pub fn without_cut_off(mut self) -> Self {
-        self.streams
-            .iter_mut()
-            .for_each(|stream| stream.branches.retain(|branch| branch.path.is_some()));
-        self.streams.retain(|stream| !stream.branches.is_empty());
-        self
+    pub(super) fn settings_of(&self, port: PortId) -> PortSettings {
+        self.settings.get(port.0).cloned().unwrap_or_default()
     }
 
-    /// Its servers are the ports that streams cross, in the order in which they first do.
-    pub fn network_file(&self, name: &str) -> Result<NetworkFile> {
-        let mut server_ids: Vec<Option<ServerId>> = vec![None; self.topology.ports.len()];
-        let mut servers = Vec::new();
-        let mut flows = Vec::with_capacity(self.streams.len());
-        let mut searches = FxHashMap::default();
+    /// Whether a stream in this class lies above unlisted best effort, and the table has a way to name the class.
+    pub fn can_bound(&self, class: u8) -> bool {
+        let has_best_effort = self.options.best_effort.is_some_and(|size| size > 0.0);
+        !(has_best_effort && class <= self.best_effort_class)
+            && self.pcp_map.is_none_or(|map| map.contains(&class))
+    }
 
-        for stream in &self.streams {
-            let mut routes = Vec::new();
-            for branch in &stream.branches {
-                let path = self.path_of(stream, branch, &mut searches).at(&branch.place)?;
-                for port in &path {
-                    if server_ids[port.0].is_none() {
-                        server_ids[port.0] = Some(ServerId(servers.len() as u32));
-                        servers.push(self.server(*port)?);
-                    }
-                }
-
-                let crossed = path.iter().filter_map(|port| server_ids[port.0]).collect();
-                let sink = self.topology.name(branch.sink).into();
-                routes.push(Route { sink, deadline: branch.deadline, ..Route::new(crossed) });
-            }
-
-            let flow = Flow { routes, ..stream.flow.clone() };
-            check_shaper(stream, &flow, &servers).at(&stream.place)?;
-            flows.push(flow);
+    /// The physical network with every port described, and with each cable in both directions. Routes are
+    /// as written. If the table has no classes and `first_class` is given, all streams are put into that class.
+    pub fn whole_network(&self, first_class: Option<u8>) -> Result<PhysicalNetwork> {
+        let mut plant = self.clone();
+        if let Some(class) = first_class.filter(|_| !self.has_classes) {
+            plant.has_classes = true;
+            let streams = plant.streams.iter_mut().filter(|stream| !stream.flow.is_best_effort);
+            streams.for_each(|stream| stream.flow.priority = class);
+        }
+        if !self.has_links {
+            self.topology.ports.iter().for_each(|link| _ = plant.topology.port(link.to, link.from));
         }
 
-        let network = Network::new(name, servers, flows)?;
-        let mut file = NetworkFile::with_stated(network, self.record.clone(), self.stated());
-        file.wiring = Some(self.wiring(&server_ids));
+        let servers =
+            (0..plant.topology.ports.len()).map(|port| plant.server(PortId(port)).map(Some));
+        Ok(PhysicalNetwork {
+            servers: servers.collect::<Result<_>>()?,
+            topology: plant.topology,
+            streams: plant.streams,
+        })
+    }
+
+    /// The physical network with a route for each sink. Only the ports on those routes must be described in full.
+    fn routed_network(&self) -> Result<PhysicalNetwork> {
+        let servers: Vec<Result<Server>> =
+            (0..self.topology.ports.len()).map(|port| self.server(PortId(port))).collect();
+        let mut streams = self.streams.clone();
+        let mut searches = FxHashMap::default();
+
+        for (given, stream) in self.streams.iter().zip(&mut streams) {
+            let mut crossed = Vec::new();
+            for branch in &mut stream.branches {
+                let path = self.path_of(given, branch, &mut searches).at(&branch.place)?;
+                for port in &path {
+                    crossed.push(servers[port.0].as_ref().map_err(Clone::clone)?);
+                }
+                branch.path = Some(path);
+            }
+            check_shaper(stream, &crossed).at(&stream.place)?;
+        }
+
+        let servers = servers.into_iter().map(Result::ok).collect();
+        Ok(PhysicalNetwork { topology: self.topology.clone(), servers, streams })
+    }
+
+    pub fn network_file(&self, name: &str) -> Result<NetworkFile> {
+        let physical = self.routed_network()?;
+        let (network, server_ids) = physical.network_and_server_ids(name)?;
+        let file = NetworkFile::with_stated(network, self.record.clone(), self.stated());
+        let mut file = NetworkFile { physical: Some(physical), server_ids, ..file };
 
         let has_limit = |flow: &Flow| flow.max_jitter.is_some();
         if self.streams.iter().any(|stream| has_limit(&stream.flow)) {
@@ -149,8 +137,9 @@ impl Plant {
     }
 
     /// A port with its own settings, and the options for the rest.
-    pub fn server(&self, port: PortId) -> Result<Server> {
-        let PlantPort { from, to, settings } = &self.topology.ports[port.0];
+    fn server(&self, port: PortId) -> Result<Server> {
+        let DirectedLink { from, to } = self.topology.ports[port.0];
+        let settings = self.settings_of(port);
         let from = &self.topology.nodes[from.0];
         let to = &self.topology.nodes[to.0];
         let name = format!("{}->{}", from.name, to.name);
@@ -196,12 +185,18 @@ impl Plant {
             );
         }
 
+        // A row for one direction speaks of its receiver, whatever that is. Otherwise only switches cut through.
+        let cuts_through = match settings.cut_through {
+            Some(own) if !settings.serves_both_directions => own,
+            own => own.unwrap_or(options.cut_through) && to.is_switch,
+        };
+
         Ok(Server {
             gates,
             regulators,
             min_latency: (latency > 0.0).then_some(least),
             propagation: settings.propagation.unwrap_or(0.0),
-            whole_frames: !(options.cut_through && to.is_switch),
+            whole_frames: !cuts_through,
             scheduler: if self.has_classes { Scheduler::Priority } else { Scheduler::Fifo },
             idle_slopes,
             best_effort_class: self.best_effort_class,
@@ -216,11 +211,13 @@ impl Plant {
     /// Reports a latency on a cable between two stations, which neither of them takes.
     pub(super) fn account_for_latencies(&mut self) {
         let topology = &self.topology;
-        for port in topology.ports.iter().filter(|port| port.from < port.to) {
+        for (port, settings) in
+            topology.ports.iter().zip(&self.settings).filter(|(port, _)| port.from < port.to)
+        {
             let joins_stations =
                 [port.from, port.to].iter().all(|end| !topology.nodes[end.0].is_switch);
-            let has_latency = port.settings.latency.is_some_and(|latency| latency > 0.0);
-            if joins_stations && has_latency && port.settings.serves_both_directions {
+            let has_latency = settings.latency.is_some_and(|latency| latency > 0.0);
+            if joins_stations && has_latency && settings.serves_both_directions {
                 let link = format!("{}-{}", topology.name(port.from), topology.name(port.to));
                 self.record.warn(format_args!(
                     "links: the latency of {link} is not used, as neither end is a switch; give a station its latency in a row for each direction, or name it in --forwards"
@@ -232,48 +229,37 @@ impl Plant {
 
     fn stated(&self) -> Stated {
         let options = &self.options;
-        let of_switches =
-            || self.topology.ports.iter().filter(|port| self.topology.nodes[port.from.0].is_switch);
+        let ports = || (0..self.topology.ports.len()).map(PortId);
+        let is_of_a_switch =
+            |port: &PortId| self.topology.nodes[self.topology.ports[port.0].from.0].is_switch;
+        let of_switches = || ports().filter(is_of_a_switch).map(|port| self.settings_of(port));
         Stated {
             overhead: options.frame_overhead.map_or(Overhead::OfEthernet, |_| Overhead::Stated),
             latency: options.switch_latency.is_some()
-                || of_switches().all(|port| port.settings.latency.is_some()),
+                || of_switches().all(|settings| settings.latency.is_some()),
             min_latency: options.min_switch_latency.is_some()
-                || of_switches().all(|port| port.settings.min_latency.is_some()),
-            propagation: self.topology.ports.iter().all(|port| port.settings.propagation.is_some()),
+                || of_switches().all(|settings| settings.min_latency.is_some()),
+            propagation: ports().all(|port| self.settings_of(port).propagation.is_some()),
             best_effort: options.best_effort.is_some(),
             is_table: true,
-        }
-    }
-
-    fn wiring(&self, server_ids: &[Option<ServerId>]) -> Wiring {
-        let nodes = self.topology.nodes.iter();
-        let ports = self.topology.ports.iter().zip(server_ids);
-        Wiring {
-            nodes: nodes
-                .map(|node| WiredNode { name: node.name.clone(), is_switch: node.is_switch })
-                .collect(),
-            ports: ports
-                .map(|(port, &server)| WiredPort { from: port.from.0, to: port.to.0, server })
-                .collect(),
         }
     }
 }
 
 /// A stream whose type names a shaper would get the bound of plain priority without it.
-fn check_shaper(stream: &Stream, flow: &Flow, servers: &[Server]) -> Result<()> {
+fn check_shaper(stream: &Stream, crossed: &[&Server]) -> Result<()> {
     let Some(shaper) = stream.shaper else { return Ok(()) };
+    let flow = &stream.flow;
     let class = flow.priority;
-    let crossed =
-        flow.routes.iter().flat_map(|route| &route.servers).map(|id| &servers[id.index()]);
-    let crosses_a_switch = flow.routes.iter().any(|route| route.servers.len() > 1);
+    let crosses_a_switch =
+        stream.branches.iter().flat_map(|branch| &branch.path).any(|path| path.len() > 1);
 
     let (what, flag) = match shaper {
         Shaper::Credit => ("a credit-based shaper", format!("--idle-slope {class}=RATE")),
         Shaper::Gate => ("gates", "--gates LIST".into()),
         Shaper::Regulator => ("regulators", format!("--ats {class}")),
     };
-    let is_there = shaper.is_met(class, crossed, crosses_a_switch);
+    let is_there = shaper.is_met(class, crossed.iter().copied(), crosses_a_switch);
     if !is_there {
         bail!(
             Usage,

@@ -3,13 +3,14 @@
 use super::columns::{Column, Kind, Meaning};
 use super::grid::{Cell, Row};
 use super::paths::{PathStyle, destinations};
-use super::plant::{Branch, Plant, Stream};
 use super::sheet::Sheet;
-use super::topology::{NodeId, PortId, Topology};
 use super::{Table, made_up};
+use crate::formats::ReadOptions;
 use crate::formats::cell::escape;
-use crate::formats::{IdleSlope, ReadOptions};
 use crate::network::CLASSES;
+use crate::network::{Branch, Stream};
+use crate::network::{NodeId, PortId, Topology};
+use crate::network::{PhysicalNetwork, Scheduler};
 
 impl Row {
     fn set(&mut self, column: usize, text: &str) {
@@ -100,24 +101,16 @@ struct Written<'a> {
     is_as_given: bool,
 }
 
-impl Topology {
-    /// The nodes of a path.
-    pub fn names_along(&self, path: &[PortId]) -> Vec<&str> {
-        let first = path.first().map(|port| self.ports[port.0].from);
-        let nodes = first.into_iter().chain(path.iter().map(|port| self.ports[port.0].to));
-        nodes.map(|node| self.name(node)).collect()
-    }
-}
-
 impl Table {
     /// With the paths and classes of `designed`, and a row for each sink. That has the same streams
     /// and branches; one with no path is left out.
-    pub fn streams_csv(&self, designed: &Plant) -> String {
+    pub fn streams_csv(&self, designed: &PhysicalNetwork) -> String {
         let mut sheet = Sheet { rows: Vec::new(), ..self.sheet.clone() };
         let options = &self.options;
         let path_column = sheet.column_for(Meaning::Path, "path", options);
-        let class_column =
-            designed.has_classes.then(|| sheet.column_for(Meaning::Class, "class", options));
+        let has_classes =
+            designed.servers.iter().flatten().any(|server| server.scheduler == Scheduler::Priority);
+        let class_column = has_classes.then(|| sheet.column_for(Meaning::Class, "class", options));
 
         let mut rows = Vec::new();
         for (given, stream) in self.plant.streams.iter().zip(&designed.streams) {
@@ -195,7 +188,7 @@ impl Table {
 
     /// The switches that the new table would no longer show to be switches. A node at which streams
     /// start or end is one only while some path crosses it, or while it is named.
-    fn lost_forwarders<'p>(&self, designed: &'p Plant) -> Vec<&'p str> {
+    fn lost_forwarders<'p>(&self, designed: &'p PhysicalNetwork) -> Vec<&'p str> {
         let topology = &designed.topology;
         let mut is_crossed = vec![false; topology.nodes.len()];
         let branches = designed.streams.iter().flat_map(|stream| &stream.branches);
@@ -244,7 +237,7 @@ impl Table {
     }
 
     /// The table of links, with a row for each direction and the idle slopes of `designed`.
-    pub fn links_csv(&self, designed: &Plant) -> String {
+    pub fn links_csv(&self, designed: &PhysicalNetwork) -> String {
         let topology = &designed.topology;
         let options = &self.options;
         let blank = || made_up(&["from", "to"], Vec::new(), Kind::Links, &ReadOptions::default());
@@ -256,7 +249,9 @@ impl Table {
         let row_between = |from: &str, to: &str| {
             given.rows.iter().find(|row| (row.text(from_column), row.text(to_column)) == (from, to))
         };
-        for port in &topology.ports {
+        for ((port, server), id) in
+            topology.ports.iter().zip(&designed.servers).zip((0..).map(PortId))
+        {
             let from = topology.name(port.from);
             let to = topology.name(port.to);
             let known = row_between(from, to).or_else(|| row_between(to, from));
@@ -264,15 +259,23 @@ impl Table {
             row.set(from_column, from);
             row.set(to_column, to);
 
-            // In a row for one direction, a latency would hold for a station too.
-            if port.settings.serves_both_directions && !topology.nodes[port.from.0].is_switch {
+            // In a row for one direction, a latency or cut-through would hold for a station too.
+            let serves_both_directions = self.plant.settings_of(id).serves_both_directions;
+            if let Some(column) = sheet
+                .place_of(Meaning::CutThrough)
+                .filter(|_| serves_both_directions && !topology.nodes[port.to.0].is_switch)
+            {
+                row.set(column, "no");
+            }
+            if serves_both_directions && !topology.nodes[port.from.0].is_switch {
                 let latencies =
                     [Meaning::Latency, Meaning::MinLatency].map(|meaning| sheet.place_of(meaning));
                 latencies.into_iter().flatten().for_each(|column| row.set(column, ""));
             }
 
             for class in (0..CLASSES as u8).rev() {
-                if let Some(IdleSlope::Rate(slope)) = port.settings.idle_slopes[usize::from(class)]
+                if let Some(slope) =
+                    server.as_ref().and_then(|server| server.idle_slopes[usize::from(class)])
                 {
                     let column = sheet.column_for(
                         Meaning::IdleSlope(class),

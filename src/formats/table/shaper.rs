@@ -2,17 +2,10 @@
 
 use crate::error::Result;
 use crate::formats::vocabulary::{folded, refuse_uncovered};
-use crate::network::Server;
+use crate::network::Shaper;
 
 /// Words that can mean nothing else. A `type` cell may have others, such as "ST" or "scheduled".
 const SURE_NAMES: [&str; 9] = ["cbs", "avb", "avba", "avbb", "qav", "tas", "qbv", "ats", "qcr"];
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Shaper {
-    Credit,
-    Gate,
-    Regulator,
-}
 
 impl Shaper {
     /// The one that a `type` cell asks for.
@@ -40,20 +33,6 @@ impl Shaper {
     /// Whether a cell asks for one, in whatever column it stands.
     pub fn is_named_by(cell: &str) -> bool {
         SURE_NAMES.contains(&folded(cell).as_str())
-    }
-
-    /// Whether a stream of this type finds it on its ports. Only switches have regulators.
-    pub fn is_met<'s>(
-        self,
-        class: u8,
-        mut crossed: impl Iterator<Item = &'s Server>,
-        crosses_a_switch: bool,
-    ) -> bool {
-        match self {
-            Self::Credit => crossed.any(|server| server.idle_slopes[usize::from(class)].is_some()),
-            Self::Gate => crossed.any(|server| server.gates.is_some()),
-            Self::Regulator => !crosses_a_switch || crossed.any(|server| server.regulates(class)),
-        }
     }
 }
 

@@ -4,15 +4,16 @@ use super::columns::Meaning;
 use super::grid::Row;
 use super::links::Links;
 use super::paths::{PathStyle, destinations};
-use super::plant::{Branch, Plant, Stream};
-use super::shaper::Shaper;
+use super::plant::Plant;
 use super::sheet::Sheet;
-use super::topology::{NodeId, PortId, Topology};
 use super::traffic;
 use crate::error::{At, Result, bail, suggestion};
 use crate::formats::ReadOptions;
 use crate::formats::record::Record;
 use crate::formats::vocabulary::{parse_class, parse_flag};
+use crate::network::Shaper;
+use crate::network::{Branch, Stream};
+use crate::network::{NodeId, PortId, Topology};
 use rustc_hash::FxHashMap;
 
 struct Reader<'a> {
@@ -36,7 +37,8 @@ pub(super) fn read(
 ) -> Result<Plant> {
     let has_links = links.is_some();
     let names_switches = links.as_ref().is_some_and(|links| links.names_switches);
-    let listed = links.map(|links| links.topology).unwrap_or_default();
+    let (listed, settings) =
+        links.map(|links| (links.topology, links.settings)).unwrap_or_default();
     if has_links && listed.ports.is_empty() {
         bail!(Syntax, "the table of links has no row; list the cables");
     }
@@ -65,6 +67,7 @@ pub(super) fn read(
     reader.note_lowest_pcps();
     Ok(Plant {
         topology: reader.topology,
+        settings,
         streams: reader.streams,
         has_links,
         has_classes: sheet.has(Meaning::Class) || sheet.has(Meaning::Pcp),

@@ -5,8 +5,9 @@ use super::grid::Row;
 use super::sheet::Sheet;
 use crate::error::{Result, bail};
 use crate::formats::ReadOptions;
-use crate::formats::vocabulary::{parse_class, parse_priority};
-use crate::network::{CLASSES, Flow, FormerReading, Periodic};
+use crate::formats::vocabulary::{parse_class, parse_flag, parse_priority};
+use crate::network::legacy::FormerReading;
+use crate::network::{CLASSES, Flow, Periodic};
 
 /// The preamble and the gap between frames.
 const USUAL_OVERHEAD: f64 = 8.0 * 20.0;
@@ -65,6 +66,8 @@ pub(super) fn flow(sheet: &Sheet, row: &Row, name: &str, options: &ReadOptions) 
         });
     }
 
+    let is_on_wire = sheet.read(row, Meaning::OnWire, parse_flag)?;
+    let on_the_line = |size, options| if is_on_wire { size } else { on_the_line(size, options) };
     let frame = on_the_line(largest, options);
     let mut flow = match periodic(sheet, row)? {
         Some(periodic) => Flow::periodic(name, frame, periodic, Vec::new()),
@@ -137,7 +140,6 @@ fn class(sheet: &Sheet, row: &Row, is_best_effort: bool, options: &ReadOptions) 
     }
 }
 
-/// Release 0.2.0 padded nothing, took a PCP for the class, and `max_jitter` for the release jitter.
 fn former_reading(
     sheet: &Sheet,
     row: &Row,

@@ -7,10 +7,11 @@ use crate::error::{At, Result};
 use crate::formats::units::Quantity::{Data, Rate, Time};
 use crate::formats::units::Unit;
 use crate::formats::vocabulary::parse_priority;
-use crate::network::{Flow, MAX_ROUTE, Periodic, Route, Scheduler, ServerId, TokenBucket};
+use crate::network::{
+    Branch, Flow, MAX_ROUTE, NodeId, Periodic, Route, Scheduler, ServerId, Stream, TokenBucket,
+};
 use roxmltree::Node;
 use rustc_hash::FxHashMap;
-use std::collections::VecDeque;
 
 /// What xTFA adds to a payload, and what it pads a frame to, unless the file says otherwise.
 const XTFA_OVERHEAD: f64 = 8.0 * 16.0;
@@ -47,7 +48,9 @@ impl<'a, 'x> Reader<'a, 'x> {
         let route = |target| {
             self.route(source, target, &mut reached_from).at(format_args!("flow \"{}\"", flow.name))
         };
-        flow.routes = children(node, "target").map(route).collect::<Result<_>>()?;
+        let (routes, branches) =
+            children(node, "target").map(route).collect::<Result<(Vec<_>, Vec<_>)>>()?;
+        flow.routes = routes;
         if flow.routes.is_empty() {
             return Err(fault(node, InvalidNetwork, "it has no <target>; add one"));
         }
@@ -67,6 +70,18 @@ impl<'a, 'x> Reader<'a, 'x> {
                 "its largest frame is above lb-burst, so the burst is taken to be one such frame",
             ));
         }
+
+        let traffic = Flow { routes: Vec::new(), ..flow.clone() };
+        let source = NodeId(source);
+        self.streams.push(Stream {
+            flow: traffic,
+            source,
+            branches,
+            is_fixed: false,
+            shaper: None,
+            row: 0,
+            place: String::new(),
+        });
         Ok(flow)
     }
 
@@ -160,7 +175,8 @@ impl<'a, 'x> Reader<'a, 'x> {
         source: usize,
         target: Node<'a, 'x>,
         reached_from: &mut FxHashMap<Approach, Option<usize>>,
-    ) -> Result<Route> {
+    ) -> Result<(Route, Branch)> {
+        let mut path = Vec::new();
         let mut before = None;
         let mut at = source;
         let mut servers = Vec::new();
@@ -181,6 +197,7 @@ impl<'a, 'x> Reader<'a, 'x> {
                 ));
             }
             servers.extend(server);
+            path.extend(self.topology.find_port(NodeId(at), NodeId(next)));
             before = Some(at);
             at = next;
 
@@ -198,7 +215,14 @@ impl<'a, 'x> Reader<'a, 'x> {
             ));
         }
         self.note_latency_of_sink(at)?;
-        Ok(Route { sink: self.name(at).into(), ..Route::new(servers) })
+        let branch = Branch {
+            sink: NodeId(at),
+            path: Some(path),
+            deadline: None,
+            row: 0,
+            place: String::new(),
+        };
+        Ok((Route { sink: self.name(at).into(), ..Route::new(servers) }, branch))
     }
 
     /// The nodes after the source, each with the element that names it.
@@ -248,29 +272,9 @@ impl<'a, 'x> Reader<'a, 'x> {
             ));
         }
 
-        #[derive(Clone, Copy)]
-        struct Reached {
-            links: usize,
-            from: usize,
-            is_tied: bool,
-        }
         let sink = self.node(target, "name")?;
-        let mut reached =
-            FxHashMap::from_iter([(source, Reached { links: 0, from: source, is_tied: false })]);
-        let mut open = VecDeque::from([source]);
-        while let Some(at) = open.pop_front() {
-            let Reached { links, is_tied, .. } = reached[&at];
-            for &next in &self.neighbours[at] {
-                if let Some(known) = reached.get_mut(&next) {
-                    known.is_tied |= known.links == links + 1;
-                } else {
-                    reached.insert(next, Reached { links: links + 1, from: at, is_tied });
-                    open.extend(self.nodes[next].has_tag_name("switch").then_some(next));
-                }
-            }
-        }
-
-        match reached.get(&sink) {
+        let reached = self.topology.reach_from(NodeId(source));
+        match reached[sink] {
             None => Err(fault(
                 target,
                 InvalidNetwork,
@@ -282,10 +286,8 @@ impl<'a, 'x> Reader<'a, 'x> {
                 "it has no path, and several are equally short; list its <path node=...> steps",
             )),
             Some(_) => {
-                let back = std::iter::successors(Some(sink), |node| Some(reached[node].from));
-                let mut path: Vec<usize> = back.take_while(|&node| node != source).collect();
-                path.reverse();
-                Ok(path)
+                let ports = self.topology.way_to(&reached, NodeId(sink));
+                Ok(ports.into_iter().map(|port| self.topology.ports[port.0].to.0).collect())
             }
         }
     }

@@ -5,13 +5,13 @@ mod ports;
 mod tree;
 mod vocabulary;
 
+use super::NetworkFile;
 use super::assumptions::{Overhead, Stated};
 use super::record::Record;
 use super::vocabulary::Technology;
-use super::{NetworkFile, WiredNode, WiredPort, Wiring};
 use crate::error::ErrorKind::{InvalidNetwork, Syntax};
 use crate::error::{Result, suggestion};
-use crate::network::{Network, Server, ServerId};
+use crate::network::{Network, NodeId, PhysicalNetwork, Server, ServerId, Stream, Topology};
 use roxmltree::Node;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::hash_map::Entry;
@@ -49,7 +49,9 @@ struct Reader<'a, 'x> {
     has_wopanets_flows: bool,
     nodes: Vec<Node<'a, 'x>>,
     node_ids: FxHashMap<&'a str, usize>,
-    neighbours: Vec<Vec<usize>>,
+    /// It has the nodes in the same order.
+    topology: Topology,
+    streams: Vec<Stream>,
     directions: FxHashMap<Ends, Direction<'a, 'x>>,
     /// The directions that flows take, each with its server if it has one.
     used: FxHashMap<Ends, Option<ServerId>>,
@@ -71,9 +73,10 @@ pub(super) fn parse(text: &str, name: &str) -> Result<NetworkFile> {
     let mut reader = Reader::new(root)?;
     reader.technology(&Scope::of([reader.network]))?;
     children(root, "link").try_for_each(|link| reader.add_link(link))?;
+    reader.build_topology();
     let flows = children(root, "flow").map(|flow| reader.flow(flow)).collect::<Result<_>>()?;
 
-    let wiring = Some(reader.wiring());
+    let (physical, server_ids) = reader.physical_network();
     let network =
         Network::new(attribute(reader.network, "name").unwrap_or(name), reader.servers, flows)?;
 
@@ -88,7 +91,11 @@ pub(super) fn parse(text: &str, name: &str) -> Result<NetworkFile> {
         propagation: states("prop-delay"),
         ..Stated::default()
     };
-    Ok(NetworkFile { wiring, ..NetworkFile::with_stated(network, reader.record, stated) })
+    Ok(NetworkFile {
+        physical: Some(physical),
+        server_ids,
+        ..NetworkFile::with_stated(network, reader.record, stated)
+    })
 }
 
 /// `arrival-curve`, or FIFO in the network's technology, marks xTFA's dialect. A `service-rate`
@@ -139,7 +146,8 @@ impl<'a, 'x> Reader<'a, 'x> {
             network,
             dialect: dialect_of(root, network)?,
             has_wopanets_flows: children(root, "flow").any(has_no_curve),
-            neighbours: vec![Vec::new(); nodes.len()],
+            topology: Topology::default(),
+            streams: Vec::new(),
             nodes,
             node_ids,
             directions: FxHashMap::default(),
@@ -179,10 +187,7 @@ impl<'a, 'x> Reader<'a, 'x> {
         {
             let direction = Direction { link, is_written, twin: None };
             match self.directions.entry(ends) {
-                Entry::Vacant(free) => {
-                    free.insert(direction);
-                    self.neighbours[ends.from].push(ends.to);
-                }
+                Entry::Vacant(free) => _ = free.insert(direction),
                 Entry::Occupied(mut taken) if taken.get().is_written == is_written => {
                     taken.get_mut().twin = Some(link)
                 }
@@ -193,19 +198,38 @@ impl<'a, 'x> Reader<'a, 'x> {
         Ok(())
     }
 
-    fn wiring(&self) -> Wiring {
-        let node = |(id, node): (usize, &Node)| WiredNode {
-            name: self.name(id).into(),
-            is_switch: node.has_tag_name("switch"),
-        };
-        let port = |ends: &Ends| WiredPort {
-            from: ends.from,
-            to: ends.to,
-            server: self.used.get(ends).copied().flatten(),
-        };
+    fn build_topology(&mut self) {
+        for (place, element) in self.nodes.iter().enumerate() {
+            let node = self.topology.node(self.name(place));
+            self.topology.nodes[node.0].is_switch = element.has_tag_name("switch");
+        }
 
-        let mut ports: Vec<WiredPort> = self.directions.keys().map(port).collect();
-        ports.sort_unstable_by_key(|port| (port.from, port.to));
-        Wiring { nodes: self.nodes.iter().enumerate().map(node).collect(), ports }
+        let mut ends: Vec<_> = self.directions.keys().map(|ends| (ends.from, ends.to)).collect();
+        ends.sort_unstable();
+        ends.into_iter().for_each(|(from, to)| _ = self.topology.port(NodeId(from), NodeId(to)));
+    }
+
+    /// With the server of each port that flows cross. Only WoPANets' ports are Ethernet ports.
+    fn physical_network(&mut self) -> (PhysicalNetwork, Vec<Option<ServerId>>) {
+        let topology = std::mem::take(&mut self.topology);
+        let all_ends =
+            || topology.ports.iter().map(|link| Ends { from: link.from.0, to: link.to.0 });
+        let server_ids = all_ends().map(|ends| self.used.get(&ends).copied().flatten()).collect();
+
+        // A fault in a port that no flow crosses affects no bound, so it is not reported.
+        let record = self.record.clone();
+        let is_ethernet = self.dialect == Dialect::Wopanets;
+        let describe = |ends| {
+            let direction = Some(self.directions[&ends])
+                .filter(|direction| is_ethernet && direction.twin.is_none())?;
+            self.read_port(ends, direction).ok().flatten()
+        };
+        let servers = all_ends().map(describe).collect();
+        self.record = record;
+
+        (
+            PhysicalNetwork { servers, streams: std::mem::take(&mut self.streams), topology },
+            server_ids,
+        )
     }
 }

@@ -101,7 +101,11 @@ impl<'a, 'x> Reader<'a, 'x> {
         scope
     }
 
-    fn read_port(&mut self, ends: Ends, direction: Direction<'a, 'x>) -> Result<Option<Server>> {
+    pub(super) fn read_port(
+        &mut self,
+        ends: Ends,
+        direction: Direction<'a, 'x>,
+    ) -> Result<Option<Server>> {
         let scope = self.port_scope(ends, direction);
         let receiver = Scope::of([self.nodes[ends.to], self.network]);
         let name = format!("{}->{}", self.name(ends.from), self.name(ends.to));

@@ -9,8 +9,9 @@ use super::{ClassService, Promise, QueueAt};
 use crate::analysis::ports::PortBounds;
 use crate::analysis::ports::curve::Service;
 use crate::analysis::ports::traffic::Traffic;
-use crate::network::rounding::{add_up, div_up, mul_up, sub_down};
-use crate::network::{Discipline, HopId, Network, RateLatency, ServerId, TokenBucket};
+use crate::network::credit::{Interference, debt};
+use crate::network::rounding::{add_up, div_up, mul_up};
+use crate::network::{HopId, Network, RateLatency, Selector, ServerId, TokenBucket};
 
 /// The limits of a shaped class's credit, in bits.
 #[derive(Debug, Clone, Copy)]
@@ -22,60 +23,16 @@ pub(crate) struct Credit {
     debt: f64,
 }
 
-/// All that a shaped class can wait for while its credit rises.
-#[derive(Debug, Clone, Copy)]
-struct Hindrance {
-    /// B − Σ c⁻_j + b + R·σ.
-    bits: f64,
-    /// R·(1 − ρ) − r − Σ I_j.
-    rate_left: f64,
-}
-
-impl Hindrance {
-    fn add(&mut self, traffic: TokenBucket) {
-        self.bits = add_up(self.bits, traffic.burst);
-        self.rate_left = sub_down(self.rate_left, traffic.rate);
-    }
-
-    fn add_guard_bands(&mut self, bands: GuardBands, port_rate: f64) {
-        self.add(TokenBucket {
-            rate: mul_up(bands.share, port_rate),
-            burst: mul_up(bands.burst, port_rate),
-        });
-    }
-
-    fn greatest_credit(self, idle_slope: f64) -> f64 {
-        if self.rate_left > 0.0 && self.bits.is_finite() {
-            div_up(mul_up(idle_slope, self.bits), self.rate_left)
-        } else {
-            f64::INFINITY
-        }
-    }
+fn guard_band_traffic(bands: GuardBands, port_rate: f64) -> TokenBucket {
+    TokenBucket { rate: mul_up(bands.share, port_rate), burst: mul_up(bands.burst, port_rate) }
 }
 
 pub(super) fn idle_slope(network: &Network, server: ServerId, level: usize) -> Option<f64> {
-    match network.discipline(server, &network.port(server).queues[level]) {
-        Discipline::Credit(slope) | Discipline::GatedCredit(_, slope) => Some(slope),
-        Discipline::Priority | Discipline::Gate(_) => None,
-    }
-}
-
-/// −c⁻ = (R − I)·L/R.
-fn debt(idle_slope: f64, largest_frame: f64, port_rate: f64) -> f64 {
-    let send_slope = add_up(port_rate, -idle_slope).max(0.0);
-    div_up(mul_up(send_slope, largest_frame), port_rate)
+    network.discipline(server, &network.port(server).queues[level]).idle_slope()
 }
 
 impl Credit {
-    /// With B the largest lower frame, j over the shaped classes above, (r, b) the token bucket of the
-    /// free ones, and guard bands of at most σ + ρ·u:
-    ///
-    /// ```text
-    /// c⁺ = I·(B − Σ c⁻_j + b + R·σ)/(R·(1 − ρ) − r − Σ I_j)          if that divisor is at least I
-    /// ```
-    ///
-    /// With a gate all of this is on the axis of open time. Mohammadpour, Stai and Le Boudec (2019)
-    /// have the shaped classes, and Zhao, Pop, Zheng, Daigmorte and Boyer (2021) the guard bands.
+    /// The limits by the formula of [`crate::network::credit`]. Behind a gate, all times in it are open time.
     pub(super) fn of(at: QueueAt, own_slope: f64, gate: Option<Gate>) -> Self {
         let QueueAt { network, server, level, .. } = at;
         if let Some(credit) = Self::on_top(network, server, level) {
@@ -84,7 +41,7 @@ impl Credit {
 
         let port = at.port();
         let blocking = gate.map_or(port.blocking(level), |gate| gate.blocking(at));
-        let mut hindrance = Hindrance { bits: blocking, rate_left: port.rate };
+        let mut interference = Interference { bits: blocking, rate_left: port.rate };
         let mut largest_frame = at.queue().largest_frame;
         let open =
             gate.map_or(RateLatency { rate: 1.0, latency: 0.0 }, |gate| gate.open_times().line());
@@ -95,21 +52,26 @@ impl Credit {
             let frame = higher.queue().largest_frame;
             largest_frame = largest_frame.max(frame);
             if let Some(slope) = idle_slope(network, server, higher.level) {
-                hindrance.add(TokenBucket { rate: slope, burst: debt(slope, frame, port.rate) });
+                interference.add_shaped_class(slope, frame, port.rate);
             } else {
                 // An open time u spans at most u/φ + κ.
                 let free = higher.traffic(false).after(open.latency);
-                hindrance.add(TokenBucket { rate: div_up(free.rate, open.rate), ..free });
+                interference.add(TokenBucket { rate: div_up(free.rate, open.rate), ..free });
             }
         }
         if let Some(gate) = gate {
-            hindrance.add_guard_bands(gate.guard_bands(largest_frame, port.rate), port.rate);
+            interference
+                .add(guard_band_traffic(gate.guard_bands(largest_frame, port.rate), port.rate));
         }
 
-        let is_limited = hindrance.rate_left >= own_slope;
+        let is_limited = interference.rate_left >= own_slope;
         Self {
             idle_slope: own_slope,
-            greatest: if is_limited { hindrance.greatest_credit(own_slope) } else { f64::INFINITY },
+            greatest: if is_limited {
+                interference.greatest_credit(own_slope)
+            } else {
+                f64::INFINITY
+            },
             debt: debt(own_slope, at.queue().largest_frame, port.rate),
         }
     }
@@ -119,16 +81,17 @@ impl Credit {
         let port = network.port(server);
         let debt_at =
             |level: usize, slope| debt(slope, port.queues[level].largest_frame, port.rate);
-        let Discipline::Credit(own_slope) = network.discipline(server, &port.queues[level]) else {
+        let Selector::Credit(own_slope) = network.discipline(server, &port.queues[level]).selector
+        else {
             return None;
         };
 
-        let mut hindrance = Hindrance { bits: port.blocking(level), rate_left: port.rate };
+        let mut interference = Interference { bits: port.blocking(level), rate_left: port.rate };
         for higher in 0..level {
             let slope = idle_slope(network, server, higher)?;
-            hindrance.add(TokenBucket { rate: slope, burst: debt_at(higher, slope) });
+            interference.add(TokenBucket { rate: slope, burst: debt_at(higher, slope) });
         }
-        let greatest = hindrance.greatest_credit(own_slope);
+        let greatest = interference.greatest_credit(own_slope);
         Some(Self { idle_slope: own_slope, greatest, debt: debt_at(level, own_slope) })
     }
 
@@ -230,16 +193,16 @@ mod tests {
         assert!(is_near(bands.burst, 1.2) && is_near(bands.share, 0.4), "{bands:?}");
 
         // Frames of 1 and 3 at the slopes 2 and 3, above frames of 2, on a port of rate 10.
-        let mut first = Hindrance { bits: 3.0, rate_left: 10.0 };
-        let mut second = Hindrance { bits: 2.0, rate_left: 10.0 };
+        let mut first = Interference { bits: 3.0, rate_left: 10.0 };
+        let mut second = Interference { bits: 2.0, rate_left: 10.0 };
         second.add(TokenBucket { rate: 2.0, burst: debt(2.0, 1.0, 10.0) });
 
         let published = [[2.0, 5.0, 1.25, 7.2], [3.0, 11.1, 1.875, 9.12]];
-        for (hindrance, [slope, credit, rate, latency]) in
+        for (interference, [slope, credit, rate, latency]) in
             [&mut first, &mut second].into_iter().zip(published)
         {
-            hindrance.add_guard_bands(bands, 10.0);
-            let greatest = hindrance.greatest_credit(slope);
+            interference.add(guard_band_traffic(bands, 10.0));
+            let greatest = interference.greatest_credit(slope);
             let curve = Credit { idle_slope: slope, greatest, debt: 0.0 }
                 .curve(open.latency, list.mean_rate(slope, 0));
             assert!(is_near(greatest, credit), "{greatest}");

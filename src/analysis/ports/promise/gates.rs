@@ -41,7 +41,7 @@ struct Slot {
 #[derive(Debug, Clone)]
 pub(crate) struct Timetable {
     cycle: f64,
-    /// None if the gate never shuts.
+    /// None if the gate never closes.
     slots: Option<Vec<Slot>>,
 }
 
@@ -90,7 +90,7 @@ impl Gate<'_> {
         let slot = |opening: Opening| Slot {
             start: opening.opens,
             length: opening.length(),
-            last_chance: opening.shuts,
+            last_chance: opening.closes,
         };
         let slots =
             self.list.openings(self.class).map(|openings| openings.into_iter().map(slot).collect());
@@ -122,7 +122,7 @@ impl Gate<'_> {
             (length > 0.0).then_some(Slot {
                 start: opening.opens + reached,
                 length,
-                last_chance: opening.shuts - guard,
+                last_chance: opening.closes - guard,
             })
         };
         let slots = self
@@ -164,8 +164,9 @@ impl Gate<'_> {
                 continue;
             };
             for date in [opening.opens, opening.opens + self.list.cycle()] {
-                let around = openings.iter().find(|other| other.opens < date && date < other.shuts);
-                longest = longest.max(around.map_or(0.0, |other| frame.min(other.shuts - date)));
+                let around =
+                    openings.iter().find(|other| other.opens < date && date < other.closes);
+                longest = longest.max(around.map_or(0.0, |other| frame.min(other.closes - date)));
             }
         }
         longest

@@ -11,7 +11,9 @@ use super::PortBounds;
 use super::curve::{Curve, Service};
 use super::traffic::Traffic;
 use crate::network::rounding::add_up;
-use crate::network::{Discipline, Network, Port, Queue, RateLatency, ServerId, TokenBucket};
+use crate::network::{
+    Discipline, Network, Port, Queue, RateLatency, Selector, ServerId, TokenBucket,
+};
 use credits::Credit;
 use gates::{Gate, Timetable};
 
@@ -94,14 +96,16 @@ impl<'a> Promise<'a> {
             return Self::Nothing;
         }
 
-        match at.network.discipline(at.server, at.queue()) {
-            Discipline::Priority => Self::Leftover,
-            Discipline::Credit(idle_slope) => Self::Credit(Credit::of(at, idle_slope, None)),
-            Discipline::Gate(list) => {
+        // A regulator changes what arrives at a queue, and not how the queue is served.
+        let Discipline { is_regulated: _, selector } = at.network.discipline(at.server, at.queue());
+        match selector {
+            Selector::Priority => Self::Leftover,
+            Selector::Credit(idle_slope) => Self::Credit(Credit::of(at, idle_slope, None)),
+            Selector::Gate(list) => {
                 let gate = Gate { list, class };
                 Self::Gate(gate, gate.usable_times(at))
             }
-            Discipline::GatedCredit(list, idle_slope) => {
+            Selector::GatedCredit(list, idle_slope) => {
                 let gate = Gate { list, class };
                 Self::GatedCredit(gate, gate.open_times(), Credit::of(at, idle_slope, Some(gate)))
             }

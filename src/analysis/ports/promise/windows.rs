@@ -22,7 +22,7 @@
 
 use super::QueueAt;
 use super::gates::{Gate, sending_time};
-use crate::network::{Discipline, INPUT_ROUNDING, NANOSECONDS};
+use crate::network::{INPUT_ROUNDING, NANOSECONDS, Selector};
 
 /// The most cycles that are tried as H.
 const MAX_CYCLES: u32 = 4_096;
@@ -57,7 +57,9 @@ struct Window {
 
 /// The longest wait in the queue, in seconds. `None` where the rule does not apply.
 pub(in crate::analysis::ports) fn counted_wait(at: QueueAt) -> Option<f64> {
-    let Discipline::Gate(list) = at.network.discipline(at.server, at.queue()) else { return None };
+    let Selector::Gate(list) = at.network.discipline(at.server, at.queue()).selector else {
+        return None;
+    };
     let gate = Gate { list, class: at.queue().class };
     let has_rivals = at.above().any(|higher| gate.overlaps(higher.queue()));
     if has_rivals || at.network.server(at.server).is_behind_best_effort(gate.class) {
@@ -118,7 +120,7 @@ impl Windows {
             if frames >= 1.0 {
                 windows.push(Window {
                     first_start: opening.opens + reach,
-                    last_chance: opening.shuts - spacing,
+                    last_chance: opening.closes - spacing,
                     frames_before,
                     frames_through: frames_before + frames,
                 });

@@ -1,7 +1,10 @@
 //! The estimate of one queue's delay, by the formulas of the frame analysis at a few dates.
 
 use super::OVERLOADED;
-use crate::network::{CLASSES, Flow, GateList, NANOSECONDS, Server};
+use crate::network::credit::Interference;
+use crate::network::{
+    CLASSES, Discipline, Flow, GateList, NANOSECONDS, Selector, Server, TokenBucket,
+};
 
 /// The steps of its own class that are tried after the first date.
 const MAX_LATER_DATES: usize = 4;
@@ -74,12 +77,38 @@ pub(super) struct QueueModel {
     load: f64,
     largest_frame: f64,
     gate: Option<GateModel>,
+    is_regulated: bool,
     /// A bit for each class that is ever open with it, and for each that is always open with it.
     overlapping: u8,
     alike: u8,
 }
 
 impl QueueModel {
+    /// An empty queue.
+    fn of(server: &Server, class: u8) -> Self {
+        let Discipline { is_regulated, selector } = server.discipline(class);
+        let (gates, idle_slope) = match selector {
+            Selector::Priority => (None, None),
+            Selector::Credit(slope) => (None, Some(slope)),
+            Selector::Gate(gates) => (Some(gates), None),
+            Selector::GatedCredit(gates, slope) => (Some(gates), Some(slope)),
+        };
+
+        let classes_where = |test: fn(&GateList, u8, u8) -> bool| {
+            let others = (0..CLASSES as u8)
+                .filter(|&other| gates.is_none_or(|gates| test(gates, class, other)));
+            others.map(|other| 1 << other).sum()
+        };
+        Self {
+            idle_slope,
+            is_regulated,
+            gate: gates.and_then(|gates| GateModel::of(gates, class)),
+            overlapping: classes_where(GateList::overlap),
+            alike: classes_where(GateList::are_alike),
+            ..Self::default()
+        }
+    }
+
     pub fn insert(&mut self, member: Member) {
         let key = |member: &Member| (member.link, member.stream);
         self.members
@@ -128,7 +157,7 @@ impl GateModel {
             .skip(1)
             .map(|next| next.opens)
             .chain(openings.first().map(|first| first.opens + gates.cycle()));
-        let gaps = openings.iter().zip(next_opens).map(|(opening, next)| next - opening.shuts);
+        let gaps = openings.iter().zip(next_opens).map(|(opening, next)| next - opening.closes);
         Some(Self {
             spacing: gates.cycle() / count / NANOSECONDS,
             opening: gates.open_time(class) / count / NANOSECONDS,
@@ -145,24 +174,12 @@ impl GateModel {
 
 impl PortModel {
     pub fn of(server: &Server, raises_slopes: bool) -> Self {
-        let gates = server.gates.as_ref();
-        let mask = |test: &dyn Fn(&GateList, u8) -> bool| {
-            (0..CLASSES as u8)
-                .filter(|&other| gates.is_none_or(|gates| test(gates, other)))
-                .map(|other| 1 << other)
-                .sum()
-        };
-        let queue = |class: usize| QueueModel {
-            idle_slope: server.idle_slopes[class],
-            gate: gates.and_then(|gates| GateModel::of(gates, class as u8)),
-            overlapping: mask(&|gates, other| gates.overlap(class as u8, other)),
-            alike: mask(&|gates, other| gates.are_alike(class as u8, other)),
-            ..QueueModel::default()
-        };
         Self {
-            queues: std::array::from_fn(queue),
+            queues: std::array::from_fn(|class| QueueModel::of(server, class as u8)),
             variation: server.variation(),
-            holds_frames_back: gates.is_some() || server.idle_slopes.iter().any(Option::is_some),
+            holds_frames_back: server
+                .disciplines()
+                .any(|discipline| !matches!(discipline.selector, Selector::Priority)),
             raises_slopes,
         }
     }
@@ -219,7 +236,7 @@ impl QueueEstimator {
             Ok(supply) => supply,
             Err(load) => return OVERLOADED * load.clamp(1.0, 10.0),
         };
-        self.find_inlets(servers, port, queue, server.regulators[class]);
+        self.find_inlets(servers, port, queue);
 
         // The frame that is shortest has the most ahead of it.
         let own_bits = queue.members.iter().map(|member| member.frame).fold(f64::MAX, f64::min);
@@ -285,18 +302,13 @@ impl QueueEstimator {
         }
     }
 
-    fn find_inlets(
-        &mut self,
-        servers: &[Server],
-        port: &PortModel,
-        queue: &QueueModel,
-        is_regulated: bool,
-    ) {
+    fn find_inlets(&mut self, servers: &[Server], port: &PortModel, queue: &QueueModel) {
         self.inlets.clear();
         let mut start = 0;
         for members in queue.members.chunk_by(|a, b| a.link == b.link) {
             let largest = members.iter().map(|member| member.frame).fold(0.0, f64::max);
-            let rate = members[0].link.filter(|_| !is_regulated).map(|link| servers[link].rate);
+            let rate =
+                members[0].link.filter(|_| !queue.is_regulated).map(|link| servers[link].rate);
             let line = rate.map(|rate| (rate, largest + rate * port.variation));
             self.inlets.push(Inlet { members: start..start + members.len(), line });
             start += members.len();
@@ -351,7 +363,7 @@ impl QueueEstimator {
     }
 }
 
-/// A shaped class is served at its slope, after c⁺ = I·(B − Σ c⁻_j + b + R·σ)/(R·(1 − ρ) − r − Σ I_j).
+/// A shaped class is served at its idle slope, once its greatest credit has been earned.
 fn credit_supply(
     server: &Server,
     port: &PortModel,
@@ -360,25 +372,30 @@ fn credit_supply(
     (slope, blocking, guard): (f64, f64, f64),
 ) -> Result<Supply, f64> {
     let queue = &port.queues[class];
-    let guard = if queue.gate.is_some() { guard } else { 0.0 };
-    let mut hindrance = blocking + guard * server.rate;
-    let mut taken = queue.gate.map_or(0.0, |gate| server.rate * guard / gate.opening);
+
+    let mut interference = Interference { bits: blocking, rate_left: server.rate };
+    if let Some(gate) = queue.gate {
+        interference.add(TokenBucket {
+            rate: server.rate * guard / gate.opening,
+            burst: server.rate * guard,
+        });
+    }
 
     for higher in above {
         let other = &port.queues[higher];
         if let Some(slope) = port.slope(higher) {
-            hindrance += other.largest_frame * (1.0 - slope / server.rate);
-            taken += slope;
+            interference.add_shaped_class(slope, other.largest_frame, server.rate);
         } else {
-            hindrance += other
+            let burst = other
                 .members
                 .iter()
                 .map(|member| member.release + member.rate * member.jitter)
-                .sum::<f64>();
-            taken += other.load / queue.open_share();
+                .sum();
+            interference.add(TokenBucket { rate: other.load / queue.open_share(), burst });
         }
     }
 
+    let taken = server.rate - interference.rate_left;
     let reserved: f64 = (0..CLASSES).filter_map(|class| port.slope(class)).sum();
     let share = (queue.load / (slope * queue.open_share()))
         .max((taken + slope).max(reserved) / server.rate);
@@ -386,7 +403,7 @@ fn credit_supply(
         return Err(share);
     }
     let gate = queue.gate.map(|gate| (gate, gate.opening));
-    Ok(Supply { rate: slope, head_start: slope * hindrance / (server.rate - taken), gate })
+    Ok(Supply { rate: slope, head_start: interference.greatest_credit(slope), gate })
 }
 
 /// Just after the first release that follows `date`.

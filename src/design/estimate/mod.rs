@@ -322,7 +322,8 @@ impl<'a> Estimate<'a> {
 
         let variation = self.ports[stop.port].variation;
         stop.longest += variation;
-        stop.jitter = if server.regulators[tree.class] { 0.0 } else { stop.jitter + variation };
+        stop.jitter =
+            if server.regulates(tree.class as u8) { 0.0 } else { stop.jitter + variation };
         stop
     }
 }

@@ -10,7 +10,7 @@ use crate::network::{Network, PathId, ServerId};
 use std::sync::OnceLock;
 
 #[derive(Debug, Default)]
-pub(crate) struct Groundwork {
+pub(crate) struct SharedBounds {
     pub(super) prepared: Prepared,
     tightened: OnceLock<Option<Tightened>>,
     shortcuts: OnceLock<Shortcuts>,
@@ -18,7 +18,7 @@ pub(crate) struct Groundwork {
     shortcuts_of_tight: OnceLock<Shortcuts>,
 }
 
-impl Groundwork {
+impl SharedBounds {
     /// On a network with cycles, `tight` has a fixed point of its own.
     pub(super) fn own_fixed_point(
         &self,
