@@ -1,5 +1,6 @@
 """The arguments that several functions share."""
 
+import json
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from os import PathLike, fspath
@@ -9,70 +10,54 @@ from . import _native
 from ._errors import UsageError, check_within
 
 FilePath = str | PathLike[str]
-Quantity = float | str
+
 Scope = Literal["top", "all"]
 Bursts = Literal["separate", "joint"]
 Encoding = Literal["marks", "starts", "groups", "paper", "flows"]
 Settings = list[tuple[str, str]]
 
-CLASSES = 8
+# Each reading option under its keyword, and under its alias if it has one.
+_READ_OPTIONS = {
+    keyword: option
+    for option in json.loads(_native.read_option_list())
+    for keyword in (option["key"], option["alias"])
+    if keyword
+}
+# The unit of a plain number, by the kind of an option's value.
+_UNITS = {"RATE": "bps", "CLASS=RATE": "bps", "TIME": "s", "SIZE": "B"}
 
 
-def _text(value: Quantity | None, unit: str) -> str | None:
-    return value if value is None or isinstance(value, str) else f"{float(value)!r}{unit}"
+def _text(value: Any, kind: str) -> str:
+    if isinstance(value, str | PathLike):
+        return str(fspath(value))
+    if isinstance(value, Iterable):
+        return ",".join(map(str, value))
+    return f"{float(value)!r}{_UNITS[kind]}" if kind in _UNITS else str(value)
 
 
-def read_settings(
-    *,
-    strict: bool = False,
-    links: FilePath | None = None,
-    link_rate: Quantity | None = None,
-    switch_latency: Quantity | None = None,
-    min_switch_latency: Quantity | None = None,
-    cut_through: bool = False,
-    frame_overhead: Quantity | None = None,
-    best_effort: Quantity | None = None,
-    idle_slopes: Mapping[int, Quantity] | None = None,
-    gates: str | None = None,
-    ats: int | str | Iterable[int] | None = None,
-    time_unit: str | None = None,
-    pcp_map: str | Iterable[int] | None = None,
-    ignore_columns: str | Iterable[str] = (),
-    ignore_sheets: str | Iterable[str] = (),
-    columns: Mapping[str, str] | None = None,
-    forwards: str | Iterable[str] = (),
-) -> Settings:
+def _texts(value: Any, option: dict[str, str]) -> list[str]:
+    """The text of each use of the option's flag."""
+    kind = option["value"]
+    if option["arity"] == "switch":
+        return [str(bool(value))]
+    if isinstance(value, Mapping):
+        return [f"{key}={_text(item, kind)}" for key, item in value.items() if item is not None]
+    if option["arity"] == "repeated" and isinstance(value, Iterable) and not isinstance(value, str):
+        return [_text(item, kind) for item in value]
+    return [_text(value, kind)]
+
+
+def read_settings(**keywords: Any) -> Settings:
     """The keywords of `read_network`, as the command's flags with their text."""
-    if pcp_map is not None and not isinstance(pcp_map, str):
-        pcp_map = ",".join(map(str, pcp_map))
-    if isinstance(ats, Iterable) and not isinstance(ats, str):
-        ats = ",".join(map(str, ats)) or None
+    settings = []
+    for keyword, value in keywords.items():
+        if keyword not in _READ_OPTIONS:
+            known = ", ".join(_READ_OPTIONS)
+            raise TypeError(f"unexpected keyword {keyword!r}; the reading options are {known}")
 
-    single = {
-        "strict": str(bool(strict)),
-        "links": None if links is None else fspath(links),
-        "link_rate": _text(link_rate, "bps"),
-        "switch_latency": _text(switch_latency, "s"),
-        "min_switch_latency": _text(min_switch_latency, "s"),
-        "cut_through": str(bool(cut_through)),
-        "frame_overhead": _text(frame_overhead, "B"),
-        "best_effort": _text(best_effort, "B"),
-        "gates": gates,
-        "ats": None if ats is None else str(ats),
-        "time_unit": time_unit,
-        "pcp_map": pcp_map,
-    }
-    settings = [(key, text) for key, text in single.items() if text is not None]
-    settings += [("ignore_column", name) for name in names(ignore_columns)]
-    settings += [("ignore_sheet", name) for name in names(ignore_sheets)]
-    settings += [("column", f"{header}={name}") for header, name in (columns or {}).items()]
-    settings += [("forwards", name) for name in names(forwards)]
-
-    for number, slope in (idle_slopes or {}).items():
-        if number not in range(CLASSES):
-            raise UsageError(f"idle_slopes has the key {number!r}; give classes 0 to 7")
-        if slope is not None:
-            settings.append(("idle_slope", f"{number}={_text(slope, 'bps')}"))
+        option = _READ_OPTIONS[keyword]
+        if value is not None:
+            settings += [(option["key"], text) for text in _texts(value, option)]
     return settings
 
 

@@ -6,7 +6,7 @@ from os import PathLike
 from typing import Any
 
 from . import _native
-from ._arguments import FilePath, Quantity, names, read_options
+from ._arguments import FilePath, names, read_options
 from ._errors import check_within, warn
 
 
@@ -71,55 +71,17 @@ def _plain(value: Any) -> Any:
     return value.tolist()
 
 
-def read_network(
-    path: FilePath,
-    *,
-    strict: bool = False,
-    links: FilePath | None = None,
-    link_rate: Quantity | None = None,
-    switch_latency: Quantity | None = None,
-    min_switch_latency: Quantity | None = None,
-    cut_through: bool = False,
-    frame_overhead: Quantity | None = None,
-    best_effort: Quantity | None = None,
-    idle_slopes: Mapping[int, Quantity] | None = None,
-    gates: str | None = None,
-    ats: int | str | Iterable[int] | None = None,
-    time_unit: str | None = None,
-    pcp_map: str | Iterable[int] | None = None,
-    ignore_columns: str | Iterable[str] = (),
-    ignore_sheets: str | Iterable[str] = (),
-    columns: Mapping[str, str] | None = None,
-    forwards: str | Iterable[str] = (),
-) -> Network:
-    """Reads any file that `deepfp analyze` reads. With `strict`, a warning is an error.
+def read_network(path: FilePath, **options: Any) -> Network:
+    """Reads any file that `deepfp analyze` reads.
 
-    The other keywords are the command's flags for a stream table, which needs `link_rate` or a
-    table of `links`. A quantity is text with a unit, such as "100Mbps", "4us" or "20%", or a
-    number: bit/s, seconds, and bytes for `frame_overhead` and `best_effort`. `idle_slopes` goes
-    from a class to its rate. `gates` is a list as taprio writes it, and `ats` the regulated
-    classes. `columns` goes from a header of yours to the known column that it stands for.
+    The keywords are the reading options that `deepfp analyze --help` lists, with underscores in
+    place of dashes. A stream table needs `link_rate` or a table of `links`.
+
+    A quantity is text with a unit, such as "100Mbps", "4us" or "20%", or a number in bit/s, seconds
+    or bytes. An option that can be repeated takes a list. `idle_slope` also takes a dict from class
+    to rate, and `column` a dict from your header to the known column that it stands for.
     """
-    options = read_options(
-        strict=strict,
-        links=links,
-        link_rate=link_rate,
-        switch_latency=switch_latency,
-        min_switch_latency=min_switch_latency,
-        cut_through=cut_through,
-        frame_overhead=frame_overhead,
-        best_effort=best_effort,
-        idle_slopes=idle_slopes,
-        gates=gates,
-        ats=ats,
-        time_unit=time_unit,
-        pcp_map=pcp_map,
-        ignore_columns=ignore_columns,
-        ignore_sheets=ignore_sheets,
-        columns=columns,
-        forwards=forwards,
-    )
-    return Network(_native.read_network(path, options))
+    return Network(_native.read_network(path, read_options(**options)))
 
 
 def generate(

@@ -19,7 +19,8 @@ mod _native {
     use crate::design::design;
     #[pymodule_export]
     use crate::network::{
-        Network, ReadOptions, generate, parse_network, read_network, restore_network,
+        Network, ReadOptions, generate, parse_network, read_network, read_option_list,
+        restore_network,
     };
     #[pymodule_export]
     use crate::policy::{Method, features, inspect};

@@ -52,6 +52,12 @@ impl Network {
     }
 }
 
+/// The library's list of reading options, as JSON.
+#[pyfunction]
+pub fn read_option_list() -> String {
+    crate::boundary::json(&formats::ReadOption::all())
+}
+
 #[pyclass(frozen)]
 pub struct ReadOptions(pub formats::ReadOptions);
 

@@ -1,7 +1,8 @@
 //! `deepfp analyze`.
 
-use super::options::{MethodFlags, ReadFlags, methods_help};
+use super::options::{MethodFlags, methods_help};
 use super::outputs::{Output, keep_apart, write};
+use super::reading::ReadFlags;
 use super::{NO, terminal};
 use crate::error::{At, Result, bail};
 use crate::evaluate::{Analysis, Progress, Request};

@@ -1,7 +1,8 @@
 //! `deepfp design`.
 
-use super::options::{ReadFlags, jobs};
+use super::options::jobs;
 use super::outputs::{Output, keep_apart, write};
+use super::reading::ReadFlags;
 use super::{NO, signals, terminal};
 use crate::design::Designed;
 use crate::error::{At, Result, bail};

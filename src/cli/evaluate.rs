@@ -1,6 +1,7 @@
 //! `deepfp evaluate` and `deepfp importance`.
 
-use super::options::{MethodFlags, PolicyFlags, ReadFlags, methods_help, positive};
+use super::options::{MethodFlags, PolicyFlags, methods_help, positive};
+use super::reading::ReadFlags;
 use super::{NO, terminal};
 use crate::error::Result;
 use crate::evaluate::Evaluation;

@@ -7,6 +7,7 @@ mod files;
 mod inspect;
 mod options;
 mod outputs;
+mod reading;
 mod report;
 mod signals;
 mod sweep;

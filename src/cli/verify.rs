@@ -1,6 +1,6 @@
 //! `deepfp verify`.
 
-use super::options::ReadFlags;
+use super::reading::ReadFlags;
 use super::{NO, terminal};
 use crate::certificate::Certificate;
 use crate::error::{At, Result};

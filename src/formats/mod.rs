@@ -9,6 +9,7 @@ mod dataset;
 mod folder;
 mod gates;
 mod json;
+mod option_list;
 mod options;
 mod pbz;
 mod pbz_schema;
@@ -29,9 +30,10 @@ use std::path::Path;
 pub use dataset::Dataset;
 pub(crate) use gates::parse_classes;
 pub use json::to_json;
+pub use option_list::{Arity, ReadOption};
 pub use options::{IdleSlope, ReadOptions, parse_rate, parse_size, parse_time};
 #[cfg(feature = "cli")]
-pub(crate) use {options::parse_pcp_map, table::is_part_of_test_case};
+pub(crate) use table::is_part_of_test_case;
 
 /// A network, with what its reader has to say about the file.
 #[derive(Debug, Clone)]

@@ -1,5 +1,6 @@
 //! What a reader is told beside the file.
 
+use super::ReadOption;
 use super::gates::parse_classes;
 use super::units::{self, Quantity, Unit};
 use super::vocabulary::{parse_class, parse_flag};
@@ -55,31 +56,14 @@ impl ReadOptions {
     /// # Errors
     /// The key is unknown, or the text is no such value.
     pub fn set(&mut self, key: &str, text: &str) -> Result<()> {
-        self.assign(key, text).at(key)
+        match ReadOption::all().iter().find(|option| option.key == key) {
+            Some(option) => self.assign(option, text).at(key),
+            None => bail!(Usage, "{key}: there is no such option"),
+        }
     }
 
-    fn assign(&mut self, key: &str, text: &str) -> Result<()> {
-        match key {
-            "strict" => self.strict = parse_flag(text)?,
-            "cut_through" => self.cut_through = parse_flag(text)?,
-            "links" => self.links = Some(text.into()),
-            "link_rate" => self.link_rate = Some(parse_rate(text)?),
-            "switch_latency" => self.switch_latency = Some(parse_time(text)?),
-            "min_switch_latency" => self.min_switch_latency = Some(parse_time(text)?),
-            "frame_overhead" => self.frame_overhead = Some(parse_size(text)?),
-            "best_effort" => self.best_effort = Some(parse_size(text)?),
-            "time_unit" => self.time_unit = Some(text.into()),
-            "pcp_map" => self.pcp_map = Some(parse_pcp_map(text)?),
-            "ignore_column" => self.ignored_columns.push(text.into()),
-            "ignore_sheet" => self.ignored_sheets.push(text.into()),
-            "column" => self.columns.push(super::table::parse_mapping(text)?),
-            "forwards" => self.forwards.push(text.trim().into()),
-            "idle_slope" => self.add_idle_slope(text)?,
-            "gates" => self.gates = Some(text.parse()?),
-            "ats" => self.add_regulators(text)?,
-            _ => bail!(Usage, "there is no such option"),
-        }
-        Ok(())
+    pub(crate) fn assign(&mut self, option: &ReadOption, text: &str) -> Result<()> {
+        (option.set)(self, text)
     }
 
     /// From `CLASS=RATE`.

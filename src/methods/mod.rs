@@ -3,6 +3,7 @@
 //! The public items are exported by [`crate::evaluate`].
 
 mod analysis;
+mod bounder;
 mod explain;
 mod external;
 mod job;
@@ -13,6 +14,7 @@ mod request;
 pub(crate) mod rows;
 mod shared_bounds;
 mod table;
+mod unbounded;
 mod witness;
 
 pub use analysis::{Analysis, DeadlineVerdict, PathBound, PortBacklog, QueueBacklog};

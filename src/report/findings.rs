@@ -1,6 +1,7 @@
 //! What `analyze` found: the paths against their deadlines, and the ports.
 
 use super::Format;
+use super::cells::{PATH_HEADER, PORT_HEADER};
 use super::table::{self, percent};
 use super::units::{self, TimeUnit};
 use crate::error::printable;
@@ -11,29 +12,6 @@ use crate::methods::rows::{PathRow, Rows};
 use crate::network::rounding::add_up;
 
 pub(crate) const ASSUMED: &str = "Assumed, as the input does not say:";
-
-/// A header that starts with `>` is of a right-aligned column.
-pub(super) const PATH_HEADER: [&str; 18] = [
-    "flow",
-    "sink",
-    ">class",
-    ">bound",
-    ">happens",
-    ">LUDB-FF",
-    ">gain",
-    ">deadline",
-    ">slack",
-    ">jitter",
-    ">max jitter",
-    ">blocking",
-    ">higher",
-    ">own class",
-    ">gate",
-    ">regulator",
-    "method",
-    "",
-];
-pub(super) const PORT_HEADER: [&str; 5] = ["port", ">flows", ">load", ">backlog bound", "by class"];
 
 /// Paths and ports are named by their places, which `analysis` and `rows` share.
 pub(crate) struct Findings<'a> {
@@ -85,62 +63,6 @@ impl<'a> Findings<'a> {
         places
     }
 
-    /// Under [`PATH_HEADER`].
-    pub(super) fn path_cells(&self, place: usize) -> [String; 18] {
-        let row = &self.rows.flows[place];
-        let path = &self.analysis.paths[place];
-        let unit = self.unit;
-        let gain =
-            row.baseline.zip(row.bound).map(|(baseline, bound)| 100.0 * gap(baseline, bound));
-        let down = |time: Option<f64>| time.map_or("-".into(), |time| unit.down(time));
-        let wait = |part: fn(Wait) -> f64| {
-            row.wait.map(|wait| unit.nearest(part(wait))).unwrap_or_default()
-        };
-
-        [
-            row.flow.into(),
-            row.sink.into(),
-            if self.has_classes { row.priority.to_string() } else { String::new() },
-            unit.up(path.bound),
-            row.witness.map(down).unwrap_or_default(),
-            unit.up(path.baseline),
-            percent(gain),
-            down(row.deadline),
-            down(row.slack),
-            row.max_jitter.map(|_| unit.up(add_up(path.bound, -path.least))).unwrap_or_default(),
-            row.max_jitter.map(|most| unit.down(most)).unwrap_or_default(),
-            wait(|wait| wait.blocking),
-            wait(|wait| wait.higher_classes),
-            wait(|wait| wait.own_class),
-            if self.has_gates { wait(|wait| wait.gate) } else { String::new() },
-            if self.file.network.has_regulators() {
-                wait(|wait| wait.regulator)
-            } else {
-                String::new()
-            },
-            format!("{}{}", row.method, if row.exhaustive { "" } else { " *" }),
-            verdict(row).into(),
-        ]
-    }
-
-    /// Under [`PORT_HEADER`].
-    pub(super) fn port_cells(&self, place: usize) -> [String; 5] {
-        let port = &self.rows.ports[place];
-        let queues = port.queues.iter().filter(|_| self.has_classes);
-        let by_class: Vec<String> = queues
-            .map(|queue| format!("{}: {}", queue.class, units::data(queue.backlog)))
-            .collect();
-
-        let backlog = units::data(port.backlog.unwrap_or(f64::INFINITY));
-        [
-            port.port.into(),
-            port.flows.to_string(),
-            percent(Some(100.0 * port.load)),
-            backlog,
-            by_class.join(", "),
-        ]
-    }
-
     fn text(&self) -> String {
         let mut parts = vec![table::text(
             PATH_HEADER,
@@ -181,31 +103,4 @@ fn least_slack(row: &PathRow) -> f64 {
     };
     let to_jitter = row.max_jitter.map(|most| most - (bound - row.least));
     row.slack.into_iter().chain(to_jitter).fold(f64::INFINITY, f64::min)
-}
-
-fn verdict(row: &PathRow) -> &'static str {
-    if row.needs_no_bound() {
-        return "best effort";
-    }
-    if row.status == Status::Ok
-        && row.meets_jitter == Some(false)
-        && row.meets_deadline != Some(false)
-    {
-        return "JITTER";
-    }
-
-    match (row.verdict.flatten(), row.status, row.meets_deadline) {
-        (Some(DeadlineVerdict::Missed), ..) => "MISSED",
-        (_, Status::Unbounded, _) => "UNBOUNDED",
-        (_, Status::Timeout, _) => "TIMEOUT",
-        (_, Status::TooLarge, _) => "TOO LARGE",
-        (_, Status::Failed, _) => "FAILED",
-        (_, Status::Unsupported, _) => "UNSUPPORTED",
-        (Some(DeadlineVerdict::Undecided), ..) => "UNDECIDED",
-        (Some(DeadlineVerdict::Met), ..) => "met",
-        (.., Some(false)) => "MISS",
-        (.., Some(true)) => "ok",
-        (.., None) if row.meets_jitter.is_some() => "ok",
-        (.., None) => "",
-    }
 }

@@ -1,5 +1,6 @@
 //! Tables, plots and HTML pages.
 
+mod cells;
 mod comparison;
 mod coverage;
 mod curves;

@@ -1,6 +1,7 @@
 //! The page of `analyze --html`: the topology coloured by load, and the paths by slack.
 
-use super::findings::{ASSUMED, Findings, PATH_HEADER, PORT_HEADER};
+use super::cells::{PATH_HEADER, PORT_HEADER};
+use super::findings::{ASSUMED, Findings};
 use super::table::filled_columns;
 use super::{layout, page, tandem, timeline};
 use crate::error::Result;

@@ -4,6 +4,7 @@
 //! delay that it causes really happens, so it is a lower bound on the worst case: a *witness*.
 //! Nothing here uses the analyses, whose bounds it is meant to test.
 
+mod blocking;
 mod bunch;
 mod climb;
 mod construct;
@@ -21,6 +22,7 @@ mod replay;
 mod schedule;
 mod search;
 mod topology;
+mod trains;
 
 pub(crate) use overtake::{Meeting, Plan};
 pub use replay::{Replay, Replayed, Transmission};

@@ -1,5 +1,6 @@
 //! The settings of a run, with their defaults and ranges.
 
+use super::reading::Read;
 use crate::Solver;
 use crate::analysis::Bursts;
 use crate::error::{At, Result};
@@ -139,61 +140,6 @@ pub(super) struct Validation {
     pub most_servers: usize,
     pub most_flows: usize,
     pub longest_route: usize,
-}
-
-/// How the stream tables among the data sets are read.
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(super) struct Read {
-    /// These are the flags of `analyze`, each empty unless given.
-    pub links: PathBuf,
-    pub link_rate: String,
-    pub switch_latency: String,
-    pub min_switch_latency: String,
-    pub cut_through: bool,
-    pub frame_overhead: String,
-    pub best_effort: String,
-    pub time_unit: String,
-    pub pcp_map: String,
-    pub gates: String,
-    pub ats: String,
-    pub idle_slope: Vec<String>,
-    pub ignore_column: Vec<String>,
-    pub ignore_sheet: Vec<String>,
-    pub column: Vec<String>,
-    pub forwards: Vec<String>,
-}
-
-impl Read {
-    pub fn options(&self) -> Result<ReadOptions> {
-        let mut options = ReadOptions { cut_through: self.cut_through, ..ReadOptions::default() };
-        options.links = Some(self.links.clone()).filter(|path| !path.as_os_str().is_empty());
-
-        let single = [
-            ("link_rate", &self.link_rate),
-            ("switch_latency", &self.switch_latency),
-            ("min_switch_latency", &self.min_switch_latency),
-            ("frame_overhead", &self.frame_overhead),
-            ("best_effort", &self.best_effort),
-            ("time_unit", &self.time_unit),
-            ("pcp_map", &self.pcp_map),
-            ("gates", &self.gates),
-            ("ats", &self.ats),
-        ];
-        for (key, text) in single.into_iter().filter(|(_, text)| !text.is_empty()) {
-            options.set(key, text)?;
-        }
-        for (key, texts) in [
-            ("idle_slope", &self.idle_slope),
-            ("ignore_column", &self.ignore_column),
-            ("ignore_sheet", &self.ignore_sheet),
-            ("column", &self.column),
-            ("forwards", &self.forwards),
-        ] {
-            texts.iter().try_for_each(|text| options.set(key, text))?;
-        }
-        Ok(options)
-    }
 }
 
 impl Default for Settings {
@@ -354,11 +300,10 @@ impl Settings {
     pub fn with_paths(mut self, change: impl Fn(&Path) -> PathBuf) -> Self {
         let is_a_file =
             !self.init_from.as_os_str().is_empty() && self.init_from != Path::new(BUILT_IN);
-        let has_links = !self.read.links.as_os_str().is_empty();
+        self.read.change_path(&change);
         let datasets = self.data.datasets.iter_mut().chain(&mut self.validation.datasets);
         datasets
             .chain(is_a_file.then_some(&mut self.init_from))
-            .chain(has_links.then_some(&mut self.read.links))
             .for_each(|path| *path = change(path));
         self
     }

@@ -198,7 +198,10 @@ mod tests {
         let starter = text.replace("# bursts =", "bursts =").parse().unwrap();
         let defaults = Table::try_from(with_every_key()).unwrap();
         let keys = |table| {
-            leaves(table).into_iter().map(|leaf| leaf.0).filter(|key| !key.starts_with("stage."))
+            leaves(table)
+                .into_iter()
+                .map(|leaf| leaf.0)
+                .filter(|key| !key.starts_with("stage.") && !key.starts_with("read"))
         };
         assert_eq!(keys(&starter).collect::<Vec<_>>(), keys(&defaults).collect::<Vec<_>>());
         assert!(text.lines().filter(|line| line.contains(" = ")).all(|line| line.contains('#')));

@@ -16,6 +16,7 @@ pub(crate) mod metrics;
 mod objective;
 mod optimiser;
 mod pipeline;
+mod reading;
 mod recorder;
 mod replay;
 mod rollout;

@@ -38,6 +38,9 @@ struct Tally {
     quiet: Share,
     busy: Share,
     on_cycles: usize,
+    /// The paths in each class, and those with no bound.
+    classes: [usize; 8],
+    unbounded: usize,
     /// In seconds, over all paths.
     bounds: f64,
     witnesses: f64,
@@ -117,13 +120,25 @@ fn assert_methods_hold(network: &Network, analysis: &Analysis, seed: u64) {
         methods.extend(["lpa", "milpa", "exhaustive"]);
     }
 
+    let has_regulators = network.servers().iter().any(|server| server.regulators.contains(&true));
     let named = methods
         .into_iter()
         .map(|method| (method.to_string(), try_bounds(network, method, &options)));
     for (method, bounds) in named.chain(bounds_with_joint_bursts_and_starts(network)) {
         for (bound, path) in bounds.into_iter().zip(&analysis.paths) {
             let schedule = &path.witness.as_ref().unwrap().schedule;
-            let holds = bound.is_none_or(|bound| bound >= schedule.delay);
+
+            // Only the methods with a limit on their size or time, or those that need FIFO servers, may give up.
+            let may_give_up = ["micro", "exhaustive", "lpa", "milpa"].contains(&&*method)
+                || (has_regulators && !METHODS[6..].contains(&&*method));
+            let holds = bound.map_or(may_give_up, |bound| bound >= schedule.delay);
+            if ["best", "tight"].contains(&&*method) {
+                assert!(
+                    path.bound.is_infinite() || bound.is_some_and(f64::is_finite),
+                    "{method}: {}",
+                    to_json(network)
+                );
+            }
             assert!(holds, "{method} gives {bound:?} for {schedule:?} in {}", to_json(network));
         }
     }
@@ -140,7 +155,9 @@ fn attack(network: &Network, seed: u64, tally: &Mutex<Tally>) {
     for path in &analysis.paths {
         let witness = path.witness.as_ref().unwrap();
         assert_backlogs_hold(network, &analysis, witness);
+        tally.lock().unwrap().classes[usize::from(network.flow(path.path).priority)] += 1;
         if path.bound.is_infinite() {
+            tally.lock().unwrap().unbounded += 1;
             continue;
         }
 
@@ -172,6 +189,7 @@ fn attack_all(kind: Kind) -> Tally {
     });
 
     let tally = tally.into_inner().unwrap();
+    assert!(tally.unbounded <= tally.paths() / 2, "too few paths have a bound: {tally:?}");
     println!(
         "{kind:?}: no bound exceeded, {tally:?}, met {:.3}, mean bound over mean witness {:.3}, mean ratio {:.3}",
         tally.met(),
@@ -190,6 +208,7 @@ fn fifo_ports() {
 #[test]
 fn classes() {
     let tally = attack_all(Kind::Classes);
+    assert!(tally.classes.iter().all(|&paths| paths > 0), "{tally:?}");
     assert!(tally.met() >= 0.55, "{tally:?}");
 }
 

@@ -180,6 +180,17 @@ fn add_real_switches(servers: &mut [Server], flows: &mut [Flow], rng: &mut ChaCh
     }
 }
 
+/// Puts flows into the classes 4 to 7. In half of the networks, those of class 4 are spread over 0 to 4.
+fn draw_classes(flows: &mut [Flow], rng: &mut ChaCha8Rng) {
+    let has_low_classes = flows.len().is_multiple_of(2);
+    for (flow, place) in flows.iter_mut().zip(0..) {
+        flow.priority = match rng.random_range(4..8) {
+            4 if has_low_classes => place % 5,
+            class => class,
+        };
+    }
+}
+
 /// The load of a class at a port.
 fn load_of(flows: &[Flow], port: ServerId, class: u8) -> f64 {
     let crosses = |flow: &&Flow| flow.routes.iter().any(|route| route.servers.contains(&port));
@@ -302,7 +313,7 @@ fn with_tsn(
     mut flows: Vec<Flow>,
     rng: &mut ChaCha8Rng,
 ) -> Option<Network> {
-    flows.iter_mut().for_each(|flow| flow.priority = rng.random_range(4..8));
+    draw_classes(&mut flows, rng);
     servers.iter_mut().for_each(|server| server.scheduler = Scheduler::Priority);
     if rng.random_bool(0.25) {
         add_real_switches(&mut servers, &mut flows, rng);
@@ -382,7 +393,7 @@ pub fn ethernet(seed: u64, kind: Kind) -> Network {
         other => other,
     };
     if kind != Kind::Fifo {
-        flows.iter_mut().for_each(|flow| flow.priority = rng.random_range(4..8));
+        draw_classes(&mut flows, &mut rng);
         for server in builder.servers.iter_mut().filter(|_| rng.random_bool(0.85)) {
             server.scheduler = Scheduler::Priority;
         }

@@ -17,6 +17,7 @@ mod fixtures;
 mod forgeries;
 mod joint;
 mod layers;
+mod manual;
 mod methods;
 mod mutations;
 mod networks;

@@ -12,6 +12,29 @@
 //!
 //! L is its own flow's largest frame if that is periodic, as the frame takes one of the flow's
 //! releases whatever its size. A token bucket is only charged the s that it really sends.
+//!
+//! # Why the wait is bounded
+//!
+//! The queue is FIFO, so each frame of the class that is sent before this one in the busy period arrived within
+//! those t seconds. The service curve already subtracts the blocking frame and the higher classes. The frame
+//! therefore starts no later than the time at which the service curve passes the data ahead of it. The real t is
+//! not known, so the bound is the maximum over all t.
+//!
+//! Each of the two terms limits the own link by itself. The flows of the link bring at most Σ n_i(t) including
+//! this frame, which is not ahead of itself. The line also sends only one frame at a time. If frames arrive with their
+//! first bit, those ahead were sent wholly within the window, which takes at most C·t. If they arrive with their last
+//! bit, the first of them may have begun before the window, and this frame's own s bits lie inside it.
+//!
+//! # Why every frame size is covered
+//!
+//! A frame has between ℓ and L bits. A smaller frame leaves more of its link to others, but is sent sooner, so
+//! neither end of that range is always the worst. Each of three *passages* covers the whole range, and the lowest counts:
+//!
+//! 1. Take the wait of the smallest frame, and then the sending time of the largest.
+//! 2. Count all except ℓ bits of the frame as data ahead of it, and then send ℓ bits. This is valid because the
+//!    service curve never serves bits faster than the line sends them.
+//! 3. For a periodic flow over a link that is at least as fast as the port, take the largest frame. A frame that is δ
+//!    bits smaller has no more ahead of it than the largest frame would have δ/C later, and it saves δ/R in sending.
 
 use super::curve::{Curve, Deviation, Service};
 use super::promise::{Promise, QueueAt};

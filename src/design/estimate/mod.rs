@@ -4,12 +4,14 @@
 //! taken as evenly spaced. In return a move costs microseconds: only the queues on the stream's old
 //! and new ports are estimated again, and then those whose input has changed, until none does.
 
+mod delay;
 mod queue;
 #[cfg(test)]
 mod tests;
 
 use crate::network::{CLASSES, Flow, Server};
-use queue::{Member, PortModel, QueueEstimator};
+use delay::QueueEstimator;
+use queue::{Member, PortModel};
 
 /// The delay of a queue that cannot work, in seconds for each 100 % of its load. It is finite, so
 /// that a search can tell a small overload from a large one.

@@ -18,6 +18,10 @@
 //! A port may have a second busy period, that of all its classes. It has a t and `before`s of its
 //! own, and lower frames among those in place of B.
 
+mod limits;
+mod once;
+mod proof;
+
 use super::Journey;
 use super::arrivals::{Arrivals, MARGIN, Source};
 use super::ports::Passage;
@@ -29,9 +33,6 @@ use crate::lp::{DualBound, Terms, Var};
 use crate::network::rounding::{add_up, div_up, mul_up};
 use crate::network::{HopId, Link, Network, SenderKey};
 use std::collections::BTreeMap;
-
-/// Once rows that start after a stretch's first port span at most so many ports.
-const MAX_INNER_SPAN: usize = 3;
 
 /// The variables of one busy period.
 pub(super) struct Period {
@@ -306,179 +307,5 @@ impl<'a> PathProgram<'a> {
         self.hop_sets.push(hops.into());
         self.add_count_rows(period, Counted::Before, &arrivals, (&bits, own_bits), &window);
         before
-    }
-
-    /// For the ports from this period's on, for as long as a frame that is ahead stays ahead.
-    fn add_once_rows(&mut self, period: usize, index: usize, before: Var) {
-        let Period { stated: BusyPeriod { position: first, length, .. }, age, .. } =
-            self.periods[period];
-        let stretch = &self.stretches[index];
-        let hops = stretch.hops_at(first);
-        let least_frames = hops.iter().map(|&hop| self.network.flow_of(hop).least_frame());
-        let least = least_frames.fold(self.least, f64::min);
-
-        // Each further port widens the window by the watched frame's time, less the other's least.
-        let mut windows = vec![Window {
-            terms: vec![(age, 1.0), (self.waits[first], 1.0)],
-            constant: 0.0,
-            longest: length * MARGIN,
-        }];
-        for last in first + 1..stretch.positions().end {
-            let crossed = last - 1;
-            let is_restart = first == stretch.first || !self.keeps_order(first, least);
-            let is_too_long = !is_restart && last - first >= MAX_INNER_SPAN;
-            if is_too_long || (crossed > first && !self.keeps_order(crossed, least)) {
-                break;
-            }
-            windows.push(self.widened(&windows[crossed - first], crossed, crossed > first, least));
-        }
-
-        let passage = &self.passages[first];
-        let horizon = windows[windows.len() - 1].longest;
-        let arrivals = Arrivals::of(hops.iter().map(|&hop| passage.arriving(hop)), horizon);
-
-        let mut bits = vec![(before, 1.0)];
-        for (last, window) in (first..).zip(&windows) {
-            if let Some(after) = self.after[index][last - stretch.first] {
-                bits.push((after, 1.0));
-                self.add_count_rows(
-                    period,
-                    Counted::Once { last },
-                    &arrivals,
-                    (&bits, 0.0),
-                    window,
-                );
-            }
-        }
-    }
-
-    /// A window that goes on over the port `crossed` to the next. The first port's sending is within
-    /// its busy period already, so only an `is_inner` one makes the window's limit longer.
-    fn widened(&self, window: &Window, crossed: usize, is_inner: bool, least: f64) -> Window {
-        let mut terms = window.terms.clone();
-        let mut constant = window.constant;
-        let mut longest = window.longest + self.passages[crossed + 1].longest_wait();
-        terms.push((self.waits[crossed + 1], 1.0));
-
-        if self.passages[crossed].is_stored {
-            let rate = self.passages[crossed].port().rate;
-            terms.push((self.size, 1.0 / rate));
-            constant += (self.least - least) / rate;
-            longest += if is_inner { (self.largest - least) / rate } else { 0.0 };
-        }
-        Window { terms, constant: constant * MARGIN, longest: longest * MARGIN }
-    }
-
-    /// Whether a higher frame that comes over the own link first is also queued first. The two are
-    /// at least `least` bits apart.
-    fn keeps_order(&self, position: usize, least: f64) -> bool {
-        let variation = self.passages[position].port().variation;
-        variation == 0.0 || mul_up(variation, self.passages[position - 1].port().rate) < least
-    }
-
-    /// Σ bits + own bits ≤ each line above the arrivals of the last of the [`Self::hop_sets`].
-    fn add_count_rows(
-        &mut self,
-        period: usize,
-        counted: Counted,
-        arrivals: &Arrivals,
-        (bits, own_bits): (&[(Var, f64)], f64),
-        window: &Window,
-    ) {
-        for line in arrivals.lines(window.longest) {
-            let times = window.terms.iter().map(|&(time, factor)| (time, -line.rate * factor));
-            let limit = (line.burst + line.rate * window.constant) * MARGIN - own_bits;
-            self.linear.at_most(Data, bits.iter().copied().chain(times), limit);
-
-            let hops = self.hop_sets.len() - 1;
-            self.names.push(Name::Count { period, counted, hops, slope: line.rate });
-        }
-    }
-
-    /// `links` are those of the period's queues that come from one sender.
-    fn add_link_rows(&mut self, period: usize, links: &[&Link], bits: &LinkBits) {
-        let (Some(sender), Some(line)) = (links[0].from, links[0].line) else { return };
-        let Period { stated: BusyPeriod { position, .. }, age, .. } = self.periods[period];
-        let passage = &self.passages[position];
-        let largest = links.iter().map(|link| link.largest_frame).fold(0.0, f64::max);
-
-        let ones =
-            |variables: &[Var]| -> Terms { variables.iter().map(|&bits| (bits, 1.0)).collect() };
-        let mut before = [ones(&bits.before), vec![(age, -line.rate)]].concat();
-        let mut after = [ones(&bits.after), vec![(self.waits[position], -line.rate)]].concat();
-        let row = |span| PathRow::Link { period, sender: sender.0, span };
-
-        if !passage.is_own(links[0]) {
-            let gain = mul_up(line.rate, passage.port().variation);
-            self.add_row(row(Span::Both), [&before[..], &after].concat(), largest);
-            self.add_row(row(Span::Before), before, add_up(largest, gain));
-            return;
-        }
-
-        // The watched frame itself is on the link: before it arrives if it is stored, and else after.
-        let beside_it = add_up(largest, -self.least);
-        if self.passages[position - 1].is_stored {
-            before.push((self.size, 1.0));
-            self.add_row(row(Span::Before), before, beside_it);
-            self.add_row(row(Span::After), after, 0.0);
-        } else {
-            after.push((self.size, 1.0));
-            self.add_row(row(Span::Before), before, 0.0);
-            self.add_row(row(Span::After), after, beside_it);
-        }
-    }
-
-    /// What each shaped queue above sends during the period.
-    fn add_held(&mut self, period: usize) -> Vec<Var> {
-        let Period { stated: BusyPeriod { position, length, .. }, age, .. } = self.periods[period];
-        let passage = &self.passages[position];
-        let terms = vec![(age, 1.0), (self.waits[position], 1.0)];
-        let window = Window { terms, constant: 0.0, longest: length * MARGIN };
-
-        let mut held = Vec::new();
-        for queue in &passage.shaped {
-            let sources = || queue.hops.clone().map(|hop| passage.leaving(hop));
-            let bits = self.bits(sources(), length);
-            held.push(bits);
-
-            let arrivals = Arrivals::of(sources(), window.longest);
-            self.hop_sets.push(queue.hops.clone().collect());
-            self.add_count_rows(period, Counted::Held, &arrivals, (&[(bits, 1.0)], 0.0), &window);
-
-            if let Some(sent) = queue.sending_curve.filter(|sent| sent.burst.is_finite()) {
-                let row =
-                    PathRow::Credit { period, queue: self.network.queue_of(queue.hops.start).id.0 };
-                self.add_row(
-                    row,
-                    [(bits, 1.0), (age, -sent.rate), (self.waits[position], -sent.rate)],
-                    sent.burst,
-                );
-            }
-        }
-        held
-    }
-
-    pub fn stated(&self, dual: &DualBound<usize>) -> PathProof {
-        let rows = dual.multipliers.iter().map(|(row, multiplier)| {
-            (self.stated_row(&self.names[row.name]), self.linear.multiplier(row.name, *multiplier))
-        });
-        PathProof {
-            periods: self.periods.iter().map(|period| period.stated).collect(),
-            rows: rows.collect(),
-        }
-    }
-
-    fn stated_row(&self, name: &Name) -> PathRow {
-        match *name {
-            Name::Other(ref row) => row.clone(),
-            Name::Count { period, counted, hops, slope } => {
-                let hops = self.hop_sets[hops].clone();
-                match counted {
-                    Counted::Before => PathRow::Before { period, hops, slope },
-                    Counted::Once { last } => PathRow::Once { period, hops, last, slope },
-                    Counted::Held => PathRow::Held { period, hops, slope },
-                }
-            }
-        }
     }
 }
