@@ -1,4 +1,4 @@
-//! The one error type: a kind for programs, and for people a cause that names the place and the cure.
+//! The one error type: a kind for programs, and for people a cause that names the place and the fix.
 
 use std::any::Any;
 use std::fmt::{self, Display};

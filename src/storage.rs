@@ -62,32 +62,32 @@ pub(crate) struct Log {
     path: PathBuf,
     pub file: File,
     /// What to tell the user when it cannot be written.
-    cure: &'static str,
+    fix: &'static str,
 }
 
 impl Log {
-    pub fn open(path: &Path, cure: &'static str) -> Result<Self> {
+    pub fn open(path: &Path, fix: &'static str) -> Result<Self> {
         // Windows neither truncates nor locks through a handle that only appends. A pipe has no end
         // to seek, and needs none.
         let opened = File::options().create(true).write(true).truncate(false).open(path);
-        let mut file = opened.at(cure).in_file(path)?;
+        let mut file = opened.at(fix).in_file(path)?;
         _ = file.seek(SeekFrom::End(0));
-        Ok(Self { path: path.into(), file, cure })
+        Ok(Self { path: path.into(), file, fix })
     }
 
     /// Drops all but the first `length` bytes.
     pub fn keep(&mut self, length: u64) -> Result<()> {
         let cut = self.file.set_len(length).and_then(|()| self.file.seek(SeekFrom::End(0)));
-        cut.map(drop).at(self.cure).in_file(&self.path)
+        cut.map(drop).at(self.fix).in_file(&self.path)
     }
 
     pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        self.file.write_all(bytes).at(self.cure).in_file(&self.path)
+        self.file.write_all(bytes).at(self.fix).in_file(&self.path)
     }
 
     #[cfg(feature = "train")]
     pub fn sync(&self) -> Result<()> {
-        self.file.sync_data().at(self.cure).in_file(&self.path)
+        self.file.sync_data().at(self.fix).in_file(&self.path)
     }
 }
 

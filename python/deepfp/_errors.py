@@ -6,7 +6,7 @@ from pathlib import Path
 
 
 class Error(Exception):
-    """The base of all of deepfp's exceptions. Its text names the place and the cure."""
+    """The base of all of deepfp's exceptions. Its text names the place and the fix."""
 
     file: Path | None = None
     """The file at fault."""

@@ -45,7 +45,7 @@ def _shared_task(setup: _Setup) -> tuple[_native.Task, Lock]:
 
 @dataclass(frozen=True)
 class _Draw:
-    """How a batch came about: as a task's sample after so many, or as a range of its networks."""
+    """How a batch came about: as a task's sample after this many, or as a range of its networks."""
 
     setup: _Setup
     sample: tuple[int, int, str] | None = None
@@ -250,7 +250,7 @@ class Task:
         return Batch(self._native.sample(instances, stage), len(self.features), draw)
 
     def every_flow(self, networks: int = 8) -> Iterator[Batch]:
-        """Each flow that `evaluate` takes of the data sets, in batches of so many networks.
+        """Each flow that `evaluate` takes of the data sets, in batches of this many networks.
 
         With separate bursts, a flow with no choice has a gap of 0. A policy's mean gap is then the
         sum of its rewards over the sum of `Batch.flows`.

@@ -80,7 +80,7 @@ impl Default for Budget {
 }
 
 impl Budget {
-    /// Leaves this one its part of the savings, of so many that work on one network.
+    /// Divides the initial budget among the analyzers that work on one network.
     pub fn share_among(&mut self, analyzers: usize) {
         self.savings = SAVINGS / analyzers.max(1) as u64;
         self.allowed = self.spent + self.savings;
@@ -94,7 +94,7 @@ impl Budget {
         self.deadline = time_limit.and_then(|limit| Instant::now().checked_add(limit));
     }
 
-    /// Whether what is left is so many times what has been spent.
+    /// Whether the remaining budget is at least `times` times the work done so far.
     pub fn affords(&self, times: u64) -> bool {
         self.spent.saturating_mul(times + 1) <= self.allowed
     }

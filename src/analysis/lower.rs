@@ -4,7 +4,7 @@
 //! whole-network programs then apply unchanged, and know nothing of what was lowered.
 
 use super::ports::frame_time;
-use super::ports::promise::credit_shaping;
+use super::ports::guarantee::credit_shaping;
 use crate::network::rounding::add_up;
 use crate::network::{Hop, HopTable, Network, Queue, RateLatency, Server, ServerId};
 

@@ -38,7 +38,7 @@ impl Facts<'_> {
         for &part in parts {
             let part = self.arrival(part)?;
             if !part.hops.iter().all(|hop| left.remove(hop)) {
-                bail!(Rejected, "its parts overlap, or are not of it");
+                bail!(Rejected, "its parts overlap, or hold hops that it does not have");
             }
             burst += &part.burst;
         }
@@ -62,7 +62,7 @@ impl Facts<'_> {
 
         crossing.entering.sort_unstable();
         if crossing.entering != input.hops {
-            bail!(Rejected, "its input is of other hops");
+            bail!(Rejected, "its input arrival holds other hops");
         }
 
         // Setting each later server's clock back by a switch's fixed latency takes that out.

@@ -119,7 +119,10 @@ impl Facts<'_> {
             let Some((name, path)) =
                 unlisted.remove_entry(&(claim.flow.clone(), claim.sink.clone()))
             else {
-                bail!(Rejected, "{place} is listed twice, or is of no path of the network");
+                bail!(
+                    Rejected,
+                    "{place} is listed twice, or does not belong to a path of the network"
+                );
             };
 
             let derived =

@@ -120,7 +120,7 @@ impl<'n> Facts<'n> {
         self.server_at(self.hops[hop].queue)
     }
 
-    /// The file's rate, but for a load that exceeds it by the inputs' rounding.
+    /// The file's rate. If the load exceeds it only by the rounding of the inputs, the load is the rate.
     pub fn port_rate(&self, queue: usize) -> Result<Exact> {
         exact(self.network.port(self.queues[queue].server).rate)
     }
@@ -145,28 +145,30 @@ impl<'n> Facts<'n> {
     pub fn arrival(&self, id: u32) -> Result<&CheckedArrival> {
         match self.arrivals.get(id as usize) {
             Some(arrival) => Ok(arrival),
-            None => bail!(Rejected, "it rests on arrival {id}, which is not proved before it"),
+            None => bail!(Rejected, "it depends on arrival {id}, which is not proved before it"),
         }
     }
 
     pub fn fifo(&self, queue: usize) -> Result<&FifoService> {
         match &self.queues[queue].fifo {
             Some(service) => Ok(service),
-            None => bail!(Rejected, "it rests on the service of queue {queue}, which has none"),
+            None => bail!(Rejected, "it depends on the service of queue {queue}, which has none"),
         }
     }
 
     pub fn queue_delay(&self, queue: usize) -> Result<&Exact> {
         match &self.queues[queue].delay {
             Some(delay) => Ok(delay),
-            None => bail!(Rejected, "it rests on the delay of queue {queue}, which is not proved"),
+            None => {
+                bail!(Rejected, "it depends on the delay of queue {queue}, which is not proved")
+            }
         }
     }
 
     pub fn delay_of(&self, hop: usize) -> Result<&HopDelay> {
         match &self.hops[hop].delay {
             Some(delay) => Ok(delay),
-            None => bail!(Rejected, "it rests on the delay of hop {hop}, which is not proved"),
+            None => bail!(Rejected, "it depends on the delay of hop {hop}, which is not proved"),
         }
     }
 
@@ -187,7 +189,7 @@ impl<'n> Facts<'n> {
     /// The longest time from the release to the arrival at `next`, or else at the sink.
     pub fn elapsed_after(&self, hop: usize, next: Option<usize>) -> Result<Exact> {
         let Some(before) = &self.hops[hop].elapsed.longest else {
-            bail!(Rejected, "it rests on the delay of hop {hop}, which is not proved");
+            bail!(Rejected, "it depends on the delay of hop {hop}, which is not proved");
         };
         let in_switch = next.map_or(Ok(Exact::ZERO), |next| variation(self.server_of(next)))?;
         Ok(before + self.time_on(hop, next)? + in_switch)
@@ -217,7 +219,7 @@ impl<'n> Facts<'n> {
         }
 
         let Elapsed { longest: Some(longest), shortest } = &self.hops[hop].elapsed else {
-            bail!(Rejected, "it rests on the delays before hop {hop}, which are not proved");
+            bail!(Rejected, "it depends on the delays before hop {hop}, which are not proved");
         };
         Ok(jitter + (longest - shortest).max(Exact::ZERO))
     }

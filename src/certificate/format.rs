@@ -46,7 +46,11 @@ pub struct Certificate {
 
 fn known_format<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
     let format = String::deserialize(deserializer)?;
-    if format == FORMAT { Ok(format) } else { Err(D::Error::custom("it is of another format")) }
+    if format == FORMAT {
+        Ok(format)
+    } else {
+        Err(D::Error::custom("it is not a deepfp certificate"))
+    }
 }
 
 fn known_version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u32, D::Error> {

@@ -55,8 +55,9 @@ impl Cycle {
 
     /// For how long a gate stays open from an entry's start. None if for ever.
     fn stays_open(&self, entry: usize, class: u8) -> Option<Exact> {
-        let shut = (entry..entry + self.masks.len()).find(|&later| !self.is_open(later, class))?;
-        Some(self.start_of(shut) - self.start_of(entry))
+        let closed =
+            (entry..entry + self.masks.len()).find(|&later| !self.is_open(later, class))?;
+        Some(self.start_of(closed) - self.start_of(entry))
     }
 
     pub fn are_ever_open_together(&self, one: u8, other: u8) -> bool {

@@ -4,9 +4,9 @@ use super::Certificate;
 use super::exact::{Exact, exact};
 use super::facts::{CheckedHop, CheckedQueue, Elapsed, Facts, HopKey, fixed_latency, variation};
 use super::format::{HopEntry, QueueEntry};
-use super::promise::class_at;
+use super::guarantee::class_at;
 use crate::error::{Result, bail};
-use crate::network::{CLASSES, Flow, Network, Server, ServerId};
+use crate::network::{CLASSES, Network, Server, ServerId};
 use std::collections::{HashMap, HashSet};
 
 impl<'n> Facts<'n> {
@@ -43,7 +43,7 @@ impl<'n> Facts<'n> {
     fn add_queue(&mut self, QueueEntry { server, class, .. }: QueueEntry) -> Result<()> {
         let id = self.queues.len();
         if usize::from(class) >= CLASSES {
-            bail!(Rejected, "queue {id} is of no class");
+            bail!(Rejected, "queue {id} has no valid class");
         }
         let is_new =
             |at: &&mut Vec<usize>| at.iter().all(|&other| self.queues[other].class != class);

@@ -10,6 +10,7 @@ mod exact;
 mod facts;
 pub(crate) mod format;
 mod gates;
+mod guarantee;
 mod hops;
 mod legacy;
 mod path;
@@ -17,7 +18,6 @@ mod path_arrivals;
 mod path_format;
 mod path_rows;
 mod ports;
-mod promise;
 mod tandem;
 mod traffic;
 mod tree;
@@ -73,10 +73,10 @@ impl Certificate {
             format: String,
             version: u32,
         }
-        let cure = "not a whole certificate; write one with `deepfp analyze --certificate`";
-        let header: Header = serde_json::from_str(text).at(cure)?;
+        let fix = "not a whole certificate; write one with `deepfp analyze --certificate`";
+        let header: Header = serde_json::from_str(text).at(fix)?;
         if header.format != format::FORMAT || header.version == 0 {
-            bail!(Syntax, "{cure}");
+            bail!(Syntax, "{fix}");
         }
         if header.version > format::VERSION {
             bail!(
@@ -85,7 +85,7 @@ impl Certificate {
                 header.version
             );
         }
-        serde_json::from_str(text).at(cure)
+        serde_json::from_str(text).at(fix)
     }
 
     /// The certificate as JSON text.

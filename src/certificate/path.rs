@@ -6,7 +6,7 @@
 use super::exact::{Exact, exact};
 use super::facts::{Facts, fixed_latency, variation};
 use super::format::{BusyPeriod, PathProof, Shortcut};
-use super::promise::Selection;
+use super::guarantee::Selection;
 use crate::error::{At, Result, bail};
 use std::collections::HashMap;
 

@@ -330,7 +330,7 @@ impl<'a> PeriodRows<'a> {
         let (above, _) = self.facts.above_and_below(self.facts.hops[self.watched].queue);
         let credit = if above.contains(&queue) { self.facts.credit(queue)? } else { None };
         let Some(sent) = credit.map(|credit| credit.sending_curve()) else {
-            bail!(Rejected, "its queue is no shaped one above the path's");
+            bail!(Rejected, "its queue is not a shaped queue above the path's class");
         };
         Ok(self.held_below(&self.facts.queues[queue].hops, sent.slope, sent.offset))
     }

@@ -20,7 +20,7 @@ pub(super) struct LinkCurves {
     pub capacity: Option<Exact>,
 }
 
-/// So many bits each period, late by up to the jitter.
+/// A fixed number of bits in each period, released late by up to the jitter.
 pub(super) struct Releases {
     pub bits: Exact,
     pub period: Exact,
@@ -34,7 +34,7 @@ impl LinkCurves {
 }
 
 impl Facts<'_> {
-    /// Refuses a horizon with so many releases in it that the check would not end.
+    /// Refuses a horizon that holds too many releases for the check to finish.
     pub fn check_horizon(&self, queue: usize, horizon: f64) -> Result<()> {
         let (above, _) = self.above_and_below(queue);
         let hops = || above.iter().chain([&queue]).flat_map(|&id| &self.queues[id].hops);

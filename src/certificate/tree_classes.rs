@@ -87,7 +87,7 @@ impl Facts<'_> {
             (Ok(places), Some(curve)) => Ok(CheckedBucket { places, curve }),
             _ => bail!(
                 Rejected,
-                "a bucket of its tree is of other hops, or of a link that does not shape"
+                "a bucket of its tree covers other hops, or a link that does not shape"
             ),
         }
     }

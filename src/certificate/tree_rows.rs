@@ -169,7 +169,10 @@ impl Facts<'_> {
             short[shared..].iter().map(output).all(|step| longer.any(|other| other == step));
 
         if !is_part || date >= nodes[short[shared - 1]].later.len() {
-            bail!(Rejected, "its detour is none, or its date is not one of both ways");
+            bail!(
+                Rejected,
+                "its detour does not exist, or its date does not belong to both routes"
+            );
         }
         Ok(())
     }
@@ -211,7 +214,7 @@ fn chain(nodes: &CheckedNodes, last: NodeId, queues: &[u32]) -> Result<Vec<NodeI
     }
 
     if !ends_here || chain.len() != queues.len() {
-        bail!(Rejected, "its tandem is no chain of the tree");
+        bail!(Rejected, "its tandem is not a chain of the tree");
     }
     Ok(chain)
 }

@@ -6,7 +6,7 @@
 use super::exact::{Exact, exact, sum};
 use super::facts::{Facts, HopDelay};
 use super::gates::Cycle;
-use super::promise::Selection;
+use super::guarantee::Selection;
 use super::traffic::Releases;
 use crate::error::{Result, bail};
 use crate::network::INPUT_ROUNDING;

@@ -23,22 +23,22 @@ pub(super) struct Analyze {
     /// One of the methods below
     #[arg(short, long, value_name = "M", default_value = "best")]
     method: String,
-    /// Analyse only this flow, and say why it has its bound
+    /// Analyse only this flow, and explain its bound
     #[arg(long, value_name = "NAME")]
     flow: Vec<String>,
-    /// Write the bounds' derivations, for `deepfp verify`
+    /// Write a proof of each bound, for `deepfp verify`
     #[arg(long, value_name = "FILE")]
     certificate: Option<PathBuf>,
     /// Search for the schedules that delay each path most, and write them for `deepfp verify`
     #[arg(long, value_name = "FILE")]
     witness: Option<PathBuf>,
-    /// Multiply the work of that search
+    /// Multiply the work of the search for witnesses
     #[arg(long, value_name = "N", default_value_t = 1, requires = "witness", value_parser = clap::value_parser!(u32).range(1..=10_000))]
     effort: u32,
     /// Write a page with the topology, the paths by slack, and the witnesses' timelines
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
-    /// Report a missed deadline without first trying `tight`, or more work for the path program
+    /// Report a missed deadline at once; by default `tight` and a longer path program are tried first
     #[arg(long)]
     no_tight: bool,
     #[command(flatten)]

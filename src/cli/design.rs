@@ -37,13 +37,13 @@ pub(super) struct Design {
     /// The table of links to write, for chosen slopes or for XML [default for XML: NAME-links.csv, beside --out]
     #[arg(long, value_name = "FILE.csv", conflicts_with = "each_failure")]
     links_out: Option<PathBuf>,
-    /// Take the link between two nodes away
+    /// Design without the link between these two nodes
     #[arg(long, value_name = "A-B")]
     fail: Vec<String>,
-    /// Take each link between two switches away in turn
+    /// Design once for the failure of each link between two switches
     #[arg(long)]
     each_failure: bool,
-    /// Meet every deadline while moving as few streams as it can
+    /// Meet every deadline while changing as few streams as possible
     #[arg(long)]
     fewest_changes: bool,
     /// Multiply the search's work; 0 takes shortest routes and classes in the order of deadlines
@@ -52,7 +52,7 @@ pub(super) struct Design {
     /// The seed of the search
     #[arg(long, value_name = "S", default_value_t = 0)]
     seed: u64,
-    /// Threads; 0 is one for each core. The result does not depend on it
+    /// The number of threads; 0 means one for each core. The result does not depend on it
     #[arg(short, long, value_name = "N", default_value_t = 0, value_parser = jobs())]
     jobs: usize,
     /// Write a page with the slack and the load, before and after

@@ -17,7 +17,7 @@ pub(super) struct Evaluate {
     /// One of the methods below; give several to compare them
     #[arg(short, long, value_name = "M", default_value = "deepfp", value_delimiter = ',')]
     method: Vec<String>,
-    /// Write a row for each flow and method; a rerun goes on from the rows there
+    /// Write a row for each flow and method; a second run continues from the rows in the file
     #[arg(long, value_name = "FILE.csv")]
     results: Option<PathBuf>,
     /// Take the first N networks of each data set
@@ -78,7 +78,7 @@ pub(super) struct Importance {
     limit: Option<usize>,
     #[command(flatten)]
     flags: PolicyFlags,
-    /// Saved to a file, csv is an input of `deepfp report`
+    /// The output format; `deepfp report` can read the csv form
     #[arg(long, value_enum, default_value_t)]
     format: Format,
     #[command(flatten)]

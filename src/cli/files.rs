@@ -38,7 +38,7 @@ impl Init {
 
 #[derive(clap::Args)]
 pub(super) struct Generate {
-    /// The file to write; with one network it is also an input of `analyze`
+    /// The file to write; if it holds one network, `analyze` can read it
     #[arg(long, value_name = "FILE")]
     out: PathBuf,
     /// [default: a mix of tandem, tree and erdos-renyi]
@@ -55,13 +55,13 @@ pub(super) struct Generate {
     /// Flows in each network [default: 12-40]
     #[arg(long, value_name = "N|LOW-HIGH", value_parser = range::<usize>)]
     flows: Option<[usize; 2]>,
-    /// Each server's load over its rate, such as 0.5-0.99 [default: rates of 1 to 10 loads]
+    /// Each server's load divided by its rate, such as 0.5-0.99 [default: a rate of 1 to 10 times the load]
     #[arg(long, value_name = "U|LOW-HIGH", value_parser = range::<f64>)]
     utilisation: Option<[f64; 2]>,
     /// Each server's latency in seconds [default: 0-1]
     #[arg(long, value_name = "T|LOW-HIGH", value_parser = range::<f64>)]
     latency: Option<[f64; 2]>,
-    /// A network's burst over rate [default: 20-600]
+    /// The typical ratio of a flow's burst to its rate [default: 20-600]
     #[arg(long, value_name = "B|LOW-HIGH", value_parser = range::<f64>)]
     burst_ratio: Option<[f64; 2]>,
     /// The share of networks whose flows differ in rate and burst
@@ -70,7 +70,7 @@ pub(super) struct Generate {
     /// The share of flows that try to branch to a second sink
     #[arg(long, value_name = "SHARE", default_value_t = 0.0)]
     multicast: f64,
-    /// In place of a topology, one flow f0 over so many servers, with short cross-flows
+    /// Instead of a topology, generate one flow f0 over this many servers, with short cross-flows
     #[arg(long, value_name = "N|LOW-HIGH", value_parser = range::<usize>, conflicts_with_all = ["topology", "servers", "flows", "latency", "burst_ratio"])]
     long_path: Option<[usize; 2]>,
 }

@@ -28,7 +28,7 @@ const BAD_INPUT: u8 = 2;
 #[command(
     name = "deepfp",
     version,
-    after_help = "Exit codes: 0 done; 1 done, and the answer is no \
+    after_help = "Exit codes: 0 success; 1 the work was done, and the answer is no \
 (a deadline missed, a bound infinite, a certificate wrong); 2 bad input or usage.\n\
 RUST_LOG=deepfp=debug shows more, with the run, step, network and flow of each line."
 )]

@@ -2,18 +2,13 @@
 
 use crate::Solver;
 use crate::analysis::Bursts;
-use crate::error::{At, Result, bail};
+use crate::error::{Result, bail};
 use crate::evaluate::{Method, Options, Scope, load_policies};
-use crate::formats::{
-    Dataset, NetworkFile, ReadOptions, is_part_of_test_case, parse_pcp_map, parse_rate, parse_size,
-    parse_time, read_network_with,
-};
-use crate::network::CLASSES;
 use crate::policy::Policy;
 use crate::train::sweep::runs_in;
 use clap::Args;
 use clap::builder::RangedU64ValueParser;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 pub(super) fn jobs() -> RangedU64ValueParser<usize> {
@@ -30,13 +25,13 @@ pub(super) struct PolicyFlags {
     /// several, and a sweep's folder for all its runs [default: the built-in policy]
     #[arg(long, value_name = "PATH")]
     checkpoint: Vec<PathBuf>,
-    /// What solves the small LPs of LUDB-FF
+    /// The solver for the small linear programs of LUDB-FF
     #[arg(long, value_enum, default_value_t)]
     solver: Solver,
-    /// The seed of what is drawn at random
+    /// The seed for random choices
     #[arg(long, default_value_t = 0)]
     seed: u64,
-    /// Threads; 0 is one for each core
+    /// The number of threads; 0 means one for each core
     #[arg(short, long, value_name = "N", default_value_t = 0, value_parser = jobs())]
     jobs: usize,
 }
@@ -45,17 +40,17 @@ pub(super) struct PolicyFlags {
 pub(super) struct MethodFlags {
     #[command(flatten)]
     policy: PolicyFlags,
-    /// Where to prolong [default: all for best and tight; else top]
+    /// Where to prolong [default: all for best and tight, and otherwise top]
     #[arg(long, value_enum)]
     scope: Option<Scope>,
     /// How cross-flows that join at one server pay for their bursts; ludb-ff is always separate
-    /// [default: joint for best and tight; a policy's own rule; else separate]
+    /// [default: joint for best and tight; a policy's own rule; otherwise separate]
     #[arg(long, value_enum)]
     bursts: Option<Bursts>,
-    /// The time for one flow [default: 60 for lpa and milpa; else none]
+    /// The time limit for one flow [default: 60 for lpa and milpa, and otherwise none]
     #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
     time_limit: Option<Duration>,
-    /// The most alternatives that exhaustive and micro try on one tandem
+    /// The maximum number of alternatives that exhaustive and micro try on one tandem
     #[arg(long, value_name = "N", default_value_t = 100_000)]
     max_alternatives: u64,
 }

@@ -17,7 +17,7 @@ pub(super) struct Sweep {
     /// A key and its values, such as seed=1,2,3 or stage.small.steps=50,100; every combination is trained
     #[arg(long, value_name = "KEY=A,B", required = true, num_args = 1..)]
     vary: Vec<String>,
-    /// The folder for the runs; the same command goes on where it stopped
+    /// The folder for the runs; the same command continues where it stopped
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
     /// Override a config key in all runs
@@ -67,7 +67,7 @@ impl Sweep {
             display.bar.finish_and_clear();
             if let Some(code) = signals::received() {
                 terminal::say(&format!(
-                    "stopped in run {number} of {total}; the same command goes on from there"
+                    "stopped in run {number} of {total}; the same command continues from there"
                 ));
                 return Ok(code);
             }

@@ -16,7 +16,7 @@ pub(super) struct Train {
     /// The run directory [default: runs/NAME, after the config's name]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Go on from the directory's latest checkpoint
+    /// Continue from the directory's latest checkpoint
     #[arg(long)]
     resume: bool,
     /// Override a config key, such as steps=500 or model.width=64
@@ -44,7 +44,7 @@ impl Train {
 
         if finish.steps < steps {
             terminal::say(&format!(
-                "stopped after step {}; go on with: deepfp train --resume --out {}",
+                "stopped after step {}; continue with: deepfp train --resume --out {}",
                 finish.steps,
                 for_shell(&directory.to_string_lossy())
             ));

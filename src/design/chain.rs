@@ -16,9 +16,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 /// The draws and the work of a chain, for each stream and unit of effort.
 const DRAWS_PER_STREAM: u64 = 150;
 const WORK_PER_STREAM: u64 = 1_000_000;
-/// A table with fewer streams gets as much as one with so many.
+/// A table with fewer streams than this gets the same work as one with this many.
 const LEAST_STREAMS: u64 = 60;
-/// On a network of at most so many hops, the search ends with the analysis as its judge.
+/// On a network of at most this many hops, the search ends with the analysis as its judge.
 const SMALL: u64 = 120;
 /// The hops that this last part may analyse, for each unit of effort.
 const ANALYSED_HOPS: u64 = 30_000;
@@ -126,7 +126,7 @@ impl Chain<'_> {
         ratios
     }
 
-    /// Anneals for a `share` of the chain's work, or for so many `draws`.
+    /// Anneals for a `share` of the chain's work, or for a number of `draws`.
     fn anneal(
         &mut self,
         layout: Layout,

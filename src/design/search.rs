@@ -10,9 +10,9 @@ use rand::rngs::ChaCha8Rng;
 
 /// The temperature falls to this share of its start.
 const COOLING: f64 = 0.02;
-/// Progress is reported, and the interrupt looked at, after so many draws.
+/// Progress is reported, and the interrupt looked at, after this many draws.
 const DRAWS_PER_REPORT: u64 = 64;
-/// With the fewest changes as the aim, a miss costs so many changes, and so many more for each
+/// With the fewest changes as the aim, a miss costs the first number of changes, and the second number more for each
 /// 100 % that it is late.
 const MISS: f64 = 2.0;
 const LATENESS: f64 = 20.0;

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use std::fs::File;
 use std::path::Path;
 
-pub(super) const CANNOT_WRITE: &str = "cannot write; rerun to go on";
+pub(super) const CANNOT_WRITE: &str = "cannot write; run the command again to continue";
 const COLUMNS: usize = 10;
 pub(crate) const HEADER: &str =
     "dataset,network,flow,sink,method,status,bound,baseline,published,seconds";
@@ -59,7 +59,7 @@ pub(crate) fn read_rows(path: &Path, mut visit: impl FnMut(Row) -> Result<()>) -
             if header != HEADER.as_bytes() && !(is_cut && HEADER.as_bytes().starts_with(&header)) {
                 bail!(
                     Syntax,
-                    "{}: is no results file; its first line must be {HEADER}",
+                    "{} is not a results file; its first line must be {HEADER}",
                     path.display()
                 );
             }

@@ -39,7 +39,7 @@ impl Store {
 
         let (mut sidecar, notes) = Sidecar::open(path, !rows.is_empty())?;
         if !rows.is_empty() {
-            tracing::info!("{file}: going on from its {} rows", rows.len());
+            tracing::info!("{file}: continuing from its {} rows", rows.len());
             if notes.is_empty() {
                 tracing::warn!("{file}: has no .meta file, so its rows' settings are not checked");
             }

@@ -10,7 +10,7 @@ pub(super) struct Stated {
     pub min_latency: bool,
     pub propagation: bool,
     pub best_effort: bool,
-    /// Whether the notes may name the flags of a stream table as the cure.
+    /// Whether the notes may suggest the flags of a stream table.
     pub is_table: bool,
 }
 
@@ -132,7 +132,7 @@ pub(super) fn assumptions(network: &Network, stated: Stated) -> Vec<String> {
     );
     assume(
         true,
-        "phases are free: sources are not synchronised, and offsets count for nothing",
+        "phases are free: sources are not synchronised, and offsets are not taken into account",
         "",
     );
     notes

@@ -140,7 +140,7 @@ fn length<'a>(words: &mut Peekable<impl Iterator<Item = &'a str>>) -> Result<u64
     if (nanoseconds - nanoseconds.round()).abs() > 1e-12 * nanoseconds {
         bail!(
             InvalidNetwork,
-            "the length \"{text}\" is no whole number of nanoseconds; round it, or give its unit"
+            "the length \"{text}\" is not a whole number of nanoseconds; round it, or give its unit"
         );
     }
     Ok(nanoseconds.round() as u64)

@@ -204,7 +204,7 @@ fn parse_switching(text: &str) -> Result<bool> {
     }
 }
 
-/// No port serves faster than its link, whatever its service curve promises.
+/// No port serves faster than its link, whatever its service curve says.
 fn limit_by_capacity(
     server: &str,
     segments: &mut [RateLatency],

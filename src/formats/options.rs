@@ -3,7 +3,7 @@
 use super::ReadOption;
 use super::gates::parse_classes;
 use super::units::{self, Quantity, Unit};
-use super::vocabulary::{parse_class, parse_flag};
+use super::vocabulary::parse_class;
 use crate::error::{At, Error, Result, bail};
 use crate::network::{CLASSES, GateList};
 use std::path::PathBuf;
@@ -111,7 +111,9 @@ impl IdleSlope {
     pub(super) fn parse(text: &str, bare: Unit) -> Result<Self> {
         match text.trim().strip_suffix('%').map(|number| number.trim().parse()) {
             Some(Ok(percent @ 0.0..=100.0)) => Ok(Self::Percent(percent)),
-            Some(_) => bail!(InvalidNetwork, "\"{text}\" is no share of a port; give 0% to 100%"),
+            Some(_) => {
+                bail!(InvalidNetwork, "\"{text}\" is not a valid share of a port; give 0% to 100%")
+            }
             None => units::parse(text, Quantity::Rate, || Ok(bare)).map(Self::Rate),
         }
     }
@@ -151,7 +153,7 @@ pub fn parse_size(text: &str) -> Result<f64> {
     units::parse(text, Quantity::Data, || Ok(Unit::BYTE))
 }
 
-/// The classes of PCP 0 to 7, apart by commas.
+/// The classes of PCP 0 to 7, separated by commas.
 pub(crate) fn parse_pcp_map(text: &str) -> Result<[u8; CLASSES]> {
     let classes: Vec<u8> = text.split(',').map(parse_class).collect::<Result<_>>()?;
     classes

@@ -142,7 +142,7 @@ pub(super) fn parse_priority(text: &str) -> Result<u8> {
         }
         _ => bail!(
             InvalidNetwork,
-            "priority \"{text}\" is no class; give 0 to 7, where 7 is served first, or Low or High"
+            "priority \"{text}\" is not a class; give 0 to 7, where 7 is served first, or Low or High"
         ),
     }
 }

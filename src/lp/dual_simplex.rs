@@ -34,7 +34,7 @@ const RATIO_SLACK: f64 = 1e-12;
 const LEAST_PIVOT: f64 = 1e-8;
 /// Smaller entries are rounding errors. Dropping them keeps the inverse sparse.
 const NEGLIGIBLE: f64 = 1e-13;
-/// With more than one entry in so many, SIMD over a whole row is quicker than picking them out.
+/// If more than one entry in this many is set, SIMD over a whole row is quicker than picking them out.
 const DENSE: usize = 6;
 /// A solve with this many pivots for each variable is cycling.
 const MAX_PIVOTS: usize = 100;

@@ -7,22 +7,17 @@ use super::Request;
 use super::explain::{Explanation, choices, explain, port_waits};
 use super::job::Outcomes;
 use super::recipe_run::TIGHT;
-use super::table::Recipe;
-use super::witness::{add_witnesses, plan_of};
-use super::{
-    Analysis, Job, Method, Options, Outcome, PathBound, PortBacklog, QueueBacklog, SharedBounds,
-    Status,
-};
+use super::witness::plan_of;
+use super::{Analysis, Job, Method, Options, Outcome, PathBound, SharedBounds, Status};
 use crate::analysis::Analyzer;
 use crate::analysis::ports::PortBounds;
 use crate::analysis::record::Recorder;
 use crate::certificate::Certificate;
 use crate::certificate::format::{Assumption, Claim, Proof};
-use crate::error::{Result, bail, suggestion};
+use crate::error::Result;
 use crate::network::rounding::add_up;
-use crate::network::{HopId, Network, PathId, ServerId};
+use crate::network::{Network, PathId};
 use crate::pool;
-use crate::simulate::{Search, Simulator};
 
 /// Each batch of paths derives its own arrival bounds, so more batches would repeat more work.
 pub(super) const MAX_BATCHES: usize = 16;

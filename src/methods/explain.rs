@@ -2,7 +2,7 @@
 
 use super::{Method, Outcome};
 use crate::analysis::ports::PortBounds;
-use crate::analysis::ports::promise::{Promise, QueueAt};
+use crate::analysis::ports::guarantee::{Guarantee, QueueAt};
 use crate::analysis::record::Recorder;
 use crate::analysis::{Analyzer, Granularity, Group, Trial};
 use crate::certificate::format::{Proof, TandemProof};
@@ -68,6 +68,7 @@ pub struct CrossFlow {
     /// The server that it is prolonged to, if it is.
     pub prolonged_to: Option<String>,
     /// The earlier server at which it is taken to join, if there is one.
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub started_at: Option<String>,
 }
 
@@ -81,7 +82,7 @@ pub struct Wait {
     pub higher_classes: f64,
     /// For frames of its own class, and for that class's credit.
     pub own_class: f64,
-    /// For a gate that is shut, or about to shut.
+    /// For a gate that is closed, or about to close.
     pub gate: f64,
     /// In the next port's regulator, behind a frame that was delayed more.
     pub regulator: f64,
@@ -137,9 +138,9 @@ fn port_wait(network: &Network, ports: &PortBounds, hop: HopId, next: Option<Hop
 
     let waited = (delay.wait - port.latency - port.fixed_latency).max(0.0);
     let at = QueueAt { network, bounds: ports, server, level: port.level_of(hop) };
-    let promise = Promise::of(at);
-    let blocking = (promise.blocking(at) / port.rate).min(waited);
-    let gate = promise.timetable().map_or(0.0, |times| times.time_lost_in(waited - blocking));
+    let guarantee = Guarantee::of(at);
+    let blocking = (guarantee.blocking(at) / port.rate).min(waited);
+    let gate = guarantee.timetable().map_or(0.0, |times| times.time_lost_in(waited - blocking));
     let higher_classes = (delay.higher - gate).min(waited - blocking - gate).max(0.0);
     let own_class = (waited - blocking - gate - higher_classes).max(0.0);
 
@@ -152,7 +153,7 @@ fn port_wait(network: &Network, ports: &PortBounds, hop: HopId, next: Option<Hop
         latency: network.server(server).latency,
         wait: Wait { blocking, higher_classes, own_class, gate, regulator },
         sending: (onward - delay.wait - regulator).max(0.0),
-        hicredit: promise.greatest_credit(),
+        hicredit: guarantee.greatest_credit(),
         total: add_up(onward, port.variation),
     }
 }

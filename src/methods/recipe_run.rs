@@ -16,7 +16,7 @@ use std::time::Instant;
 /// The name under which the tree LP wins.
 pub(super) const TIGHT: &str = "tight";
 
-/// A tree LP is refined once for so many of its extra nodes, so `tight:B` sets all of its effort.
+/// A tree LP is refined once for this many of its extra nodes, so `tight:B` sets all of its effort.
 const NODES_PER_REFINEMENT: usize = 16;
 
 pub(super) struct RecipeRun<'a> {
@@ -161,7 +161,7 @@ impl RecipeRun<'_> {
         self.job.retries_with_tight && allowed.is_some_and(|allowed| bound > allowed)
     }
 
-    /// The tree LP with so many nodes beside the path's own.
+    /// The tree LP, with `extra_nodes` nodes in addition to those of the path.
     fn add_tight(&mut self, path: PathId, extra_nodes: usize, outcome: &mut Outcome) {
         let Some(known) = outcome.bound().filter(|bound| bound.is_normal()) else { return };
         let refinements = extra_nodes.div_ceil(NODES_PER_REFINEMENT).max(1);

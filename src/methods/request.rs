@@ -1,24 +1,13 @@
 //! One method on one network, against its deadlines.
 
 use super::bounder::Bounder;
-use super::explain::{Explanation, choices, explain, port_waits};
-use super::job::Outcomes;
-use super::recipe_run::TIGHT;
 use super::table::Recipe;
-use super::witness::{add_witnesses, plan_of};
-use super::{
-    Analysis, Job, Method, Options, Outcome, PathBound, PortBacklog, QueueBacklog, SharedBounds,
-    Status,
-};
-use crate::analysis::Analyzer;
+use super::witness::add_witnesses;
+use super::{Analysis, Method, Options, PortBacklog, QueueBacklog, SharedBounds};
 use crate::analysis::ports::PortBounds;
-use crate::analysis::record::Recorder;
-use crate::certificate::Certificate;
-use crate::certificate::format::{Assumption, Claim, Proof};
 use crate::error::{Result, bail, suggestion};
 use crate::network::rounding::add_up;
-use crate::network::{HopId, Network, PathId, ServerId};
-use crate::pool;
+use crate::network::{Network, PathId, ServerId};
 use crate::simulate::{Search, Simulator};
 
 /// Bounds every path of a network. `best` goes on to `tight` where it misses a deadline.

@@ -1,4 +1,4 @@
-//! What all paths and methods of one network share. Each part is computed when it is first needed.
+//! The bounds that all paths and methods of one network share. Each part is computed when it is first needed.
 
 use super::table::Recipe;
 use super::{Method, Options};

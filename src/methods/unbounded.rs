@@ -1,25 +1,8 @@
 //! Explains why a path has no finite bound, and what to change.
 
 use super::bounder::Bounder;
-use super::explain::{Explanation, choices, explain, port_waits};
-use super::job::Outcomes;
-use super::recipe_run::TIGHT;
 use super::table::Recipe;
-use super::witness::{add_witnesses, plan_of};
-use super::{
-    Analysis, Job, Method, Options, Outcome, PathBound, PortBacklog, QueueBacklog, SharedBounds,
-    Status,
-};
-use crate::analysis::Analyzer;
-use crate::analysis::ports::PortBounds;
-use crate::analysis::record::Recorder;
-use crate::certificate::Certificate;
-use crate::certificate::format::{Assumption, Claim, Proof};
-use crate::error::{Result, bail, suggestion};
-use crate::network::rounding::add_up;
 use crate::network::{HopId, Network, PathId, ServerId};
-use crate::pool;
-use crate::simulate::{Search, Simulator};
 
 /// A best-effort hop that is served with or before the path, or with or before a flow that is.
 fn best_effort_ahead(network: &Network, path: PathId) -> Option<HopId> {
@@ -60,7 +43,7 @@ impl Bounder<'_> {
     pub(super) fn why_unbounded(&self, path: PathId) -> String {
         let network = self.network;
         if network.flow(path).is_best_effort {
-            return "a best-effort stream keeps to no rate, so it has no bound".into();
+            return "a best-effort stream has no limit on its rate, so it has no bound".into();
         }
         if let Some(hop) = best_effort_ahead(network, path) {
             return format!(
@@ -108,13 +91,13 @@ impl Bounder<'_> {
             .and_then(|&hop| Some((network.sender_of(hop)?, network.hop(hop).server)));
         match link {
             Some((from, to)) => {
-                let cure = if let Recipe::Tight = self.method.recipe() {
+                let fix = if let Recipe::Tight = self.method.recipe() {
                     ""
                 } else {
                     ", or try --method tight"
                 };
                 format!(
-                    "no fixed point is found on the cycle {}, though no port is overloaded; lower its load{cure}",
+                    "no fixed point is found on the cycle {}, though no port is overloaded; lower its load{fix}",
                     network.cycle_through(from, to)
                 )
             }

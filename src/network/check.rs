@@ -81,13 +81,13 @@ fn check_server(server: &Server) -> Result<()> {
     if server.min_latency.is_some_and(|least| least > server.latency) {
         bail!(
             InvalidNetwork,
-            "server \"{name}\": its least latency is above its latency; mend one of them"
+            "server \"{name}\": its minimum latency is above its latency; fix one of them"
         );
     }
     if !server.sends_frames && (server.min_latency.is_some() || server.best_effort > 0.0) {
         bail!(
             InvalidNetwork,
-            "server \"{name}\" has a least latency or best-effort traffic, which are for a physical port; give it a switching technique, or drop them"
+            "server \"{name}\" has a minimum latency or best-effort traffic, which are for a physical port; give it a switching technique, or drop them"
         );
     }
 
@@ -148,7 +148,7 @@ fn check_traffic(flow: &Flow) -> Result<()> {
     if flow.min_frame > flow.frame() {
         bail!(
             InvalidNetwork,
-            "flow \"{name}\": its least frame is above its largest; mend one of them"
+            "flow \"{name}\": its smallest frame is larger than its largest; fix one of them"
         );
     }
     if usize::from(flow.priority) >= CLASSES {
@@ -189,7 +189,7 @@ fn check_routes(flow: &Flow, servers: &[Server]) -> Result<()> {
             let server = &servers[route.servers[at].index()].name;
             bail!(
                 InvalidNetwork,
-                "flow \"{name}\" runs in a cycle, crossing server \"{server}\" twice; mend its route"
+                "flow \"{name}\" runs in a cycle, crossing server \"{server}\" twice; fix its route"
             );
         }
         check_values(

@@ -53,7 +53,7 @@ pub struct Flow {
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Periodic {
-    /// The least time P between releases, but for the jitter.
+    /// The minimum time P between releases, not counting the jitter.
     pub period: f64,
     /// The time J by which a release may be late.
     pub jitter: f64,
@@ -110,7 +110,7 @@ impl Flow {
         }
     }
 
-    /// As [`Flow::new`], for a source of frames of up to `frame` bits that keeps to no rate.
+    /// As [`Flow::new`], for a source of frames of up to `frame` bits that has no limit on its rate.
     pub fn best_effort(name: impl Into<String>, frame: f64, route: Vec<ServerId>) -> Self {
         Self { max_frame: Some(frame), is_best_effort: true, ..Self::new(name, 0.0, frame, route) }
     }

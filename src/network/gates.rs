@@ -50,7 +50,7 @@ impl Opening {
         self.closes - self.opens
     }
 
-    /// Whether a frame of so many bits is sure to be sent within it.
+    /// Whether a frame of this size is sure to be sent within it.
     pub fn fits(self, frame: f64, rate: f64) -> bool {
         mul_up(frame, NANOSECONDS) <= mul_down(self.length(), rate)
     }
@@ -135,7 +135,7 @@ impl GateList {
         self.overlap(one, other) && !self.are_alike(one, other)
     }
 
-    /// Whether two classes open and shut together.
+    /// Whether two classes open and close together.
     pub(crate) fn are_alike(&self, one: u8, other: u8) -> bool {
         self.0.iter().all(|entry| entry.opens(one) == entry.opens(other))
     }

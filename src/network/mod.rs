@@ -61,7 +61,7 @@ pub struct Network {
     /// All hops, each after its parent.
     pub(crate) parents_first: Vec<HopId>,
     pub(crate) ports: Vec<Port>,
-    /// The order of analysis: each server after all that feed it, but for back links.
+    /// The order of analysis: each server after all that feed it, except for back links.
     pub(crate) order: Vec<ServerId>,
     /// Each server's place in that order.
     rank: Vec<u32>,

@@ -151,7 +151,7 @@ impl Network {
         })
     }
 
-    /// The segments of the flow's arrival curve. A regulator keeps to one alone.
+    /// The segments of the flow's arrival curve. A regulator enforces only one of them.
     pub(crate) fn segments_at(&self, hop: HopId) -> &[TokenBucket] {
         if self.is_reshaped(hop) { &[] } else { &self.flow_of(hop).segments }
     }
@@ -322,7 +322,7 @@ impl Network {
         room
     }
 
-    /// A regulator is free only if its flows kept to their buckets at the queue before.
+    /// A regulator is free only if its flows conformed to their buckets at the queue before.
     fn check_regulator(&self, hop: HopId) -> Result<()> {
         let Some(parent) = self.hop(hop).parent else { return Ok(()) };
         let before = self.hop(parent);

@@ -175,7 +175,7 @@ impl Graph {
 
     /// The most edges on a shortest path.
     pub fn diameter(&self) -> usize {
-        // Each node's set of the nodes within so many edges grows until no set changes.
+        // Each node's set of the nodes within this many edges grows until no set changes.
         let alone = |node| fixedbitset::FixedBitSet::from_iter([node]);
         let mut reached: Vec<_> = (0..self.nodes()).map(alone).collect();
         let mut steps = 0;

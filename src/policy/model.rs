@@ -157,7 +157,7 @@ impl Model {
         initial
     }
 
-    /// Uniform weights within 1/√inputs, but for the first layer: few of its inputs are not 0.
+    /// Uniform weights within 1/√inputs, except in the first layer, where few inputs are nonzero.
     #[cfg(feature = "train")]
     pub fn initial_weights(&self, seed: u64) -> Vec<f32> {
         let mut rng = Stream::Weights.rng(seed, (0, 0));

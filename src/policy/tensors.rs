@@ -91,7 +91,7 @@ impl Policy {
         {
             bail!(
                 Unsupported,
-                "tensor \"{name}\" is no layer of deepfp's model; use a model of your own through deepfp.Policy in Python"
+                "tensor \"{name}\" is not a layer of deepfp's model; use a model of your own through deepfp.Policy in Python"
             );
         }
 

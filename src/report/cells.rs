@@ -1,14 +1,11 @@
 //! The cells of the tables of paths and ports, which the terminal and the HTML page share.
 
 use super::Findings;
-use super::Format;
-use super::table::{self, percent};
-use super::units::{self, TimeUnit};
-use crate::error::printable;
-use crate::evaluate::{Analysis, DeadlineVerdict, Status, Wait};
-use crate::formats::NetworkFile;
+use super::table::percent;
+use super::units::{self};
+use crate::evaluate::{DeadlineVerdict, Status, Wait};
 use crate::methods::gap;
-use crate::methods::rows::{PathRow, Rows};
+use crate::methods::rows::PathRow;
 use crate::network::rounding::add_up;
 
 /// A header that starts with `>` is of a right-aligned column.

@@ -2,14 +2,12 @@
 
 use super::Format;
 use super::cells::{PATH_HEADER, PORT_HEADER};
-use super::table::{self, percent};
-use super::units::{self, TimeUnit};
+use super::table::{self};
+use super::units::TimeUnit;
 use crate::error::printable;
-use crate::evaluate::{Analysis, DeadlineVerdict, Status, Wait};
+use crate::evaluate::Analysis;
 use crate::formats::NetworkFile;
-use crate::methods::gap;
 use crate::methods::rows::{PathRow, Rows};
-use crate::network::rounding::add_up;
 
 pub(crate) const ASSUMED: &str = "Assumed, as the input does not say:";
 

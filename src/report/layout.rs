@@ -148,7 +148,7 @@ fn rings(
     Map {
         width: 2.0 * centre,
         height: 2.0 * centre,
-        caption: "Large circles are switches. A link has a line for each direction, and traffic keeps to the right.".into(),
+        caption: "Large circles are switches. A link has a line for each direction, and traffic is drawn on the right.".into(),
         nodes: (0..nodes.len()).map(node).collect(),
         lines: topology.ports.iter().zip(server_ids).map(line).collect(),
         ..Map::default()

@@ -33,7 +33,7 @@ pub(super) fn latex(warnings: &[String], sections: &[Section]) -> String {
         text += &format!("\n\\textbf{{{}}}\n", latex_text(warning));
     }
 
-    // LaTeX can hold back only so many floats at a time.
+    // LaTeX can hold back only a limited number of floats.
     for (number, table) in (1..).zip(tables(sections)) {
         text += &latex_table(table);
         text += if number % 16 == 0 { "\\clearpage\n" } else { "" };

@@ -1,12 +1,10 @@
 //! Adds the frame of a lower class that starts just before the watched frame's class needs the port.
 
 use super::construct::Reservations;
-use super::contract::{burst_of, largest_frame};
-use super::engine::{Fault, Frame};
+use super::contract::largest_frame;
+use super::engine::Frame;
 use super::overtake::Stay;
 use super::search::{Attacker, Draft};
-use rand::RngExt;
-use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
 impl Attacker<'_> {

@@ -8,7 +8,7 @@ use rand::seq::IndexedRandom;
 
 /// Schedules grow no further than this beyond what was built.
 const MAX_ADDED: usize = 200;
-/// A schedule of at most so many frames is pruned after every so many moves with no gain.
+/// A schedule of at most this many frames is pruned each time this many moves have brought no gain.
 const MAX_PRUNED: usize = 48;
 const MOVES_PER_PRUNING: u64 = 300;
 

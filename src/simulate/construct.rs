@@ -4,13 +4,10 @@
 //! back, the last just before the watched frame. Then a lower-class frame is made to start just
 //! before they do.
 
-use super::contract::{burst_of, largest_frame};
-use super::engine::{Fault, Frame};
-use super::overtake::Stay;
+use super::engine::Fault;
 use super::search::{Attacker, Draft};
 use rand::RngExt;
 use rustc_hash::FxHashMap;
-use std::collections::BTreeMap;
 
 /// The ties that are cleared by dropping a frame, before a port's trains are given up.
 const MAX_TIES: usize = 12;

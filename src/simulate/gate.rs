@@ -6,7 +6,7 @@ use crate::network::GateList;
 /// A gate that closes now and then.
 pub(super) struct Gate<N> {
     cycle: N,
-    /// When it opens and closes, from the cycle's start. The last may shut in the next cycle.
+    /// When it opens and closes, from the cycle's start. The last may close in the next cycle.
     pub openings: Vec<(N, N)>,
     /// A date at which a cycle starts.
     pub phase: N,
@@ -21,7 +21,7 @@ impl<N: Number> Gate<N> {
         let seconds = |nanoseconds: u64| N::of(nanoseconds as f64) / N::of(1e9);
         let cycle: u64 = entries.iter().map(|entry| entry.nanoseconds).sum();
 
-        // One turn from a shut entry to the same again sees each opening whole.
+        // One turn from a closed entry to the same again sees each opening whole.
         let mut date: u64 = entries[..first_shut].iter().map(|entry| entry.nanoseconds).sum();
         let mut opened = None;
         let mut openings = Vec::new();
@@ -77,7 +77,7 @@ impl<N: Number> Gate<N> {
         self.open_until(to) - self.open_until(from)
     }
 
-    /// Its open time up to a date, but for a constant.
+    /// Its open time up to a date, plus a constant.
     fn open_until(&self, date: &N) -> N {
         let (cycles, start) = self.cycle_at(date);
         let in_cycle = date.clone() - start;

@@ -1,6 +1,6 @@
 //! Frames in flight: replaying a schedule, and searching for a bad one.
 //!
-//! A [`Schedule`] lists when each source releases a frame. If it keeps to the flows' contracts, the
+//! A [`Schedule`] lists when each source releases a frame. If it conforms to the flows' contracts, the
 //! delay that it causes really happens, so it is a lower bound on the worst case: a *witness*.
 //! Nothing here uses the analyses, whose bounds it is meant to test.
 

@@ -104,7 +104,7 @@ impl Attacker<'_> {
         start
     }
 
-    /// A move of the climb: shifts a phase, or lets a gate shut just too soon for some frame.
+    /// A move of the climb: shifts a phase, or lets a gate close just too soon for some frame.
     pub fn change_phase(&mut self, draft: &mut Draft, visits: &[Visit<f64>], shift: Option<f64>) {
         let Some(visit) = visits.choose(&mut self.rng) else { return };
         let Some(gate) = self.gate_of(visit.stop) else { return };

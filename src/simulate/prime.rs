@@ -12,7 +12,7 @@ use crate::network::Flow;
 
 /// The most frames that lead from the late one to those of the draft.
 const MAX_FRAMES: usize = 32;
-/// So many of a link's first frames are tried as the one that waits.
+/// This many of a link's first frames are tried as the one that waits.
 const HEADS: usize = 2;
 
 /// The time in which a flow earns its whole burst again.

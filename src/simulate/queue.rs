@@ -24,7 +24,7 @@ pub(super) fn queue_of(server: &Server, flow: &Flow) -> usize {
     }
 }
 
-/// That of a queue with a credit-based shaper.
+/// The idle slope of a queue with a credit-based shaper.
 pub(super) fn idle_slope(server: &Server, queue: usize) -> Option<f64> {
     match server.discipline(queue.checked_sub(1)? as u8).selector {
         Selector::Priority | Selector::Gate(_) => None,
@@ -164,7 +164,7 @@ impl<N: Number> QueueState<N> {
 
     /// IEEE 802.1Q, clause 8.6.8.2: a credit falls at R − I while its class sends, at `sending_rate`.
     /// It rises at I while the class has a frame waiting, and else only up to zero.
-    /// While its gate is shut it stands still.
+    /// While its gate is closed it stands still.
     pub fn update_credit(&mut self, from: &N, to: &N, sending_rate: Option<&N>) {
         let Some(slope) = &self.idle_slope else { return };
         let passed = self

@@ -5,7 +5,7 @@ use super::engine::{Engine, Fault, Frame, Phase, Visit};
 use super::number::{Exact, rounded_down};
 use super::{Release, Schedule, Schedules, Simulator};
 use crate::error::{At, Error, Result, bail, suggestion};
-use crate::network::{Flow, Network, PathId, ServerId};
+use crate::network::{Network, PathId, ServerId};
 
 /// What happens under a schedule.
 #[derive(Debug, Clone)]
@@ -156,7 +156,7 @@ impl Simulator<'_> {
                 Some(port) if start.is_finite() => phases.push(Phase { port, start, meeting: 0 }),
                 _ => bail!(
                     Rejected,
-                    "its phase for \"{name}\" is not finite, or that is no port with gates"
+                    "its phase for \"{name}\" is not finite, or that port has no gates"
                 ),
             }
         }
@@ -180,7 +180,7 @@ impl Simulator<'_> {
             None => self.flow_id(&release.flow),
         };
         let flow =
-            flow.or_else(|unknown| bail!(Rejected, "release {place} is of the {unknown}"))?;
+            flow.or_else(|unknown| bail!(Rejected, "release {place} names the {unknown}"))?;
 
         let mut frame = Frame::new(flow, release.time, release.bits);
         for port in &release.hurries_at {
@@ -189,7 +189,7 @@ impl Simulator<'_> {
             match there.fold(0, |bits, stop| bits | stop.hurry) {
                 0 => bail!(
                     Rejected,
-                    "release {place} hurries at \"{port}\", which is no port of its route whose latency varies"
+                    "release {place} hurries at \"{port}\", which is not a port on its route with a variable latency"
                 ),
                 bits => frame.hurries |= bits,
             }
@@ -229,7 +229,7 @@ impl Simulator<'_> {
                 largest_frame(flow)
             ),
             Breach::Undersized => format!(
-                "is too small: it has {bits} bit, and the flow's least frame {} bit",
+                "is too small: it has {bits} bit, and the flow's smallest frame has {} bit",
                 flow.min_frame
             ),
             Breach::Early if flow.periodic.is_some() => {

@@ -134,12 +134,12 @@ impl Schedules {
             version: u32,
         }
 
-        let cure = "not a whole file of schedules; write one with `deepfp analyze --witness`";
-        let Header { version } = serde_json::from_str(text).at(cure)?;
+        let fix = "not a whole file of schedules; write one with `deepfp analyze --witness`";
+        let Header { version } = serde_json::from_str(text).at(fix)?;
         if version > VERSION {
             bail!(Unsupported, "the schedules have the later format {version}; upgrade deepfp");
         }
-        serde_json::from_str(text).at(cure)
+        serde_json::from_str(text).at(fix)
     }
 
     /// The file as JSON text, with each schedule on a line of its own.

@@ -4,13 +4,11 @@
 //! is those frames, back to back on their link, with the last arriving just before the watched frame. Frames
 //! that stay on the watched path longest come last, so that they are also in the way at the next port.
 
-use super::contract::{burst_of, largest_frame};
-use super::engine::{Fault, Frame};
-use super::overtake::Stay;
+use super::contract::burst_of;
+use super::engine::Frame;
 use super::search::{Attacker, Draft};
 use super::{construct::Reservations, construct::Style};
 use rand::RngExt;
-use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
 /// The most frames of one flow's burst.

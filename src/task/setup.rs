@@ -123,7 +123,7 @@ impl Task {
         self.drawn
     }
 
-    /// Goes on as if so many batches had been drawn.
+    /// Continues as if this many batches had already been drawn.
     pub fn set_drawn(&mut self, batches: u64) {
         self.drawn = batches;
     }
@@ -138,7 +138,7 @@ impl Task {
         }
     }
 
-    /// The next batch, of exactly so many instances.
+    /// The next batch, of exactly this many instances.
     ///
     /// # Errors
     /// The networks have nothing to prolong, or the work was interrupted.

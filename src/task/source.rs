@@ -25,7 +25,7 @@ pub(crate) struct Sampler<'a> {
     pub rules: Rules,
     /// The most instances in an episode.
     pub flows: usize,
-    /// An episode gets no more once their graphs have so many edges; 0 is no limit.
+    /// An episode gets no more once their graphs have this many edges; 0 is no limit.
     pub edges: usize,
     /// The cut sets behind the baseline of a generated long path; None for all that LUDB-FF tries.
     pub long_path_cut_sets: Option<usize>,

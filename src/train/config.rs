@@ -4,7 +4,6 @@ use super::reading::Read;
 use crate::Solver;
 use crate::analysis::Bursts;
 use crate::error::{At, Result};
-use crate::formats::ReadOptions;
 use crate::generate::{Ranges, check_within};
 use crate::policy::model::Model;
 use crate::task::{Reward, Stage, check_stages};
@@ -69,7 +68,7 @@ pub(super) struct Batch {
     pub alternatives: usize,
     /// The further alternatives that each differ from a drawn one in one choice; 0 is none.
     pub variations: usize,
-    /// A network gives no more flows once their graphs have so many edges; 0 is no limit. It
+    /// A network gives no more flows once their graphs have this many edges; 0 is no limit. It
     /// evens out the workers' tasks, and bounds their memory.
     pub edges: usize,
 }

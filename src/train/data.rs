@@ -132,7 +132,7 @@ impl Networks {
                 })
     }
 
-    /// The episode in one slot of the batch that follows so many steps.
+    /// The episode in one slot of the batch that is drawn after `steps_done` steps.
     pub fn sample(
         &self,
         settings: &Settings,

@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 pub(super) const CANNOT_WRITE: &str =
-    "cannot write; the checkpoints so far are kept, so make room and go on with --resume";
+    "cannot write; the checkpoints so far are kept, so make room and continue with --resume";
 pub(crate) const CONFIG: &str = "config.toml";
 const LATEST: &str = "latest.ckpt";
 const PREVIOUS: &str = "previous.ckpt";
@@ -41,7 +41,10 @@ impl Directory {
 
         let parts = [CONFIG, super::metrics::FILE, LATEST, PREVIOUS, BEST];
         if !resume && parts.iter().any(|part| path.join(part).exists()) {
-            bail!(Usage, "{name}: already holds a run; go on with --resume, or give another --out");
+            bail!(
+                Usage,
+                "{name}: already holds a run; continue with --resume, or give another --out"
+            );
         }
         Ok(Self { path: path.into(), latest_is_whole: false.into(), _lock: lock })
     }

@@ -93,7 +93,7 @@ impl Gradient {
         if !(totals.loss + f64::from(values(gradient.clone().sum())?[0])).is_finite() {
             bail!(
                 Failed,
-                "the gradient is NaN or infinite; if that goes on, lower optimiser.learning_rate"
+                "the gradient is NaN or infinite; if this keeps happening, lower optimiser.learning_rate"
             );
         }
         Ok(Self { totals, values: gradient })

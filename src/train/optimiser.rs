@@ -63,7 +63,7 @@ impl Optimiser {
         let Some(AdamState { momentum }) = adam.filter(|_| is_finite) else {
             bail!(
                 Failed,
-                "the update is NaN or infinite; if that goes on, lower optimiser.learning_rate"
+                "the update is NaN or infinite; if this keeps happening, lower optimiser.learning_rate"
             );
         };
 

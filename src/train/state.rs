@@ -133,7 +133,7 @@ impl State {
     ) -> Result<(Self, Standing)> {
         // A shipped config may have gained a lag since a release that had none began the run.
         if checkpoint.training["config"]["lag"].is_null() && settings.lag > 0 {
-            tracing::warn!("the run was begun without a lag, and goes on without one");
+            tracing::warn!("the run was begun without a lag, and continues without one");
             settings.lag = 0;
         }
 

@@ -173,7 +173,7 @@ fn attack(network: &Network, seed: u64, tally: &Mutex<Tally>) {
     }
 }
 
-/// Attacks networks on all cores until so many paths have had a finite bound.
+/// Attacks networks on all cores until this many paths have had a finite bound.
 fn attack_all(kind: Kind) -> Tally {
     let wanted = std::env::var("DEEPFP_PATHS").map_or(400, |paths| paths.parse().unwrap());
     let (seeds, tally) = (AtomicU64::new(0), Mutex::new(Tally::default()));

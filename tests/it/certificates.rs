@@ -121,7 +121,7 @@ fn verify_exits_1_on_a_wrong_certificate_and_2_on_a_broken_one() {
     let text = desk.text("c.json");
     desk.write("c.json", &text[..text.len() / 2]);
     desk.refuses("verify n.xml c.json", &["c.json", "not a whole certificate"]);
-    desk.write("c.json", text.replace("\"version\":3", "\"version\":4"));
+    desk.write("c.json", text.replace("\"version\":4", "\"version\":5"));
     desk.refuses("verify n.xml c.json", &["c.json", "later format"]);
 }
 
@@ -136,6 +136,6 @@ fn a_certificate_that_proves_nothing_or_is_of_a_later_format_is_no_success() {
     );
     assert!(desk.exits(1, "verify n.json c.json").out.contains("not checked: flow control"));
 
-    let later = desk.text("c.json").replace("\"version\":3", "\"version\":4");
+    let later = desk.text("c.json").replace("\"version\":4", "\"version\":5");
     assert!(serde_json::from_str::<Certificate>(&later).is_err());
 }

@@ -54,7 +54,7 @@ impl Desk {
         csv::Reader::from_path(self.path(name)).unwrap().deserialize().map(Result::unwrap).collect()
     }
 
-    /// The arguments are split at spaces, but for those in double quotes.
+    /// The arguments are split at spaces, except for those in double quotes.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_deepfp"));
         for (at, part) in arguments.split('"').enumerate() {

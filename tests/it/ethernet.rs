@@ -18,7 +18,7 @@ pub enum Kind {
     Ring,
     /// Any of those, with latencies that vary, best effort, and flows that start at a switch.
     Switches,
-    /// FIFO servers that only promise a rate, and hand on whole frames.
+    /// FIFO servers that only guarantee a rate, and hand on whole frames.
     Packetizers,
     /// Credits under or between classes that have none.
     FreeAboveCredits,

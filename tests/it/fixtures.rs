@@ -110,8 +110,9 @@ fn format_2_files_that_rest_on_a_fault_are_turned_down_with_its_name() {
         let verdict = desk.exits(1, &format!("verify {arguments}")).out;
         assert!(["0.2.0", cause, "again"].iter().all(|word| verdict.contains(word)), "{verdict}");
     }
+    desk.write("marks.ckpt", include_bytes!("../../checkpoints/marks.ckpt"));
     desk.refuses(
-        &format!("evaluate {varying} -m best --results latency-results.csv"),
+        &format!("evaluate {varying} -m best --checkpoint marks.ckpt --bursts separate --results latency-results.csv"),
         &["0.2.0", "too low"],
     );
 

@@ -11,7 +11,7 @@ use rand::rngs::ChaCha8Rng;
 use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 
-/// Tries so many alternatives with random starts, ends and marks.
+/// Tries this many alternatives with random starts, ends and marks.
 pub struct RandomAlternatives(pub usize);
 
 impl Strategy for RandomAlternatives {
@@ -201,13 +201,14 @@ fn the_checker_rejects_bursts_from_the_inside_outwards() {
     };
     assert!(complaint(&shared_link(), &joint, 1.54, lower).contains("pays less"));
 
+    // Nor can the root take the inner node's arrival, as x does not cross the last server.
     let swapped = |nodes: &mut Value| {
-        let outer = nodes[0]["arrival"].take();
-        nodes[0]["arrival"] = std::mem::replace(&mut nodes[1]["arrival"], outer);
+        let both = nodes[1]["arrival"].clone();
+        nodes[1]["arrival"] = std::mem::replace(&mut nodes[0]["arrival"], both);
         nodes[0]["paid"] = 9.0.into();
         nodes[1]["paid"] = 9.0.into();
     };
-    assert!(complaint(&shared_link(), &joint, 9.0, swapped).contains("leaves out"));
+    assert!(complaint(&shared_link(), &joint, 9.0, swapped).contains("is not at position 1"));
 }
 
 #[test]

@@ -109,7 +109,7 @@ pub const TWISTS: [Twist; 6] = [
     Twist::ShapedFrames,
 ];
 
-/// Any topology, with multicast and with flows that part and rejoin; at most so many servers and flows.
+/// Any topology, with multicast and with flows that part and rejoin; at most this many servers and flows.
 pub fn awkward(seed: u64, twist: Twist, (servers, flows): (usize, usize)) -> Network {
     let (mut ranges, mut rng) = (Ranges::default(), ChaCha8Rng::seed_from_u64(seed));
     (ranges.servers, ranges.flows, ranges.burst_ratio) = ([2, servers], [3, flows], [0.1, 100.0]);

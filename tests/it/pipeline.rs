@@ -59,7 +59,7 @@ fn two_quick_signals_save_a_checkpoint_and_the_hint_resumes_it() {
     assert_eq!(stopped.status.code(), Some(143));
 
     let log = String::from_utf8(stopped.stderr).unwrap();
-    let (_, hint) = log.split_once("go on with: deepfp ").unwrap();
+    let (_, hint) = log.split_once("continue with: deepfp ").unwrap();
     let step = desk.rows("run/metrics.csv").len();
     let resumed = desk.ok(hint.lines().next().unwrap());
     assert!(resumed.err.contains(&format!("resuming after step {step}\n")), "{resumed:?}");

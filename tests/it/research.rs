@@ -208,7 +208,7 @@ fn exported_weights_come_back_as_the_same_policy() {
     assert!(inspected["model"]["width"] == 16 && inspected["config"]["steps"] == 12);
     assert_eq!(desk.ok("inspect w.safetensors --format json").json(), inspected);
 
-    let analyze = "analyze set.jsonl --network 3 --method deepfp --format csv --checkpoint";
+    let analyze = "analyze set.jsonl --network n3 --method deepfp --format csv --checkpoint";
     assert_eq!(
         desk.ok(&format!("{analyze} run")).out,
         desk.ok(&format!("{analyze} w.safetensors")).out

@@ -32,7 +32,7 @@ pub fn assert_same_runs(desk: &Desk, first: &str, second: &str) {
     }
 }
 
-/// Starts a trainer, and waits until its metrics have grown to so many rows.
+/// Starts a trainer, and waits until its metrics have grown to this many rows.
 pub fn start(desk: &Desk, arguments: &str, rows: usize) -> Child {
     let mut child =
         desk.command(arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();

@@ -51,7 +51,7 @@ fn a_window_of_exactly_one_frame_carries_it() {
     assert!(small["witness"].as_f64().unwrap() > 2019e-6, "{small}");
     assert!(
         desk.text("w.json").contains("gate_phases")
-            && desk.text("p.html").contains("its gate is shut")
+            && desk.text("p.html").contains("its gate is closed")
     );
     desk.ok(&format!("verify {network} c.json"));
     desk.ok(&format!("verify {network} w.json"));
@@ -187,7 +187,7 @@ fn json_keeps_gates_and_regulators() {
 #[test]
 fn the_checker_rejects_a_port_delay_that_is_a_little_too_low() {
     let kinds = [Kind::Gates, Kind::GatedCredits, Kind::Regulators, Kind::FreeAboveCredits];
-    let mut rejected = 0;
+    let mut accepted = Vec::new();
     for (seed, kind) in (0..40).map(|seed| 2 * seed).zip(kinds.into_iter().cycle()) {
         let network = ethernet(seed, kind);
         let mut certificate = as_json(&certified(&network, "frames"));
@@ -197,9 +197,10 @@ fn the_checker_rejects_a_port_delay_that_is_a_little_too_low() {
         for key in ["wait", "through"] {
             port[key][0] = (share * port[key][0].as_f64().unwrap()).into();
         }
-        rejected += usize::from(
-            verdict(&certificate, &network).is_err_and(|fault| fault.contains("too low")),
-        );
+        let verdict = verdict(&certificate, &network);
+        if !verdict.as_ref().is_err_and(|fault| fault.contains("too low")) {
+            accepted.push((seed, kind, verdict));
+        }
     }
-    assert!(rejected >= 38, "{rejected} of 40");
+    assert!(accepted.len() <= 2, "{accepted:?}");
 }

@@ -115,7 +115,7 @@ impl<'n> Analyzer<'n> {
         self
     }
 
-    /// Tries only so many cut sets on a tandem, where a rough baseline will do.
+    /// Tries at most `limit` cut sets on a tandem, where a rough baseline will do.
     pub(crate) fn with_max_cut_sets(mut self, limit: Option<usize>) -> Self {
         self.settings.max_cut_sets = limit;
         self

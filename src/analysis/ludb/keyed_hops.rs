@@ -125,7 +125,7 @@ impl KeyedHops {
         (hop as usize) < self.real_hops
     }
 
-    /// The same flow so many servers earlier, which must be on its route.
+    /// The hop of the same flow that lies `steps` servers earlier. The route must be that long.
     pub fn ancestor(&self, hop: HopId, steps: usize) -> HopId {
         (0..steps).fold(hop, |hop, _| self.get(hop).parent)
     }

@@ -119,7 +119,7 @@ impl Bundles {
     }
 }
 
-/// LUDB-FF's way: a cut severs all that runs over it, but for what spans the `whole` tandem.
+/// LUDB-FF's way: a cut severs all that runs over it, except for what spans the `whole` tandem.
 pub(super) fn sever_all(bundles: &[Bundle], cuts: &[u16], whole: Interval) -> Pieces {
     let mut pieces = Pieces::new();
     for (index, bundle) in bundles.iter().enumerate() {

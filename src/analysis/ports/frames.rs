@@ -37,7 +37,7 @@
 //!    bits smaller has no more ahead of it than the largest frame would have δ/C later, and it saves δ/R in sending.
 
 use super::curve::{Curve, Deviation, Service};
-use super::promise::{Promise, QueueAt};
+use super::guarantee::{Guarantee, QueueAt};
 use super::traffic::{LinkTraffic, Traffic};
 use super::{Delay, Rule};
 use crate::network::{HopId, Link};
@@ -84,7 +84,7 @@ struct QueueCurves<'a> {
 /// The delay of each hop of the queue, in their order; `None` if the curves give no bound.
 pub(super) fn delays(
     traffic: &Traffic,
-    promise: &Promise,
+    guarantee: &Guarantee,
     gets_frames: bool,
 ) -> Option<Vec<Delay>> {
     let network = traffic.at.network;
@@ -95,15 +95,15 @@ pub(super) fn delays(
     let inputs: Vec<LinkTraffic> = links.iter().map(|link| traffic.over(&[link])).collect();
     let totals: Vec<Curve> = inputs.iter().map(LinkTraffic::total).collect();
     let all = Curve::sum(&totals);
-    let service = promise.service(traffic);
+    let service = guarantee.service(traffic);
 
     let curves = QueueCurves {
         traffic,
         behind_all: KnownWait { deduction: Deduction::default(), worst: service.delay(&all)? },
         service,
-        rate: promise.top_rate(traffic.at),
-        blocking: promise.blocking(traffic.at),
-        is_linear: promise.is_linear(traffic.at),
+        rate: guarantee.top_rate(traffic.at),
+        blocking: guarantee.blocking(traffic.at),
+        is_linear: guarantee.is_linear(traffic.at),
     };
 
     // With a fluid, or a service curve that bends, only the last bit's time is known.

@@ -8,14 +8,14 @@
 mod curve;
 mod fixed_point;
 mod frames;
-pub(crate) mod promise;
+pub(crate) mod guarantee;
 mod queue;
 pub(crate) mod tfa;
 mod traffic;
 
 use crate::network::rounding::{add_down, add_up};
 use crate::network::{HopId, Link, Network, PathId, Queue, ServerId, TokenBucket};
-use promise::{ClassService, has_changing_credits, regulators};
+use guarantee::{ClassService, has_changing_credits, regulators};
 use queue::QueueAnalysis;
 use std::convert::Infallible;
 use tfa::Input;
@@ -31,9 +31,9 @@ const FIXED_POINT_HOPS: usize = 800_000;
 pub(crate) enum Rule {
     /// Token buckets alone.
     Tfa,
-    /// And what links can carry.
+    /// Token buckets, limited by what each link can carry.
     ShapedTfa,
-    /// And whole frames: their number, their sizes, and that they arrive at one instant.
+    /// Shaped token buckets and whole frames, which have a number and a size and arrive at one instant.
     Frames,
 }
 

@@ -1,7 +1,7 @@
 //! The bounds of one queue: TFA's closed form, and the curves wherever they know more.
 
 use super::curve::Curve;
-use super::promise::{ClassService, Promise, QueueAt, credit_shaping, regulators, windows};
+use super::guarantee::{ClassService, Guarantee, QueueAt, credit_shaping, regulators, windows};
 use super::tfa::{self, Input};
 use super::traffic::{SAME_RATE, Traffic};
 use super::{Delay, PortBounds, Rule, frames};
@@ -40,7 +40,7 @@ pub(super) struct QueueAnalysis<'a> {
     level: usize,
     port: &'a Port,
     queue: &'a Queue,
-    promise: Promise<'a>,
+    guarantee: Guarantee<'a>,
     pub service: ClassService,
     inputs: Vec<Input>,
     /// Whether every frame arrives at one instant, and leaves as a frame.
@@ -58,13 +58,24 @@ impl<'a> QueueAnalysis<'a> {
         let queue = &port.queues[level];
 
         let at = QueueAt { network, bounds, server, level };
-        let promise = Promise::of(at);
-        let service = promise.linear_service(at);
+        let guarantee = Guarantee::of(at);
+        let service = guarantee.linear_service(at);
         let inputs = port.links_of(queue).iter().map(|link| bounds.input(network, link)).collect();
 
         let mut senders = port.links.iter().filter_map(|link| link.from).chain([server]);
         let gets_frames = senders.all(|id| network.server(id).has_frames());
-        Self { network, bounds, server, level, port, queue, promise, service, inputs, gets_frames }
+        Self {
+            network,
+            bounds,
+            server,
+            level,
+            port,
+            queue,
+            guarantee,
+            service,
+            inputs,
+            gets_frames,
+        }
     }
 
     fn at(&self) -> QueueAt<'a> {
@@ -81,7 +92,7 @@ impl<'a> QueueAnalysis<'a> {
     /// (b + R·T)/(R − r), or with the last step that the work allows.
     pub fn horizon(&self) -> f64 {
         let periodic = self.competing_hops().filter_map(|hop| self.network.periodic_at(hop));
-        let openings = self.promise.timetable().map_or(0.0, |times| times.slots_per_second());
+        let openings = self.guarantee.timetable().map_or(0.0, |times| times.slots_per_second());
         let releases_per_second =
             periodic.map(|periodic| 1.0 / periodic.period).sum::<f64>() + openings;
         if self.bounds.rule != Rule::Frames || !self.gets_frames || releases_per_second == 0.0 {
@@ -119,13 +130,13 @@ impl<'a> QueueAnalysis<'a> {
             return None;
         }
 
-        // A value of a curve is a sum of at most so many terms, each rounded a few times.
+        // A value of a curve is a sum of at most this many terms, each rounded a few times.
         let terms = self.max_steps() + self.competing_hops().len();
         let margin = 1.0 + 2.0 * terms as f64 * f64::EPSILON;
 
         let load = network.rates.value(self.queue.load);
         let is_fully_reserved =
-            self.promise.reserved_rate().is_some_and(|slope| slope <= load * (1.0 + SAME_RATE));
+            self.guarantee.reserved_rate().is_some_and(|slope| slope <= load * (1.0 + SAME_RATE));
         let horizon = self.horizon();
         Some(Traffic { at: self.at(), horizon, margin, is_fully_reserved })
     }
@@ -150,15 +161,15 @@ impl<'a> QueueAnalysis<'a> {
         };
 
         // For the explanation: what the higher classes add to the latency and take from the rate.
-        let own_rate = self.promise.top_rate(self.at());
-        let blocking = self.promise.blocking(self.at()) / self.port.rate;
+        let own_rate = self.guarantee.top_rate(self.at());
+        let blocking = self.guarantee.blocking(self.at()) / self.port.rate;
         let higher = through - self.port.latency - blocking - (through - latency) * rate / own_rate;
 
         let closed_form = Delay { wait: through, through, higher };
         let mut delays = vec![closed_form; self.queue.hops.len()];
         let counted = self
             .traffic()
-            .and_then(|traffic| frames::delays(&traffic, &self.promise, self.gets_frames));
+            .and_then(|traffic| frames::delays(&traffic, &self.guarantee, self.gets_frames));
         for (delay, counted) in delays.iter_mut().zip(counted.into_iter().flatten()) {
             let least = if counted.through < delay.through { counted } else { *delay };
             *delay = Delay { wait: counted.wait.min(delay.wait), ..least };
@@ -214,7 +225,7 @@ impl<'a> QueueAnalysis<'a> {
         let counted = self.traffic().map(|traffic| {
             let links = self.port.links_of(self.queue).iter();
             let totals: Vec<Curve> = links.map(|link| traffic.over(&[link]).total()).collect();
-            self.promise.service(&traffic).backlog(&Curve::sum(&totals), late * traffic.margin)
+            self.guarantee.service(&traffic).backlog(&Curve::sum(&totals), late * traffic.margin)
                 * traffic.margin
         });
         closed_form.min(counted.unwrap_or(f64::INFINITY))

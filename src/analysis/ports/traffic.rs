@@ -1,7 +1,7 @@
 //! What reaches one queue, as curves.
 
 use super::curve::{Curve, Step};
-use super::promise::{QueueAt, credit_shaping};
+use super::guarantee::{QueueAt, credit_shaping};
 use crate::network::{HopId, Link, Periodic, Queue, RateLatency, TokenBucket};
 
 /// With a jitter of more periods than this, the token bucket is within 1 % of the count, and stands

@@ -13,7 +13,7 @@ pub(crate) enum Space {
 }
 
 impl Space {
-    /// For each group, its ends in ascending order, but for those that overload a server.
+    /// For each group, its ends in ascending order, except those that overload a server.
     pub fn choices(self, tandem: &Tandem) -> Vec<Vec<usize>> {
         let mut intervals: Vec<Interval> = tandem.groups.iter().map(Group::interval).collect();
         intervals.dedup();

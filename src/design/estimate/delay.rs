@@ -7,9 +7,7 @@
 use super::OVERLOADED;
 use super::{queue::GateModel, queue::Member, queue::PortModel, queue::QueueModel};
 use crate::network::credit::Interference;
-use crate::network::{
-    CLASSES, Discipline, Flow, GateList, NANOSECONDS, Selector, Server, TokenBucket,
-};
+use crate::network::{CLASSES, Server, TokenBucket};
 
 /// The steps of its own class that are tried after the first date.
 pub(super) const MAX_LATER_DATES: usize = 4;

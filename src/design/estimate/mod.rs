@@ -16,7 +16,7 @@ use queue::{Member, PortModel};
 /// The delay of a queue that cannot work, in seconds for each 100 % of its load. It is finite, so
 /// that a search can tell a small overload from a large one.
 pub(crate) const OVERLOADED: f64 = 1e3;
-/// A class's delays that have not settled after so many passes are left as they are.
+/// A class's delays that have not settled after this many passes are left as they are.
 const MAX_PASSES: usize = 40;
 
 /// A stream's class, and the ports to each of its sinks. A sink with no ports is not served.
@@ -317,7 +317,7 @@ impl<'a> Estimate<'a> {
             stop.longest = parent.longest + longest + sender.propagation;
             stop.shortest = parent.shortest + shortest + sender.propagation;
 
-            // An overload is kept to its own queue, so that mending it shows at once.
+            // An overload is kept to its own queue, so that fixing it shows at once.
             stop.jitter = parent.jitter
                 + if delay < OVERLOADED { (longest - shortest).max(0.0) } else { 0.0 };
         }

@@ -1,10 +1,6 @@
 //! What the estimate knows about a port: its queues, their streams, their gates and their idle slopes.
 
-use super::OVERLOADED;
-use crate::network::credit::Interference;
-use crate::network::{
-    CLASSES, Discipline, Flow, GateList, NANOSECONDS, Selector, Server, TokenBucket,
-};
+use crate::network::{CLASSES, Discipline, Flow, GateList, NANOSECONDS, Selector, Server};
 
 /// A slope that is raised to its load gets this much more, and is a whole number of kbit/s.
 const SLOPE_HEADROOM: f64 = 1.001;
@@ -56,7 +52,7 @@ pub(super) struct GateModel {
     /// The mean time from one opening to the next, and the mean length of one.
     pub spacing: f64,
     pub opening: f64,
-    /// The longest that it is shut.
+    /// The longest that it is closed.
     pub longest_gap: f64,
 }
 

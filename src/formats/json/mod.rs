@@ -31,7 +31,7 @@ const SERVER_KEYS: [&str; 15] = [
     "scheduler", "idle_slopes", "switching", "propagation", "min_latency", "best_effort_frame",
     "best_effort_class", "gates", "ats",
 ];
-/// And these as the default for all flows.
+/// The keys that may stand on `network` as the default for all flows.
 #[rustfmt::skip]
 const FLOW_KEYS: [&str; 8] = [
     "arrival_curve", "periodic", "best_effort", "max_packet_length", "min_packet_length", "deadline",
@@ -90,7 +90,7 @@ fn refuse_other_tools(root: &Json) -> Result<()> {
     if keys.contains(&"topology") || keys.contains(&"streams") {
         bail!(
             Syntax,
-            "this looks like another tool's JSON; if it is of tsn-test-cases, give the folder that holds topology.json and streams.json, and else list its streams in a stream table (CSV)"
+            "this looks like another tool's JSON; if it comes from tsn-test-cases, give the folder that holds topology.json and streams.json, and otherwise list its streams in a stream table (CSV)"
         );
     }
     let found =
@@ -217,7 +217,7 @@ impl Reader {
     /// `type` is a label, unless it names a shaper that the file might not describe.
     fn account_for_type(&mut self, object: &Object, place: &str) -> Result<()> {
         let label = object.optional("type", |label| Ok(label.text().ok()))?.flatten();
-        if let Some(label) = label.filter(|label| super::table::Shaper::is_named_by(label)) {
+        if let Some(label) = label.filter(|label| crate::network::Shaper::is_named_by(label)) {
             self.record.note(format_args!("{place}: the type \"{label}\" selects no shaper"));
         }
         Ok(())

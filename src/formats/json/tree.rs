@@ -75,7 +75,7 @@ impl Json {
             let text = if cause.is_eof() {
                 format!("the JSON is cut off ({cause}); restore its end")
             } else {
-                format!("not valid JSON: {cause}; mend it there")
+                format!("not valid JSON: {cause}; fix it at that place")
             };
             Error::new(ErrorKind::Syntax, text).with_line(cause.line())
         })

@@ -119,13 +119,13 @@ const WEIGHTY_BEGINNINGS: &[&str] = &[
     "baud", "quantity", "qty", "multiplicity", "messages", "msgs", "samples", "segments", "retry", "retries",
     "retransm", "seamless", "macsec", "qos", "dscp", "processing", "forwarding", "guard", "sdu",
 ];
-/// And so does one that ends with one of these, as "linkspeed" does.
+/// A word that ends with one of these can also raise a bound, such as "linkspeed".
 const WEIGHTY_ENDINGS: &[&str] = &[
     "frames", "burst", "bitrate", "datarate", "linkrate", "speed", "delay", "latency", "jitter",
     "queue", "shaper", "size", "overhead", "priority", "deadline", "offset", "credit", "slope",
     "sdu",
 ];
-/// Pairs of words that do, though each alone is harmless.
+/// Pairs of words that can raise a bound, although each word alone is harmless.
 const WEIGHTY_PAIRS: &[[&str; 2]] = &[
     ["sr", "class"],
     ["traffic", "class"],

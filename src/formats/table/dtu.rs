@@ -169,7 +169,7 @@ pub(super) fn links(text: &str, options: &ReadOptions, record: &mut Record) -> R
             }
             _ => bail!(
                 Syntax,
-                "{}: \"{}\" is no kind of row; start it with ES, SW or LINK",
+                "{}: \"{}\" is not a known kind of row; start it with ES, SW or LINK",
                 row.place(),
                 row.text(0)
             ),

@@ -68,7 +68,9 @@ impl Links {
             let from = topology.node(end(&sheet, row, Meaning::Source)?);
             let to = topology.node(end(&sheet, row, Meaning::Sink)?);
             sheet.read(row, Meaning::Sink, |name| match first_rows.insert((from, to), row) {
-                _ if from == to => bail!(InvalidNetwork, "\"{name}\" is at both ends; mend one"),
+                _ if from == to => {
+                    bail!(InvalidNetwork, "\"{name}\" is at both ends of the link; fix one end")
+                }
                 Some(first) => bail!(
                     InvalidNetwork,
                     "{} joins the same two nodes, so a path could mean either; keep one",

@@ -73,7 +73,7 @@ impl Table {
             Some(table) => Ok(table),
             None => bail!(
                 Usage,
-                "it is no stream table; give one with the columns name, source, destination, period, max_frame_bytes and deadline"
+                "it is not a stream table; give one with the columns name, source, destination, period, max_frame_bytes and deadline"
             ),
         }
     }
@@ -96,7 +96,7 @@ impl Table {
         // The new text has lost what the first reading left unread, such as other sheets.
         match from_text_with(streams, None, links, &options)? {
             Some(table) => Ok(Plant { record: self.plant.record.clone(), ..table.plant }),
-            None => bail!(Syntax, "it is no stream table"),
+            None => bail!(Syntax, "it is not a stream table"),
         }
     }
 }

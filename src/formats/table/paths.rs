@@ -86,7 +86,7 @@ impl PathStyle {
             ([], None) => cell.split_whitespace().collect(),
             ([], Some(spaced)) => bail!(
                 InvalidNetwork,
-                "\"{written}\" has no separator, and other paths have one and names such as \"{spaced}\"; set all nodes apart by >"
+                "\"{written}\" has no separator, and other paths have one and names such as \"{spaced}\"; separate all nodes with >"
             ),
             (&[separator], _) => split(&cell, separator).collect(),
             _ => bail!(
@@ -97,13 +97,13 @@ impl PathStyle {
         if names.len() < 2 {
             bail!(
                 InvalidNetwork,
-                "\"{written}\" is no path; list the nodes from source to sink, apart by >, ->, |, commas or spaces"
+                "\"{written}\" is not a path; list the nodes from source to sink, separated by >, ->, |, commas or spaces"
             );
         }
 
         let mut seen = FxHashSet::default();
         if let Some(name) = names.iter().find(|&name| !seen.insert(name)) {
-            bail!(InvalidNetwork, "it has node \"{name}\" twice; mend the path");
+            bail!(InvalidNetwork, "it has node \"{name}\" twice; fix the path");
         }
         if links.nodes.is_empty() && quoted.is_none() {
             self.refuse_paths_as_names(&names)?;
@@ -123,7 +123,7 @@ impl PathStyle {
             if begin_alike || words(name).iter().any(is_a_node) {
                 bail!(
                     InvalidNetwork,
-                    "\"{name}\" could be one node or several; set all nodes apart by one separator with a row for each sink, or list the nodes in --links"
+                    "\"{name}\" could be one node or several; use one separator between all nodes and one row for each sink, or list the nodes in --links"
                 );
             }
         }

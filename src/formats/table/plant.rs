@@ -162,7 +162,7 @@ impl Plant {
         if least > latency {
             bail!(
                 InvalidNetwork,
-                "port \"{name}\": its least latency is above its longest; lower --min-switch-latency or raise --switch-latency, or their columns"
+                "port \"{name}\": its minimum latency is above its maximum; lower --min-switch-latency or raise --switch-latency, or their columns"
             );
         }
 

@@ -40,7 +40,7 @@ impl Shaper {
 mod tests {
     use super::*;
 
-    /// The cure for such a cell is to call its column "type".
+    /// The fix for such a cell is to call its column "type".
     #[test]
     fn a_name_that_is_refused_elsewhere_is_understood_as_a_type() {
         for name in SURE_NAMES {

@@ -113,7 +113,7 @@ impl<'a> Reader<'a> {
             if source != stream.source || !add_branch(stream, branch, has_path) {
                 bail!(
                     InvalidNetwork,
-                    "{cell}: \"{name}\" is in {} too, and this is no further branch from its source; give another stream another name",
+                    "{cell}: \"{name}\" is in {} too, and this row is not a further branch from the same source; if it is another stream, give it another name",
                     first.place()
                 );
             }
@@ -252,7 +252,7 @@ impl<'a> Reader<'a> {
         for sink in sinks {
             if sink == source {
                 return sheet.read(row, Meaning::Sink, |_| {
-                    bail!(InvalidNetwork, "it is the source too; mend one of them")
+                    bail!(InvalidNetwork, "the destination equals the source; fix one of them")
                 });
             }
             if branches.iter().all(|known| known.sink != sink) {
@@ -295,7 +295,7 @@ impl<'a> Reader<'a> {
             if !self.listed.nodes.is_empty() && self.listed.find_port(ends[0], ends[1]).is_none() {
                 bail!(
                     InvalidNetwork,
-                    "no link leads from \"{}\" to \"{}\"; add it to the table of links, or mend the path",
+                    "no link leads from \"{}\" to \"{}\"; add it to the table of links, or fix the path",
                     names[0],
                     names[1]
                 );

@@ -213,7 +213,7 @@ pub(super) fn streams(folder: &Path, options: &ReadOptions, record: &mut Record)
     if let Some(id) = routes.keys().min() {
         bail!(
             InvalidNetwork,
-            "{ROUTES}: flow_id {id} is of no stream; add the stream, or delete its route"
+            "{ROUTES}: flow_id {id} does not belong to a stream; add the stream, or delete its route"
         );
     }
 
@@ -280,7 +280,7 @@ fn stream_rows(
     if rows.is_empty() || !paths.is_empty() {
         bail!(
             InvalidNetwork,
-            "it has no destination, or {ROUTES} leads it to a node that is none; mend one of them"
+            "it has no destination, or {ROUTES} leads it to a node that is not one of its destinations; fix one of them"
         );
     }
     Ok(rows)

@@ -62,7 +62,7 @@ pub(super) fn flow(sheet: &Sheet, row: &Row, name: &str, options: &ReadOptions) 
     let least = least.into_iter().flatten().reduce(f64::min).unwrap_or(0.0);
     if least > largest {
         return sheet.read(row, Meaning::MinFrame, |_| {
-            bail!(InvalidNetwork, "it is above the largest frame; mend one of them")
+            bail!(InvalidNetwork, "it is above the largest frame; fix one of them")
         });
     }
 
@@ -106,7 +106,7 @@ fn count(cell: &str) -> Result<u32> {
     let whole = zeros.iter().find_map(|zeros| cell.strip_suffix(zeros)).unwrap_or(cell);
     match whole.parse() {
         Ok(count @ 1..) => Ok(count),
-        _ => bail!(Syntax, "\"{cell}\" is no count; give a whole number from 1 up"),
+        _ => bail!(Syntax, "\"{cell}\" is not a count; give a whole number from 1 up"),
     }
 }
 

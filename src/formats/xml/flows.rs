@@ -134,7 +134,7 @@ impl<'a, 'x> Reader<'a, 'x> {
             return Err(fault(
                 node,
                 Syntax,
-                "max-simultaneous-packets is no count; give a whole number from 1 up",
+                "max-simultaneous-packets is not a count; give a whole number from 1 up",
             ));
         };
         let periodic = Periodic { period, jitter: time("jitter")?.unwrap_or(0.0), frames };
@@ -251,7 +251,7 @@ impl<'a, 'x> Reader<'a, 'x> {
                 target,
                 InvalidNetwork,
                 format_args!(
-                    "its path ends at \"{last}\" and not at \"{sink}\"; mend the path, or the target's name"
+                    "its path ends at \"{last}\" and not at \"{sink}\"; fix the path, or the target's name"
                 ),
             ));
         }

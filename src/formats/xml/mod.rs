@@ -114,7 +114,7 @@ fn dialect_of(root: Node, network: Node) -> Result<Dialect> {
         Some(node) => Err(fault(
             node,
             InvalidNetwork,
-            "service-rate is of xTFA's dialect, and the flows are of WoPANets'; write transmission-capacity, or give the network technology=\"FIFO+IS+PK\" and every port a service-rate",
+            "service-rate belongs to the dialect of xTFA, but the flows are in the dialect of WoPANets; write transmission-capacity, or give the network technology=\"FIFO+IS+PK\" and every port a service-rate",
         )),
         None => Ok(Dialect::Wopanets),
     }

@@ -25,7 +25,7 @@ impl<'a, 'x> Reader<'a, 'x> {
             return Err(fault(
                 step,
                 InvalidNetwork,
-                format_args!("no link joins \"{from}\" to \"{to}\"; add it or mend the path"),
+                format_args!("no link joins \"{from}\" to \"{to}\"; add it or fix the path"),
             ));
         };
         if let Some(twin) = direction.twin {
@@ -221,7 +221,7 @@ impl<'a, 'x> Reader<'a, 'x> {
         let to = self.name(ends.to);
         if has_capacity && self.has_wopanets_flows {
             let cause = format_args!(
-                "the file mixes two dialects: flows as in WoPANets, with xTFA's technology or arrival-curve. To xTFA the port to \"{to}\", which has no service-rate, would not delay; give it one, or keep to WoPANets' attributes"
+                "the file mixes two dialects: flows as in WoPANets, with xTFA's technology or arrival-curve. To xTFA the port to \"{to}\", which has no service-rate, would not delay; give it one, or use only the attributes of WoPANets"
             );
             return Err(fault(sender, InvalidNetwork, cause));
         }

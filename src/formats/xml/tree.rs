@@ -38,7 +38,7 @@ pub(super) fn parse(text: &str) -> Result<Document<'_>> {
             Error::on_line(
                 ErrorKind::Syntax,
                 line,
-                format_args!("not valid XML: {cause}; mend it there"),
+                format_args!("not valid XML: {cause}; fix it at that place"),
             )
         }
     })
@@ -174,12 +174,12 @@ impl<'a, 'x> Scope<'a, 'x> {
     pub fn require<T>(&self, key: &str, value: Option<T>) -> Result<T> {
         value.ok_or_else(|| {
             let is_misspelt = |name: &&str| *name != key && strsim::osa_distance(name, key) <= 2;
-            let cure = match self.element().attributes().map(|given| given.name()).find(is_misspelt)
+            let fix = match self.element().attributes().map(|given| given.name()).find(is_misspelt)
             {
                 Some(name) => format!("is \"{name}\" a misspelling of it?"),
                 None => "add it".into(),
             };
-            fault(self.element(), ErrorKind::Syntax, format_args!("{key} is missing; {cure}"))
+            fault(self.element(), ErrorKind::Syntax, format_args!("{key} is missing; {fix}"))
         })
     }
 

@@ -2,7 +2,7 @@
 
 use super::Journey;
 use super::arrivals::{MARGIN, Source};
-use crate::analysis::ports::promise::{Promise, QueueAt};
+use crate::analysis::ports::guarantee::{Guarantee, QueueAt};
 use crate::network::rounding::add_up;
 use crate::network::{HopId, Link, Port, TokenBucket};
 use std::ops::Range;
@@ -95,7 +95,7 @@ impl<'a> Passage<'a> {
             if self.at.network.is_plain(self.at.server, queue) {
                 self.rivals.extend(queue_at.port().links_of(queue));
             } else {
-                let sending_curve = Promise::of(queue_at).sending_curve();
+                let sending_curve = Guarantee::of(queue_at).sending_curve();
                 self.shaped.push(ShapedQueue { hops: queue.hops.clone(), sending_curve });
             }
         }

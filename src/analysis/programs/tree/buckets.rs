@@ -1,4 +1,4 @@
-//! The token buckets that the traffic at a node keeps to.
+//! The token buckets that the traffic at a node conforms to.
 
 use super::detours::Detour;
 use super::shape::{Node, Nodes};

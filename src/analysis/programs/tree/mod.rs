@@ -77,7 +77,7 @@ pub(crate) use sub_paths::SubPathBounds;
 const MAX_VARIABLES: usize = 20_000;
 /// The work that each node of a tree adds to the budget.
 const NODE_ALLOWANCE: u64 = 400_000;
-/// A program is refined while it has at most so many variables for each refinement allowed. On a
+/// A program is refined while it has at most this many variables for each refinement allowed. On a
 /// larger one the work is better spent on other paths.
 const REFINED_VARIABLES: usize = 200;
 /// A refinement that lowers the bound by less than this share is the last.

@@ -35,7 +35,7 @@ pub(super) struct SubPath {
     pub bound: Arc<ChainBound>,
 }
 
-/// Each short chain that some flow crosses whole, but for the trunk itself.
+/// Each short chain that some flow crosses whole, except for the trunk itself.
 pub(super) fn find(
     analyzer: &mut Analyzer,
     known: &mut SubPathBounds,

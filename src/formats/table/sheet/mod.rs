@@ -8,7 +8,7 @@ use super::header::{self, Header};
 use crate::error::{At, Error, ErrorKind, Result, bail};
 use crate::formats::ReadOptions;
 use crate::formats::record::Record;
-use crate::formats::units::{self, Quantity, Unit};
+use crate::formats::units::{Quantity, Unit};
 use crate::formats::vocabulary::folded;
 
 const SEPARATORS: [u8; 3] = [b',', b';', b'\t'];

@@ -1,14 +1,10 @@
 //! Reads a cell as a time, a size or a rate, in the notations that spreadsheets use.
 
-use super::super::columns::{Column, Kind, Meaning, unit_of};
-use super::super::grid::{Cell, Grid, Row, csv_rows};
-use super::super::header::{self, Header};
+use super::super::columns::Meaning;
+use super::super::grid::Row;
 use super::Sheet;
-use crate::error::{At, Error, ErrorKind, Result, bail};
-use crate::formats::ReadOptions;
-use crate::formats::record::Record;
+use crate::error::{Result, bail};
 use crate::formats::units::{self, Quantity, Unit};
-use crate::formats::vocabulary::folded;
 
 /// A bare rate below this is more probably in Mbit/s than in bit/s.
 pub(super) const LEAST_BARE_RATE: f64 = 1e5;

@@ -1,17 +1,12 @@
 //! The rows that limit traffic by its own contract, by its link, and by a shaper that holds it back.
 
-use super::super::Journey;
-use super::super::arrivals::{Arrivals, MARGIN, Source};
-use super::super::ports::Passage;
-use super::super::program::Dimension::{Data, Time};
-use super::super::program::ScaledProgram;
-use super::super::stretches::{Stretch, is_overtaker};
+use super::super::arrivals::{Arrivals, MARGIN};
+use super::super::program::Dimension::Data;
 use super::{Counted, LinkBits, Name, PathProgram, Period, Window};
-use crate::certificate::format::{BusyPeriod, PathProof, PathRow, Span};
-use crate::lp::{DualBound, Terms, Var};
-use crate::network::rounding::{add_up, div_up, mul_up};
-use crate::network::{HopId, Link, Network, SenderKey};
-use std::collections::BTreeMap;
+use crate::certificate::format::{BusyPeriod, PathRow, Span};
+use crate::lp::{Terms, Var};
+use crate::network::Link;
+use crate::network::rounding::{add_up, mul_up};
 
 impl PathProgram<'_> {
     /// Σ bits + own bits ≤ each line above the arrivals of the last of the [`Self::hop_sets`].

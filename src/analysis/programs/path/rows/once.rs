@@ -6,20 +6,13 @@
 //! ahead at all the ports together by what the stream can bring in one window that covers them all.
 //! `docs/path.md` proves that no frame is counted twice.
 
-use super::super::Journey;
-use super::super::arrivals::{Arrivals, MARGIN, Source};
-use super::super::ports::Passage;
-use super::super::program::Dimension::{Data, Time};
-use super::super::program::ScaledProgram;
-use super::super::stretches::{Stretch, is_overtaker};
+use super::super::arrivals::{Arrivals, MARGIN};
 use super::{Counted, PathProgram, Period, Window};
-use crate::certificate::format::{BusyPeriod, PathProof, PathRow, Span};
-use crate::lp::{DualBound, Terms, Var};
-use crate::network::rounding::{add_up, div_up, mul_up};
-use crate::network::{HopId, Link, Network, SenderKey};
-use std::collections::BTreeMap;
+use crate::certificate::format::BusyPeriod;
+use crate::lp::Var;
+use crate::network::rounding::mul_up;
 
-/// Once rows that start after a stretch's first port span at most so many ports.
+/// Once rows that start after a stretch's first port span at most this many ports.
 pub(super) const MAX_INNER_SPAN: usize = 3;
 
 impl PathProgram<'_> {

@@ -1,17 +1,8 @@
 //! The rows that a dual solution uses, in the form that a certificate holds.
 
-use super::super::Journey;
-use super::super::arrivals::{Arrivals, MARGIN, Source};
-use super::super::ports::Passage;
-use super::super::program::Dimension::{Data, Time};
-use super::super::program::ScaledProgram;
-use super::super::stretches::{Stretch, is_overtaker};
 use super::{Counted, Name, PathProgram};
-use crate::certificate::format::{BusyPeriod, PathProof, PathRow, Span};
-use crate::lp::{DualBound, Terms, Var};
-use crate::network::rounding::{add_up, div_up, mul_up};
-use crate::network::{HopId, Link, Network, SenderKey};
-use std::collections::BTreeMap;
+use crate::certificate::format::{PathProof, PathRow};
+use crate::lp::DualBound;
 
 impl PathProgram<'_> {
     pub fn stated(&self, dual: &DualBound<usize>) -> PathProof {

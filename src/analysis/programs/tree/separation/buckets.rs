@@ -10,16 +10,10 @@
 //! is two nodes of the tree.
 
 use super::super::buckets::BucketId;
-use super::super::cover::least_cover;
 use super::super::detours::Detour;
-use super::super::rows::{Leg, Name, Run, TreeProgram};
-use super::super::sub_paths::SubPath;
-use super::super::variables::Ages;
+use super::super::rows::{Leg, Name, Run};
 use super::{Separation, StretchData};
 use crate::certificate::format::{DateId, NodeId};
-use crate::lp::TOLERANCE;
-use index_vec::{IndexVec, index_vec};
-use std::ops::Range;
 
 /// How far a bucket's data from some date on can be above its rate, and where that run goes next.
 #[derive(Debug, Clone, Copy, Default)]

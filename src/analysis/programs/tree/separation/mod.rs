@@ -5,7 +5,7 @@ mod buckets;
 use super::buckets::BucketId;
 use super::cover::least_cover;
 use super::detours::Detour;
-use super::rows::{Leg, Name, Run, TreeProgram};
+use super::rows::{Name, TreeProgram};
 use super::sub_paths::SubPath;
 use super::variables::Ages;
 use crate::certificate::format::{DateId, NodeId};

@@ -1,4 +1,4 @@
-//! What a port promises to one of its queues. This is the analysis's only place that tells the kinds
+//! The service that a port guarantees to one of its queues. This is the analysis's only place that tells the kinds
 //! of queue apart. The rest gets a service curve and an output curve from here.
 
 mod credits;
@@ -66,7 +66,7 @@ pub(crate) struct ClassService {
 }
 
 #[derive(Debug, Clone)]
-pub(crate) enum Promise<'a> {
+pub(crate) enum Guarantee<'a> {
     /// All that the higher classes leave.
     Leftover,
     /// Its idle slope, less what its credit can rise to.
@@ -89,7 +89,7 @@ enum Rivalry {
     HeldBack(Option<TokenBucket>),
 }
 
-impl<'a> Promise<'a> {
+impl<'a> Guarantee<'a> {
     pub fn of(at: QueueAt<'a>) -> Self {
         let class = at.queue().class;
         if at.network.server(at.server).is_behind_best_effort(class) {
@@ -213,8 +213,8 @@ impl Rivalry {
     fn of(higher: QueueAt, gate: Option<Gate>) -> Self {
         if gate.is_some_and(|gate| !gate.overlaps(higher.queue())) {
             Self::Never
-        } else if Promise::has_credit(higher) {
-            let sent = Promise::of(higher).sending_curve();
+        } else if Guarantee::has_credit(higher) {
+            let sent = Guarantee::of(higher).sending_curve();
             Self::HeldBack(sent.filter(|sent| sent.burst.is_finite()))
         } else if gate.is_none_or(|gate| gate.is_shared_with(higher)) {
             Self::Direct

@@ -1,14 +1,13 @@
-//! For rules 2 and 3: what a port promises to one of its queues. This is the checker's only place
+//! For rules 2 and 3: the service that a port guarantees to one of its queues. This is the checker's only place
 //! that tells the kinds of queue apart.
 
 mod credit;
 mod service;
 
-use super::exact::{Curve, Exact, Line, Service, exact};
-use super::facts::{Facts, FifoService, fixed_latency, variation};
-use super::format::QueueEntry;
-use super::gates::{Cycle, OpenSpan, Served, guard_bands};
-use crate::error::{At, Error, Result, bail};
+use super::exact::{Exact, exact};
+use super::facts::{Facts, variation};
+use super::gates::Cycle;
+use crate::error::{Result, bail};
 use crate::network::{Flow, Scheduler, Selector, Server};
 
 /// What decides when a queue may send.
@@ -28,7 +27,7 @@ pub(super) fn class_at(server: &Server, flow: &Flow) -> u8 {
 }
 
 impl Facts<'_> {
-    /// An idle slope is the file's, but for a load that exceeds it by the inputs' rounding.
+    /// The idle slope is the file's, unless the load exceeds it only by the rounding of the inputs.
     pub fn selection(&self, queue: usize) -> Result<Selection> {
         let server = self.queues[queue].server;
         let class = self.queues[queue].class;
@@ -79,7 +78,7 @@ impl Facts<'_> {
         let is_at_its_source =
             self.hops[hop].parent.is_none() && variation(self.server_at(queue))?.is_zero();
         if !is_at_its_source && !self.is_regulated(queue) {
-            bail!(Rejected, "hop {hop} feeds a regulator, and need not keep to its bucket");
+            bail!(Rejected, "hop {hop} feeds a regulator, and may exceed its token bucket");
         }
         Ok(self.queue_delay(queue)? - self.time_beside(queue)?)
     }

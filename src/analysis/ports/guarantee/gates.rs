@@ -11,7 +11,7 @@
 //! longer fits, and waits 10 + 800 µs. So U is 0 up to 810 µs, and then rises for 200 µs: twenty
 //! whole frames fit.
 
-use super::{Promise, QueueAt};
+use super::{Guarantee, QueueAt};
 use crate::analysis::ports::curve::{Curve, Ramp};
 use crate::network::rounding::{add_up, div_down, div_up, mul_down, mul_up, sub_down};
 use crate::network::{GateList, NANOSECONDS, Opening, Queue, RateLatency};
@@ -82,7 +82,7 @@ impl Gate<'_> {
     /// Whether a higher queue is served just when this one could be: it has the same gate, and no
     /// credit. The two then have one busy period, and its arrivals bound what it takes.
     pub fn is_shared_with(self, higher: QueueAt) -> bool {
-        self.list.are_alike(self.class, higher.queue().class) && !Promise::has_credit(higher)
+        self.list.are_alike(self.class, higher.queue().class) && !Guarantee::has_credit(higher)
     }
 
     /// All of each opening.
@@ -185,7 +185,7 @@ impl Gate<'_> {
 impl GuardBands {
     /// Each opening is given as its length and the guard band at its end, in nanoseconds.
     ///
-    /// With the shut time cut out, σ is the most by which the bands run ahead of their mean.
+    /// With the closed time cut out, σ is the most by which the bands run ahead of their mean.
     pub fn of(openings: &[(f64, f64)]) -> Self {
         let open: f64 = openings.iter().map(|(length, _)| length).sum();
         let share = openings.iter().map(|(_, band)| band).sum::<f64>() / open;

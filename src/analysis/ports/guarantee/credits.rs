@@ -5,7 +5,7 @@
 //! frame may start only at a credit of zero or more. While the class's gate is closed, it stands still.
 
 use super::gates::{Gate, GuardBands, Timetable};
-use super::{ClassService, Promise, QueueAt};
+use super::{ClassService, Guarantee, QueueAt};
 use crate::analysis::ports::PortBounds;
 use crate::analysis::ports::curve::Service;
 use crate::analysis::ports::traffic::Traffic;
@@ -155,7 +155,7 @@ pub(crate) fn credit_shaping(
 
     let sent = Credit::on_top(network, server, level).map(Credit::sending_curve).or_else(|| {
         let bounds = bounds.filter(|_| !network.is_back_link(server, first.server))?;
-        Promise::of(QueueAt { network, bounds, server, level }).sending_curve()
+        Guarantee::of(QueueAt { network, bounds, server, level }).sending_curve()
     });
     let sent = sent?.after(network.port(first.server).variation);
 

@@ -4,10 +4,9 @@
 use super::super::exact::{Curve, Exact, Line, Service, exact};
 use super::super::facts::{Facts, FifoService, fixed_latency, variation};
 use super::super::format::QueueEntry;
-use super::super::gates::{Cycle, OpenSpan, Served, guard_bands};
+use super::super::gates::{Cycle, OpenSpan, Served};
 use super::Selection;
 use crate::error::{At, Error, Result, bail};
-use crate::network::{Flow, Scheduler, Selector, Server};
 
 pub(super) fn rate_latency(rate: Exact, latency: &Exact) -> Curve {
     Line::new(-(&rate * latency), rate).into()

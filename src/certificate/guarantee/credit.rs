@@ -1,12 +1,10 @@
 //! The checker's own limits on the credit of a credit-based shaper. `docs/tsn.md` derives the formula.
 
-use super::super::exact::{Curve, Exact, Line, Service, exact};
-use super::super::facts::{Facts, FifoService, fixed_latency, variation};
-use super::super::format::QueueEntry;
-use super::super::gates::{Cycle, OpenSpan, Served, guard_bands};
+use super::super::exact::{Exact, Line};
+use super::super::facts::Facts;
+use super::super::gates::{Cycle, OpenSpan, guard_bands};
 use super::Selection;
-use crate::error::{At, Error, Result, bail};
-use crate::network::{Flow, Scheduler, Selector, Server};
+use crate::error::{Result, bail};
 
 /// The limits of a credit-based shaper's credit.
 pub(in crate::certificate) struct CreditLimits {
@@ -41,7 +39,7 @@ impl Facts<'_> {
         }
     }
 
-    /// A credit's limits need every class that is ever open with it to open and shut with it.
+    /// A credit's limits need every class that is ever open with it to open and close with it.
     fn check_gate_is_shared(&self, queue: usize, cycle: &Cycle) -> Result<()> {
         let own = self.queues[queue].class;
         let higher =
@@ -104,7 +102,7 @@ impl Facts<'_> {
             hindrance = hindrance.plus(&Line::new(&rate * bands.offset, &rate * bands.slope));
         }
 
-        // Slopes that fill the port but for the inputs' rounding are taken as filling it.
+        // Slopes that fill the port to within the rounding of the inputs are taken as filling it.
         let rate_left = &rate - hindrance.slope;
         if rate_left <= Exact::ZERO || (!is_static && rate_left < idle_slope) {
             bail!(Rejected, "a credit has no limit");

@@ -1,7 +1,7 @@
 //! Regulators (IEEE 802.1Qcr, asynchronous traffic shaping).
 //!
 //! A regulator holds its first frame until that frame's flow has the tokens. So what it lets into the
-//! queue keeps to each flow's own bucket, whatever came before, and a ring needs no fixed point.
+//! queue conforms to each flow's own bucket, whatever came before, and a ring needs no fixed point.
 //!
 //! It adds nothing to the *worst* delay of the FIFO queue before it (Le Boudec, "A theory of traffic
 //! regulators for deterministic networks", 2018). But any of its frames can inherit that worst delay.
@@ -12,7 +12,7 @@ use crate::analysis::ports::PortBounds;
 use crate::network::rounding::add_up;
 use crate::network::{HopId, Network};
 
-/// The longest time from the arrival at `hop` until the regulator after it lets a frame go, but for
+/// The longest time from the arrival at `hop` until the regulator after it releases a frame, not counting
 /// the propagation and the next switch's latency.
 pub(in crate::analysis::ports) fn inherited_delay(
     network: &Network,
