@@ -169,7 +169,9 @@ impl Facts<'_> {
         let then_sending = |size: &Exact| &delay.through - size / &rate;
 
         // (a) The longest wait of any size, and then the largest frame.
-        let release = if flow.periodic.is_some() { &largest } else { &least };
+        // Only a staircase counts every frame as the largest. Behind a regulator there may be none.
+        let is_periodic = self.releases(hop)?.is_some();
+        let release = if is_periodic { &largest } else { &least };
         let any_size = own(release, if by_first_bit { largest_on_link } else { &least });
         let mut ways = vec![(&any_size, then_sending(&largest))];
 
@@ -181,7 +183,7 @@ impl Facts<'_> {
         // (c) The largest frame, which is the worst over a link that is no slower than the port.
         let as_largest = own(&largest, &largest);
         let is_fast = waits.link.capacity.as_ref().is_some_and(|capacity| *capacity >= rate);
-        if flow.periodic.is_some() && !by_first_bit && is_fast {
+        if is_periodic && !by_first_bit && is_fast {
             ways.push((&as_largest, then_sending(&largest)));
         }
 

@@ -202,5 +202,8 @@ fn the_checker_rejects_a_port_delay_that_is_a_little_too_low() {
             accepted.push((seed, kind, verdict));
         }
     }
-    assert!(accepted.len() <= 2, "{accepted:?}");
+
+    // Behind a regulator, a small frame can wait for the rest of its own stream's bucket.
+    assert!(accepted.iter().all(|(_, kind, _)| *kind != Kind::Regulators), "{accepted:?}");
+    assert!(accepted.len() <= 1, "{accepted:?}");
 }
