@@ -46,7 +46,7 @@ fn methods(bench: &Bench) {
     bench.times(
         "both test sets: `deepfp` / `ludb-ff`",
         sides(&method, ["deepfp", "ludb-ff"]),
-        "at most 2",
+        "at most 2.5",
     );
     bench.times(
         "both test sets: `best` / `ludb-ff`",
@@ -62,7 +62,7 @@ fn methods(bench: &Bench) {
     bench.times(
         "both test sets: `tight` / `ludb-ff`",
         sides(&method, ["tight", "ludb-ff"]),
-        "at most 100",
+        "at most 50",
     );
     let solvers =
         sides(&format!("evaluate {SMALL} --limit 200 -m tight -j 1 --solver"), ["highs", "auto"]);

@@ -51,6 +51,7 @@ pub struct NetworkFile {
     /// The nodes, cables and streams, for a format that describes them.
     pub physical: Option<PhysicalNetwork>,
     /// For each port of the physical network, the server that stands for it, if flows cross it.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the drawings use it"))]
     pub(crate) server_ids: Vec<Option<ServerId>>,
     pub(crate) is_stream_table: bool,
 }

@@ -160,7 +160,7 @@ fn what_cannot_be_designed_is_refused_and_no_input_is_replaced() {
         ("s.csv --out d.csv --fail S1-S9", &["S1-S9", "no link"]),
         ("s.csv --out d.csv --choose slopes", &["--links-out"]),
         ("s.csv --out d.csv --choose slopes --links-out n.csv", &["--idle-slope"]),
-        ("line.json --out d.csv", &["line.json", "no stream table"]),
+        ("line.json --out d.csv", &["line.json", "not a stream table"]),
     ] {
         desk.refuses(&format!("design {arguments} {FLAGS}"), words);
     }
@@ -278,4 +278,23 @@ fn on_small_networks_it_finds_the_best_of_all_choices() {
     }
     println!("the best was found on {found} of {networks}");
     assert!(100 * found >= 95 * networks);
+}
+
+#[test]
+fn xml_is_written_as_tables_that_have_the_bounds_that_design_printed() {
+    let desk = Desk::with("a.xml", include_str!("../../examples/aircraft.xml"));
+    let printed = desk.ok("design a.xml --out d.csv --links-out l.csv --format json").json();
+    assert_eq!(printed["flows"], json!(flows(&desk, 0, "d.csv --links l.csv")));
+    assert!(!desk.ok("analyze d.csv --links l.csv").out.contains("does not matter"));
+
+    // A design that may change nothing describes the network of the XML file.
+    desk.ok("design a.xml --choose routes --fewest-changes --out same.csv --links-out same-l.csv");
+    let bounds = |input: &str| -> Vec<f64> {
+        flows(&desk, 0, input).iter().map(|flow| flow["bound"].as_f64().unwrap()).collect()
+    };
+    let (of_tables, of_xml) = (bounds("same.csv --links same-l.csv"), bounds("a.xml"));
+    assert_eq!(of_tables.len(), 9);
+    for (of_table, of_xml) in of_tables.iter().zip(of_xml) {
+        assert!((of_table / of_xml - 1.0).abs() < 1e-9, "{of_table} and {of_xml}");
+    }
 }

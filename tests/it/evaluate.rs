@@ -94,7 +94,7 @@ fn a_rerun_never_mixes_settings_or_networks_nor_replaces_another_file() {
     desk.refuses("evaluate set.jsonl --results r.csv", &["r.csv", "n0", "has changed"]);
     assert_eq!(desk.bytes("r.csv"), before);
     desk.write("notes.csv", "a,b\n1,2\n");
-    desk.refuses("evaluate set.jsonl --results notes.csv", &["notes.csv", "no results file"]);
+    desk.refuses("evaluate set.jsonl --results notes.csv", &["notes.csv", "not a results file"]);
     desk.refuses("evaluate set.jsonl --method deepfb", &["deepfb", "\"deepfp\""]);
 }
 

@@ -92,7 +92,7 @@ fn an_output_must_start_from_the_burst_of_its_own_flows() {
         sources.arrival(1, 1, output)
     };
     proof(1).assert_passes();
-    proof(0).assert_fails("input is of other hops");
+    proof(0).assert_fails("input arrival holds other hops");
 }
 
 #[test]
@@ -106,7 +106,7 @@ fn a_sub_path_row_must_be_at_the_node_where_its_tandem_ends() {
         draft.bound("tree", json!({"nodes": nodes, "rows": [row]}))
     };
     proof(1).assert_passes();
-    proof(0).assert_fails("no chain");
+    proof(0).assert_fails("not a chain");
 }
 
 #[test]

@@ -67,24 +67,24 @@ impl Paths {
 
     /// A macro's arguments are only tokens, in which a path is names that are joined by colons.
     fn add_tokens(&mut self, tokens: TokenStream) {
-        let mut path = Vec::new();
+        let mut paths = Vec::<Vec<String>>::new();
         let mut colons = 0;
         for token in tokens {
             match token {
                 TokenTree::Punct(punct) if punct.as_char() == ':' => colons += 1,
-                TokenTree::Ident(name) if std::mem::take(&mut colons) == 2 => {
-                    path.push(name.to_string())
-                }
-                TokenTree::Ident(name) => {
-                    self.add(std::mem::replace(&mut path, vec![name.to_string()]))
-                }
+                TokenTree::Ident(name) => match (std::mem::take(&mut colons), paths.last_mut()) {
+                    (2, Some(path)) => path.push(name.to_string()),
+                    _ => paths.push(vec![name.to_string()]),
+                },
                 TokenTree::Group(group) if group.delimiter() != Delimiter::None => {
                     self.add_tokens(group.stream())
                 }
                 _ => colons = 0,
             }
         }
-        self.add(path);
+
+        // A single name, as in `pub(crate)`, imports nothing.
+        paths.into_iter().filter(|path| path.len() > 1).for_each(|path| self.add(path));
     }
 
     /// Those that start with `crate` or `super`, as paths from the crate's root.

@@ -80,10 +80,13 @@ fn the_starter_config_clearly_beats_its_own_start() {
     };
     let start = gap("--out start --set steps=1 --set optimiser.learning_rate=1e-9");
     let end = gap("--out end --set steps=300");
-    let built_in = gap(
-        "--out built-in --set steps=1 --set optimiser.learning_rate=1e-9 --set init_from=built-in",
+
+    // marks.ckpt has the same rules and the same model, and has trained for 54,000 steps.
+    desk.write("marks.ckpt", include_bytes!("../../checkpoints/marks.ckpt"));
+    let trained = gap(
+        "--out trained --set steps=1 --set optimiser.learning_rate=1e-9 --set init_from=marks.ckpt",
     );
-    assert!(end > 0.75 * built_in && end > start + 3.0, "from {start} to {end}, of {built_in}");
+    assert!(end > 0.75 * trained && end > start + 3.0, "from {start} to {end}, of {trained}");
     assert_eq!(desk.rows("end/metrics.csv").len(), 300);
     desk.write("n.json", LINE);
     desk.ok("analyze n.json --checkpoint end");

@@ -211,7 +211,7 @@ fn a_row_whose_conditions_fail_is_rejected_for_that_reason() {
                 (row["node"], row["row"]["detour"]["near"]) =
                     (row["row"]["detour"]["near"].clone(), row["node"].clone())
             },
-            "detour is none",
+            "detour does not exist",
         ),
         (
             "bucket",
@@ -222,7 +222,7 @@ fn a_row_whose_conditions_fail_is_rejected_for_that_reason() {
         (
             "sub-path",
             |row| row["row"]["sub-path"]["tandem"]["servers"].as_array_mut().unwrap().reverse(),
-            "no chain",
+            "not a chain",
         ),
     ];
 

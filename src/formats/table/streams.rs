@@ -171,7 +171,7 @@ impl<'a> Reader<'a> {
         use Meaning::*;
         let sheet = self.sheet;
         let numbers = [Period, Jitter, MaxJitter, MaxFrame, MinFrame, Payload, MinPayload];
-        for meaning in numbers.into_iter().chain([Frames, Class, Pcp, Type, Fixed]) {
+        for meaning in numbers.into_iter().chain([OnWire, Frames, Class, Pcp, Type, Fixed]) {
             let text = sheet.text(row, meaning);
             let of_first = sheet.text(first, meaning);
             sheet.claim(row, meaning);
