@@ -1,7 +1,5 @@
 """The trainer's method in PyTorch, as a baseline to edit: REINFORCE with UREX, ε-greedy exploration
-and a curriculum. docs/training.md has the formulas.
-
-Usage: python reinforce.py [TEST_SET]... [--curriculum FILE] [--seed S] [--results FILE.csv]
+and a curriculum. docs/training.md has the formulas, and --help lists the arguments.
 """
 
 import argparse
@@ -17,10 +15,8 @@ from deepfp.ggnn import Ggnn, log_probabilities
 CURRICULUM = Path(__file__).parents[2] / "curricula" / "default.toml"
 INSTANCES, DRAWS, LEARNING_RATE = 32, 16, 3e-3
 EPSILON, TAU, DAMPING = 0.05, 0.1, 0.01
-# The share of the steps after which each next stage of the curriculum starts.
-STAGE_ENDS = [0.1, 0.35, 0.75]
-# A uniform draw counts as at most this many nats less probable than the policy's own draws.
-MAX_EXTRA_SURPRISE = 20.0
+STAGE_ENDS = [0.1, 0.35, 0.75]  # Each stage of the curriculum ends at this share of the steps.
+MAX_EXTRA_SURPRISE = 20.0  # This caps a uniform draw's −log μ, over that of the policy's draws.
 
 
 def sum_by_instance(values: Tensor, batch: deepfp.Batch) -> Tensor:

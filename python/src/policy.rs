@@ -36,7 +36,7 @@ impl Method {
         let call = move |batch| {
             Python::attach(|py| {
                 let scores = score.bind(py).call1((Batch::new(batch, Default::default()),))?;
-                let scores: PyReadonlyArray1<f64> = scores.extract().map_err(PyErr::from)?;
+                let scores: PyReadonlyArray1<f64> = scores.extract()?;
                 PyResult::Ok(scores.as_array().to_vec())
             })
             .map_err(|cause| cause.to_string().into())

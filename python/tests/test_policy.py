@@ -27,22 +27,29 @@ def test_a_policy_gets_the_gap_of_its_rewards_over_all_flows(networks, encoding,
     def first_step(batch):
         return batch.option == 1
 
-    (summary,) = deepfp.evaluate(
-        networks, deepfp.Policy(first_step, "one", encoding, bursts=bursts)
-    )
+    policy = deepfp.Policy(first_step, "one", encoding, bursts=bursts)
+    (summary,) = deepfp.evaluate(networks, policy)
     assert summary["flows"] == sum(len(network.flows) for network in networks)
     assert summary["gap_interval_percent"][0] < summary["mean_gap_percent"]
 
+    def gaps_of(method):
+        return {
+            (network.name, row["flow"]): 1 - row["bound"] / row["baseline"]
+            for network in networks
+            for row in deepfp.analyze(network, method)
+        }
+
+    gaps = gaps_of(policy)
+    assert summary["mean_gap_percent"] == pytest.approx(100 * np.mean(list(gaps.values())))
+
     # A flow with no choice has the bound of `ludb-ff`, or with joint bursts that of `joint`.
-    gaps = {}
-    for network in networks:
-        for row in deepfp.analyze(network, "ludb-ff" if bursts == "separate" else "joint"):
-            gaps[network.name, row["flow"]] = 1 - row["bound"] / row["baseline"]
+    expected = gaps_of("ludb-ff" if bursts == "separate" else "joint")
     for batch in deepfp.Task(datasets=networks, encoding=encoding, bursts=bursts).every_flow():
         rewards = batch.rewards(np.ones(len(batch.options), dtype=int))
-        assert rewards.min() > -1
-        gaps.update(zip(zip(batch.network, batch.flow, strict=True), rewards, strict=True))
-    assert summary["mean_gap_percent"] == pytest.approx(100 * np.mean(list(gaps.values())))
+        expected.update(zip(zip(batch.network, batch.flow, strict=True), rewards, strict=True))
+
+    # Rewards are clipped at −1, and gaps are not.
+    assert {flow: max(gap, -1) for flow, gap in gaps.items()} == pytest.approx(expected)
 
 
 def test_its_bounds_are_certified_and_reported(examples, tmp_path, networks, binary):

@@ -44,9 +44,8 @@ impl Router {
             exits,
         };
         for branch in streams.iter().flat_map(|stream| &stream.branches) {
-            if !router.distances.contains_key(&branch.sink) {
-                router.distances.insert(branch.sink, distances_to(topology, branch.sink, &senders));
-            }
+            let distances = || distances_to(topology, branch.sink, &senders);
+            router.distances.entry(branch.sink).or_insert_with(distances);
         }
         router
     }

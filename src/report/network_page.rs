@@ -89,7 +89,7 @@ pub(crate) fn network_page(findings: &Findings) -> Result<String> {
         assumed_heading => ASSUMED,
         assumed => file.notes,
         timelines => witnesses.iter().take(MAX_TIMELINES).map(|witness| timeline::draw(&file.network, witness)).collect::<Vec<_>>(),
-        tandems => rows.flows.iter().filter_map(|row| Some(tandem::draw(&row.flow, &row.sink, row.explanation?))).collect::<Vec<_>>(),
+        tandems => rows.flows.iter().filter_map(|row| Some(tandem::draw(row.flow, row.sink, row.explanation?))).collect::<Vec<_>>(),
         all_timelines => witnesses.len(),
         scales => [scale("load", "Load", LOAD), scale("slack", "Least slack, of the deadline", SLACK)],
         map => layout::draw(file, |id| on_the_map.get(&id).cloned()),

@@ -75,7 +75,7 @@ fn a_resume_may_change_the_solver_and_is_told_how_to_change_the_rest() {
     desk.refuses("train --resume --out run --set objective.tau=0", &["objective.tau", "init_from"]);
 
     for step in ["000005", "000010", "000015"] {
-        deepfp::policy::Policy::load(desk.path(&format!("run/step-{step}.ckpt"))).unwrap();
+        deepfp::policy::Policy::load(desk.path(format!("run/step-{step}.ckpt"))).unwrap();
     }
 }
 
