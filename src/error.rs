@@ -1,4 +1,5 @@
-//! The one error type: a kind for programs, and for people a cause that names the place and the fix.
+//! The library's error type. It has a kind for programs, and a message for people that names the place and
+//! the fix.
 
 use std::any::Any;
 use std::fmt::{self, Display};
@@ -29,13 +30,13 @@ struct Details {
 pub enum ErrorKind {
     /// The system refused to read or write; [`Error::io`] has its reason.
     Io,
-    /// A file is not of its format; [`Error::line`] has the place where there is one.
+    /// A file does not follow its format. [`Error::line`] has the place, if there is one.
     Syntax,
     /// The network contradicts itself: a negative rate, an unknown server, a repeated name.
     InvalidNetwork,
-    /// The input is sound, and uses something that this release does not cover.
+    /// The input is valid, but uses something that this release does not support.
     Unsupported,
-    /// A limit on size or time was passed.
+    /// A limit on size or time was exceeded.
     Limit,
     /// A setting or an argument is out of range, or does not fit what is already stored.
     Usage,
@@ -45,7 +46,8 @@ pub enum ErrorKind {
     Failed,
     /// The caller asked for the work to stop.
     Interrupted,
-    /// A delay that happens is above its bound, so deepfp is wrong; [`Error::schedules`] has the proof.
+    /// A delay that can really happen is above its bound, so deepfp has a bug. [`Error::schedules`] has the
+    /// evidence.
     Unsound,
 }
 
@@ -186,7 +188,7 @@ impl<T, E: Display + Any> At<T> for Result<T, E> {
     }
 }
 
-/// Spells out control and direction characters, so that a name cannot drive a terminal.
+/// Escapes control and direction characters, so that a name cannot control a terminal.
 pub(crate) fn printable(text: &str) -> String {
     let mut shown = String::with_capacity(text.len());
     for c in text.chars() {

@@ -19,8 +19,8 @@
 //! # Ok::<(), deepfp::Error>(())
 //! ```
 //!
-//! To try prolongations of your own, implement [`analysis::Strategy`]. To train a model of your own,
-//! see [`task`]. With `default-features = false`, all but the trainer and the command is built.
+//! To try prolongations of your own, implement [`analysis::Strategy`]. To train a model of your own, see
+//! [`task`]. With `default-features = false`, everything except the trainer and the command is built.
 
 #![deny(missing_docs)]
 

@@ -1,5 +1,5 @@
-//! The threads behind the analyses: a map that keeps the order of its items, and holds few of them
-//! at a time. So no result depends on the number of threads.
+//! The threads behind the analyses. They provide a map that keeps the order of its items and holds few of
+//! them at a time, so no result depends on the number of threads.
 //!
 //! rayon, which the trainer uses, cannot do this: it hands over a stream's results in order only
 //! once all are done, and an evaluation writes each row as it comes, in constant memory.

@@ -1,4 +1,5 @@
-//! Files that survive a kill: whole files that are replaced at once, and logs whose torn end is dropped.
+//! Files that survive a kill. Whole files are replaced atomically, and a log's incomplete last line is
+//! dropped.
 
 use crate::error::{At, Result};
 use std::fs::File;
@@ -14,7 +15,7 @@ pub(crate) struct Replacement {
 
 #[cfg(feature = "train")]
 impl Replacement {
-    /// It is named after the file. Two writers of one file need different suffixes.
+    /// Creates a draft that is named after the file. Two writers of one file need different suffixes.
     pub fn new(path: &Path, suffix: &str) -> std::io::Result<Self> {
         // Opened in the usual way, so that it gets the usual permissions.
         let create = |draft: &Path| File::create(draft);

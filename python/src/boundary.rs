@@ -1,4 +1,4 @@
-//! Python's habits: the GIL is released, Ctrl-C stops the work, and faults become exceptions.
+//! Follows Python's conventions: the GIL is released, Ctrl-C stops the work, and errors become exceptions.
 
 use deepfp::analysis::Interrupt;
 use pyo3::prelude::*;

@@ -1,4 +1,4 @@
-//! What an analysis ends with.
+//! The result of an analysis: a bound, or the reason why there is none.
 
 use crate::certificate::format::Proof;
 
@@ -6,7 +6,7 @@ use crate::certificate::format::Proof;
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Bound {
-    /// Seconds for a delay and bits for a burst; infinite under overload.
+    /// The bound, in seconds for a delay and in bits for a burst. It is infinite under overload.
     pub value: f64,
     /// False if a limit on work left some cut sets or arrival bounds untried.
     pub exhaustive: bool,
@@ -43,7 +43,7 @@ pub enum Stop {
     /// The method needs each switch's latency to keep the order of all frames.
     #[error("the method cannot follow a switch whose latency varies")]
     VaryingLatency,
-    /// The method needs FIFO servers, and a port with a regulator is none.
+    /// The method needs FIFO servers, and a port with a regulator is not FIFO.
     #[error("the method cannot follow traffic through a regulator")]
     Regulated,
 }

@@ -8,9 +8,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-/// The work that all analyzers of a network start with together, and can save up.
+/// The work budget that the analyzers of a network start with. It is also the most that they can save.
 const SAVINGS: u64 = 1_500_000_000;
-/// The work that each path adds.
+/// The work that each path adds to the budget.
 const PATH_ALLOWANCE: u64 = 600_000;
 
 /// Lets another thread stop long work. Clones share one flag.
@@ -23,7 +23,7 @@ impl Interrupt {
         self.0.store(true, Ordering::Relaxed);
     }
 
-    /// Lets work go on again.
+    /// Clears the flag, so that work can start again.
     pub fn clear(&self) {
         self.0.store(false, Ordering::Relaxed);
     }
@@ -32,10 +32,10 @@ impl Interrupt {
         self.0.load(Ordering::Relaxed)
     }
 
-    /// For work of your own that is to stop with the library's.
+    /// Lets your own work stop together with the library's.
     ///
     /// # Errors
-    /// It has been raised.
+    /// The interrupt has been raised.
     pub fn check(&self) -> crate::Result<()> {
         if self.is_raised() {
             crate::error::bail!(Interrupted, "interrupted");
@@ -49,13 +49,13 @@ pub(crate) struct Budget {
     spent: u64,
     allowed: u64,
     savings: u64,
-    /// The work on the current tandem alone. It does not depend on what the memo holds.
+    /// The work spent on the current tandem alone. It does not depend on what the memo holds.
     pub spent_on_tandem: u64,
     /// Whether nothing has been left untried in the bound being computed.
     pub is_exhaustive: bool,
     pub time_limit: Option<Duration>,
     deadline: Option<Instant>,
-    /// While set, work is never ended, only cut short.
+    /// While this is set, a spent budget shortens the work but never aborts it.
     pub must_finish: bool,
     pub interrupt: Interrupt,
     /// The time spent in the policy's neural network. It is reported, and limits nothing.
@@ -119,15 +119,16 @@ impl Budget {
         }
     }
 
-    /// Whether too little is left for a step that cannot stop half way. A debt is forgiven at the next
-    /// path, so each path would else take one such step, however large.
+    /// Whether too little budget is left for a step that cannot be stopped half way. An overdrawn budget is
+    /// reset for the next path, so without this check every path could take one such step, however large.
     pub fn is_short_of(&mut self, work: usize) -> bool {
         let is_short = self.spent + work as u64 > self.allowed;
         self.is_exhaustive &= !is_short;
         is_short || self.runs_out()
     }
 
-    /// Whether the work is spent. The caller then leaves something untried, and the bound says so.
+    /// Whether the budget is spent. The caller then skips some work, and the bound is marked as not
+    /// exhaustive.
     pub fn runs_out(&mut self) -> bool {
         let is_spent = self.spent > self.allowed || self.interrupt.is_raised();
         self.is_exhaustive &= !is_spent;

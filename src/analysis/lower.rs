@@ -1,4 +1,4 @@
-//! Frames, classes and credits as FIFO servers of a fluid.
+//! Lowers a network with frames, classes and credits to FIFO servers of a fluid.
 //!
 //! Each queue of each port becomes one rate-latency server. LUDB-FF, the policy and the
 //! whole-network programs then apply unchanged, and know nothing of what was lowered.
@@ -8,7 +8,7 @@ use super::ports::guarantee::credit_shaping;
 use crate::network::rounding::add_up;
 use crate::network::{Hop, HopTable, Network, Queue, RateLatency, Server, ServerId};
 
-/// Whether the network is one of FIFO servers of a fluid as it stands.
+/// Whether the network already consists only of FIFO servers of a fluid.
 pub(crate) fn is_fluid_fifo(network: &Network) -> bool {
     let is_fluid = |server: &Server| !server.has_frames() && server.propagation == 0.0;
     network.servers().iter().all(is_fluid) && !network.has_classes()
@@ -31,7 +31,8 @@ fn queue_as_server(network: &Network, id: ServerId, queue: &Queue, service: Rate
         _ => format!("{}, class {}", server.name, queue.class),
     };
 
-    // A regulator reorders its queue's links, so the two are no FIFO server. This one serves nothing.
+    // A regulator reorders the traffic of its queue's links, so the two together are not a FIFO server. The
+    // server that stands for them guarantees no service.
     if server.regulates(queue.class) {
         return Server::new(name, 0.0, 0.0);
     }
@@ -48,8 +49,8 @@ fn queue_as_server(network: &Network, id: ServerId, queue: &Queue, service: Rate
     Server::new(name, service.rate, latencies.into_iter().fold(0.0, add_up))
 }
 
-/// The network with a FIFO server for each queue, given the service that each is left with.
-/// Flows, paths and hops keep their ids.
+/// The network with one FIFO server for each queue, given the service that is left for each queue. Flows,
+/// paths and hops keep their ids.
 pub(crate) fn fifo_network(
     network: &Network,
     service_of: impl Fn(&Queue) -> RateLatency,

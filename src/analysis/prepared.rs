@@ -5,8 +5,8 @@ use super::ports::{PortBounds, Rule};
 use crate::network::Network;
 use std::sync::{Arc, OnceLock};
 
-/// The ports' delays by the frame analysis. LUDB-FF on a fluid seldom asks for them, so they are
-/// computed when it does. Clones share them.
+/// The ports' delays by the frame analysis. LUDB-FF on a fluid seldom needs them, so they are computed on
+/// first use. Clones share them.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct LazyPorts(Arc<OnceLock<PortBounds>>);
 
@@ -28,11 +28,11 @@ fn lower(network: &Network, ports: &PortBounds) -> Network {
     fifo_network(network, |queue| ports.queue(queue.id).service.curve)
 }
 
-/// The default is by the frame analysis. It is for one network.
+/// The data that one network's bounds depend on. By default it comes from the frame analysis.
 #[derive(Debug, Default)]
 pub(crate) struct Prepared {
     pub(super) ports: LazyPorts,
-    /// In place of the network's usual form, where the ports' delays are not the usual ones.
+    /// Replaces the network's usual lowered form when the ports' delays differ from the usual ones.
     lowered: Option<Network>,
 }
 

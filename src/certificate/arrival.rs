@@ -65,7 +65,7 @@ impl Facts<'_> {
             bail!(Rejected, "its input arrival holds other hops");
         }
 
-        // Setting each later server's clock back by a switch's fixed latency takes that out.
+        // A switch's fixed latency is removed by setting the clock of each later server back by it.
         let mut jitter = crossing.value;
         for &queue in &tandem.queues {
             jitter -= fixed_latency(self.server_at(queue as usize))?;

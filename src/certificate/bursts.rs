@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 /// Some hops at one position, and a bound on their burst at the start of their nodes.
 #[derive(Default)]
 struct Bounded {
-    /// Ascending.
+    /// The hops, in ascending order.
     hops: Vec<usize>,
     burst: Exact,
 }

@@ -125,7 +125,7 @@ impl Curve {
         Self(pieces)
     }
 
-    /// Each piece with the value that it approaches at its end; none for the last.
+    /// Each piece with the value that it approaches at its end. The last piece has no such value.
     fn with_end_values(&self) -> impl Iterator<Item = (&Piece, Option<Exact>)> {
         let ends = self.0.iter().skip(1).map(|next| Some(&next.start)).chain([None]);
         self.0.iter().zip(ends).map(|(piece, end)| (piece, end.map(|end| piece.line.at(end))))

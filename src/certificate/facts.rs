@@ -15,7 +15,7 @@ pub(super) struct HopKey {
 
 /// The time from a frame's release, or from its last regulator, to its arrival at a hop.
 pub(super) struct Elapsed {
-    /// None until it is proved or assumed.
+    /// The longest time. It is `None` until it has been proved or assumed.
     pub longest: Option<Exact>,
     pub shortest: Exact,
 }
@@ -30,7 +30,7 @@ pub(super) struct CheckedHop {
     pub flow: usize,
     pub queue: usize,
     pub parent: Option<usize>,
-    /// The real ones.
+    /// The hop's real children.
     pub children: Vec<usize>,
     pub rate: Exact,
     pub burst: Exact,
@@ -50,22 +50,22 @@ pub(super) struct FifoService {
 pub(super) struct CheckedQueue {
     pub server: ServerId,
     pub class: u8,
-    /// The real ones, ascending.
+    /// The queue's real hops, in ascending order.
     pub hops: Vec<usize>,
     pub fifo: Option<FifoService>,
     /// The longest proved time of its hops to the next port.
     pub delay: Option<Exact>,
-    /// Its hops together, once a tree has asked.
+    /// The joint traffic of the queue's hops. It is computed when a tree first needs it.
     pub traffic: OnceCell<Line>,
 }
 
 /// A proved joint burst.
 #[derive(Default)]
 pub(super) struct CheckedArrival {
-    /// Ascending.
+    /// The hops, in ascending order.
     pub hops: Vec<usize>,
     pub burst: Exact,
-    /// Once a tree has asked.
+    /// The hops' total rate. It is computed when a tree first needs it.
     pub rate: OnceCell<Exact>,
 }
 
@@ -91,8 +91,8 @@ pub(super) fn variation(server: &Server) -> Result<Exact> {
 }
 
 impl<'n> Facts<'n> {
-    /// What a queue takes on as a FIFO server, beside its own time: the propagation, the variation
-    /// of the switch that it sends to, and that of its own switch if flows start there.
+    /// The time that a queue adds as a FIFO server, beyond its own delay. It consists of the propagation,
+    /// the variation of the next switch, and the variation of its own switch if flows start there.
     pub fn time_beside(&self, queue: usize) -> Result<Exact> {
         let server = self.server_at(queue);
         let mut before = Exact::ZERO;

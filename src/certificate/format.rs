@@ -1,4 +1,4 @@
-//! The stored form of a derivation. Flows and servers are places in the network's lists.
+//! The stored form of a derivation. Flows and servers are given by their indices in the network's lists.
 //!
 //! Format 2 adds `queues`, `ports`, `assumed` and tree proofs to format 1, and no longer writes `tfa`.
 //! Format 3 adds `shortcuts` and path proofs, and has a digest that covers
@@ -24,7 +24,7 @@ pub struct Certificate {
     pub(crate) version: u32,
     pub(crate) network: String,
     pub(crate) digest: String,
-    /// Those that are on no route are ghosts.
+    /// All hops. A hop that is on no route is a ghost.
     pub(crate) hops: Vec<HopEntry>,
     /// Empty for a network with no classes, where each server is its own one queue.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -33,12 +33,12 @@ pub struct Certificate {
     pub(crate) assumed: Vec<Assumption>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) tfa: Option<ServerDelays>,
-    /// Each rests only on earlier ones, and on what is assumed.
+    /// The delays of queues. Each depends only on earlier ones and on the assumptions.
     #[serde(default)]
     pub(crate) ports: Vec<QueueDelays>,
-    /// Each rests only on earlier ones.
+    /// The arrival bounds. Each depends only on earlier ones.
     pub(crate) arrivals: Vec<ArrivalStep>,
-    /// Each rests on all the above, and on earlier ones.
+    /// The shortcuts. Each may depend on all the steps above, and on earlier shortcuts.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) shortcuts: Vec<Shortcut>,
     pub(crate) bounds: Vec<Claim>,
@@ -91,8 +91,8 @@ pub(crate) struct QueueEntry {
     pub latency: f64,
 }
 
-/// On a cycle: a hop is reached within `elapsed` of the release. All other steps may rest on that,
-/// and `proof` must then give strictly less.
+/// An assumption on a cycle, which says that a hop is reached within `elapsed` of the release. All other
+/// steps may depend on it, and `proof` must then give strictly less.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Assumption {
@@ -115,11 +115,11 @@ pub(crate) struct ServerDelays {
 #[serde(deny_unknown_fields)]
 pub(crate) struct QueueDelays {
     pub queue: u32,
-    /// Frames are counted in shorter windows, and token buckets stand in for longer ones.
+    /// Frames are counted in windows shorter than this, and token buckets are used for longer ones.
     pub horizon: f64,
-    /// Until a frame's first bit is sent.
+    /// For each hop, the time until a frame's first bit is sent.
     pub wait: Vec<f64>,
-    /// Until its last bit is.
+    /// For each hop, the time until its last bit is sent.
     pub through: Vec<f64>,
 }
 
@@ -212,7 +212,7 @@ pub(crate) struct Claim {
     pub flow: String,
     pub sink: String,
     pub method: String,
-    /// None where there is no finite bound.
+    /// The bound, or `None` if there is no finite one.
     pub bound: Option<f64>,
     pub proof: Proof,
 }

@@ -13,7 +13,7 @@ pub(super) struct Cycle {
     pub length: Exact,
 }
 
-/// From a gate's opening to its shutting.
+/// The time from when a gate opens until it closes.
 pub(super) struct OpenSpan {
     /// The entry that opens it.
     entry: usize,
@@ -39,7 +39,7 @@ impl Cycle {
         cycle
     }
 
-    /// Entries are counted on over the cycle's end.
+    /// Whether the gate is open in an entry. The count of entries wraps around the end of the cycle.
     fn is_open(&self, entry: usize, class: u8) -> bool {
         self.masks[entry % self.masks.len()] & (1 << class) != 0
     }
@@ -53,7 +53,7 @@ impl Cycle {
         self.is_open(entry + self.masks.len() - 1, class)
     }
 
-    /// For how long a gate stays open from an entry's start. None if for ever.
+    /// How long a gate stays open from the start of an entry. `None` means that it never closes.
     fn stays_open(&self, entry: usize, class: u8) -> Option<Exact> {
         let closed =
             (entry..entry + self.masks.len()).find(|&later| !self.is_open(later, class))?;
@@ -83,7 +83,8 @@ impl Cycle {
         (0..self.masks.len()).filter(opens).map(span).collect()
     }
 
-    /// How far into a span a frame of another class can reach that takes `sending`, and began before.
+    /// How far a frame of another class can reach into a span, if it began before the span and takes
+    /// `sending`.
     pub fn reach_into(&self, span: &OpenSpan, class: u8, sending: Exact) -> Exact {
         if !self.was_open_before(span.entry, class) {
             return Exact::ZERO;

@@ -35,7 +35,7 @@ pub use format::Certificate;
 
 const MAX_BYTES: u64 = 1 << 30;
 
-/// What a certificate with no fault in it proves.
+/// What a valid certificate proves.
 #[derive(Debug, Clone, Default, serde::Serialize)]
 #[non_exhaustive]
 pub struct Verdict {
@@ -43,7 +43,8 @@ pub struct Verdict {
     pub checked: usize,
     /// The flow and sink of each proved bound that is above its deadline.
     pub missed: Vec<(String, String)>,
-    /// The same, for each that is above its least delay by more than its flow's limit on jitter.
+    /// The flow and sink of each proved bound that exceeds its least delay by more than the flow's limit on
+    /// jitter.
     pub missed_jitter: Vec<(String, String)>,
     /// The flow and sink of each bound that is listed with no derivation, and so is not checked.
     pub not_covered: Vec<(String, String)>,
@@ -57,7 +58,7 @@ impl Certificate {
     /// Reads a certificate file.
     ///
     /// # Errors
-    /// The file is not a whole certificate, or is of a later format.
+    /// The file is not a complete certificate, or has a later format.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         Self::parse(&read_text(path, MAX_BYTES)?).in_file(path)
@@ -66,7 +67,7 @@ impl Certificate {
     /// Reads a certificate from JSON text.
     ///
     /// # Errors
-    /// As [`Certificate::read`].
+    /// The same errors as [`Certificate::read`].
     pub fn parse(text: &str) -> Result<Self> {
         #[derive(serde::Deserialize)]
         struct Header {
@@ -108,7 +109,8 @@ impl Certificate {
         Ok(verdict)
     }
 
-    /// As [`Certificate::verify`], but one that proves nothing gets a verdict that says so.
+    /// Like [`Certificate::verify`], but a certificate that proves nothing gets a verdict that says so, and
+    /// not an error.
     ///
     /// # Errors
     /// The first step that does not hold.

@@ -1,4 +1,4 @@
-//! Rule 8: the path program, by weak duality, as rule 7 is.
+//! Rule 8: the path program. Like rule 7, it is checked by weak duality.
 //!
 //! Here each hop has variables of its own. A proof chooses the busy periods and the rows, and the
 //! checker builds every coefficient.
@@ -10,7 +10,7 @@ use super::guarantee::Selection;
 use crate::error::{At, Result, bail};
 use std::collections::HashMap;
 
-/// Each lies between 0 and its range.
+/// A variable of the path program. Each lies between 0 and its range.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Variable {
     /// s − ℓ.
@@ -40,9 +40,9 @@ pub(super) struct CheckedPeriod {
     pub position: usize,
     pub length: Exact,
     pub blocking: Exact,
-    /// Ascending, the hops whose frames keep the port busy as long as one is queued.
+    /// The hops whose frames keep the port busy as long as one is queued, in ascending order.
     pub rivals: Vec<usize>,
-    /// Ascending, the higher hops that a credit or a regulator holds back.
+    /// The higher hops that a credit or a regulator holds back, in ascending order.
     pub held: Vec<usize>,
 }
 
@@ -68,7 +68,7 @@ impl CheckedPath {
 }
 
 impl Facts<'_> {
-    /// It rests on nothing that is merely assumed: all assumptions are discharged by now.
+    /// Checks a shortcut. It depends on no open assumption, because all assumptions have been proved by now.
     pub fn prove_shortcut(&mut self, step: &Shortcut) -> Result<()> {
         let hop = step.hop as usize;
         let Some(last) = self.hops.get(hop).filter(|hop| hop.is_real).and_then(|hop| hop.parent)

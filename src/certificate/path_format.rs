@@ -19,7 +19,7 @@ pub(crate) struct BusyPeriod {
     /// Whether it is of all classes, and not of the frame's own and those above it.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub whole: bool,
-    /// A time that it cannot outlast.
+    /// An upper bound on the length of the busy period.
     pub length: f64,
 }
 

@@ -74,7 +74,7 @@ impl Facts<'_> {
     }
 }
 
-/// Some of the ascending `allowed`, each once.
+/// Checks that the hops are among the ascending `allowed`, and that none is repeated.
 fn among(hops: &[u32], allowed: &[usize]) -> Result<Vec<usize>> {
     let mut sorted: Vec<usize> = hops.iter().map(|&hop| hop as usize).collect();
     sorted.sort_unstable();

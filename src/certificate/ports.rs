@@ -24,7 +24,8 @@ struct Waits<'a> {
 }
 
 impl Waits<'_> {
-    /// Whether a wait at hand is at most `limit`. With δ fewer bits ahead it is δ/rate shorter.
+    /// Whether a wait that is already known shows that this one is at most `limit`. With δ fewer bits ahead,
+    /// a wait is δ/rate shorter.
     fn is_known_within(&self, own: &OwnBits, limit: &Exact) -> bool {
         self.known.iter().rev().any(|(other, wait)| {
             let fewer = (&own.of_flows - &other.of_flows).min(&own.of_link - &other.of_link);
@@ -134,7 +135,7 @@ impl Facts<'_> {
                 known,
             };
 
-            // A wait also serves for larger frames, so the smallest go first.
+            // A wait can be reused for larger frames, so the smallest frames go first.
             let mut by_size = link.hops.clone();
             by_size.sort_by(|&a, &b| self.flow_of(a).frame().total_cmp(&self.flow_of(b).frame()));
             let largest_on_link = self.largest_frame(&link.hops)?;

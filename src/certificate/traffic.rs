@@ -48,8 +48,9 @@ impl Facts<'_> {
         Ok(())
     }
 
-    /// How a hop's flow leaves its source, if that is periodic, or else its last regulator. That keeps
-    /// only to the token bucket, which is a staircase for frames of one size alone.
+    /// The periodic releases with which a hop's flow leaves its source, or else its last regulator. A
+    /// regulator's output conforms only to the token bucket, which is a staircase only if all frames have
+    /// one size.
     pub fn releases(&self, hop: usize) -> Result<Option<Releases>> {
         let flow = self.flow_of(hop);
         let Some(periodic) = flow.periodic else { return Ok(None) };

@@ -1,8 +1,8 @@
 //! Rule 7: the tree LP, by weak duality.
 //!
-//! The delay is a sum of waits. Take away from it each stated row's left side times its multiplier,
-//! and add the right sides: that is no less. What remains is linear in the waits and amounts, which
-//! lie between 0 and a range, so it is at most the sum of its positive coefficients times those.
+//! The delay is a sum of waits. Subtract each stated row's left side times its multiplier, and add the right
+//! sides. The result is at least the delay. It is linear in the waits and amounts, each of which lies
+//! between 0 and a range. So it is at most the sum of its positive coefficients times those ranges.
 
 use super::exact::{Exact, Line};
 use super::facts::Facts;
@@ -25,21 +25,21 @@ pub(super) struct CheckedTreeNode {
     /// The node of each queue that feeds it in the tree.
     pub children: BTreeMap<usize, NodeId>,
     pub classes: Vec<CheckedClass>,
-    /// For each of the queue's hops.
+    /// The class of each of the queue's hops.
     pub class_of: Vec<usize>,
     /// The number of its FIFO dates. The others are service dates.
     pub outputs: usize,
     /// For each date, the later one that ends its stretch.
     pub later: IndexVec<DateId, DateId>,
-    /// Of the age of each date.
+    /// The coefficient of each date's age.
     pub ages: IndexVec<DateId, Exact>,
-    /// Of the wait of each FIFO date, and of the length of each service date's stretch.
+    /// The coefficient of each FIFO date's wait, and of the length of each service date's stretch.
     pub waits: IndexVec<DateId, Exact>,
 }
 
 pub(super) struct CheckedTree {
     pub nodes: CheckedNodes,
-    /// Those that the rows name, by their queue.
+    /// The buckets that the rows name, by their queue.
     pub buckets: HashMap<(usize, Limit), CheckedBucket>,
     /// Σ multiplier·right side.
     pub constant: Exact,
@@ -198,7 +198,7 @@ impl Facts<'_> {
     }
 }
 
-/// A short number that is no less. A range may be too large, and long fractions are slow.
+/// Rounds a number up to a short fraction. A range may safely be too large, and long fractions are slow.
 fn rounded_up(number: Exact) -> Exact {
     Exact::try_from(number.to_f64().value().next_up())
         .ok()

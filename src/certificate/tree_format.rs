@@ -34,7 +34,7 @@ pub(crate) struct TreeProof {
     pub rows: Vec<WeightedRow>,
 }
 
-/// Its dates are a FIFO date for each of its parent's dates, and then its service dates.
+/// A node of the tree. It has a FIFO date for each of its parent's dates, followed by its service dates.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct TreeNode {
@@ -75,11 +75,11 @@ pub(crate) enum TreeRow {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Limit {
-    /// Those of an arrival step.
+    /// The hops of an arrival step, limited by that step's burst.
     Arrival(u32),
-    /// Those from this queue, by its port's line.
+    /// The hops that come from this queue, limited by its port's line.
     Line(u32),
-    /// Those from this queue, by its credit-based shaper.
+    /// The hops that come from this queue, limited by its credit-based shaper.
     Credit(u32),
 }
 

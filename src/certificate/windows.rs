@@ -94,7 +94,8 @@ impl Facts<'_> {
         Ok(windows)
     }
 
-    /// A period is the file's, except that it may lack the inputs' rounding to a whole nanosecond.
+    /// The stream's releases. A period that is a whole nanosecond to within the rounding of the inputs is
+    /// taken as that.
     fn counted(&self, hop: usize) -> Result<Counted> {
         let frame = exact(self.flow_of(hop).frame())?;
         let Some(Releases { bits, period, jitter }) =

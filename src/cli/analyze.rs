@@ -107,7 +107,7 @@ impl Analyze {
         }
         terminal::print(&findings.print(self.format))?;
 
-        // Rows of CSV have no room for them.
+        // CSV has no place for the notes, so they go to standard error.
         if self.format == Format::Csv && !file.notes.is_empty() {
             tracing::info!("{ASSUMED}");
             file.notes.iter().for_each(|note| tracing::info!("  {note}"));

@@ -219,7 +219,8 @@ fn links_beside(table: &Path) -> PathBuf {
     table.with_file_name(format!("{}-links.csv", table.file_stem().unwrap_or_default().display()))
 }
 
-/// `A-B.csv` in the folder. A node's name may hold what a file's cannot, and then leads nowhere else.
+/// The path of `A-B.csv` in the folder. Characters that a file name cannot hold are replaced, so a node's
+/// name cannot lead out of the folder.
 fn unused_name(folder: &Path, link: &str, files: &[(Output, PathBuf, String)]) -> PathBuf {
     let mut name = link.replace(|c: char| c.is_control() || "/\\:*?\"<>|".contains(c), "_");
     while files.iter().any(|(_, path, _)| *path == folder.join(format!("{name}.csv"))) {

@@ -19,7 +19,7 @@ use crate::error::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 use std::process::ExitCode;
 
-/// Done, and the answer is no.
+/// The exit code for a command that finished, and whose answer is no.
 const NO: u8 = 1;
 const BAD_INPUT: u8 = 2;
 
@@ -35,7 +35,7 @@ RUST_LOG=deepfp=debug shows more, with the run, step, network and flow of each l
 struct Arguments {
     #[command(subcommand)]
     command: Command,
-    /// Show no progress and no logs but warnings
+    /// Show only warnings and errors, and no progress
     #[arg(short, long, global = true, display_order = 900)]
     quiet: bool,
 }
@@ -48,7 +48,7 @@ enum Command {
     Verify(verify::Verify),
     /// Choose routes, classes and slopes so that every deadline is proved
     Design(design::Design),
-    /// Write rl.toml and its curriculum, commented
+    /// Write a commented rl.toml and its curriculum
     Init(files::Init),
     /// Train a policy
     Train(train::Train),
@@ -62,7 +62,7 @@ enum Command {
     Importance(evaluate::Importance),
     /// Turn results files, runs and sweeps into a page, tables and figures
     Report(report::Report),
-    /// Write random networks, one JSON network a line
+    /// Write random networks, with one JSON network on each line
     Generate(files::Generate),
     /// Print a shell's completion script
     Completions { shell: clap_complete::Shell },

@@ -61,7 +61,7 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 }
 
 impl PolicyFlags {
-    /// With the runs of a sweep in place of its folder.
+    /// The checkpoints that were given, with a sweep's folder replaced by its runs.
     fn checkpoints(&self) -> Vec<PathBuf> {
         let expand = |path: &PathBuf| {
             Some(runs_in(path))

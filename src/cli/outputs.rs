@@ -76,7 +76,7 @@ impl Output {
             Self::Links => table::starts_with_links(start, read),
             Self::Weights => start.chars().take(64).collect::<String>().contains("\0\0\0\0{"),
             Self::Tables => crate::report::TABLE_STARTS.iter().any(|head| start.starts_with(head)),
-            // The evaluation reads all of it, and says what is wrong.
+            // The evaluation reads the whole file, and reports what is wrong with it.
             Self::Results => true,
         }
     }
@@ -131,7 +131,7 @@ pub(super) fn keep_apart(output: &Path, inputs: &[PathBuf]) -> Result<()> {
     Ok(())
 }
 
-/// Replaces a file only once all of it is written. A pipe or a device is written as it is.
+/// Replaces a file only after its new content is completely written. A pipe or a device is written directly.
 pub(super) fn write(
     path: &Path,
     pieces: impl IntoIterator<Item = Result<impl AsRef<[u8]>>>,

@@ -18,7 +18,7 @@ const TICK: Duration = Duration::from_millis(200);
 /// Draws nothing unless standard error is a terminal.
 static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
-/// Writes results. A closed pipe is no error.
+/// Writes results to standard output. A closed pipe is not an error.
 pub(super) fn print(text: &str) -> Result<()> {
     let mut out = std::io::stdout().lock();
     match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
@@ -27,7 +27,7 @@ pub(super) fn print(text: &str) -> Result<()> {
     }
 }
 
-/// Writes a line to standard error, clear of any bar.
+/// Writes a line to standard error, without overwriting a progress bar.
 pub(super) fn say(line: &str) {
     BARS.suspend(|| _ = writeln!(std::io::stderr(), "{}", printable(line)));
 }
@@ -38,7 +38,7 @@ pub(super) fn bar(length: Option<u64>, template: &str) -> ProgressBar {
     let bar =
         BARS.add(bar.with_style(style.progress_chars("=> ")).with_finish(ProgressFinish::AndClear));
 
-    // It moves even while one piece of work takes long.
+    // The bar keeps moving even while one piece of work takes long.
     if !bar.is_hidden() {
         bar.enable_steady_tick(TICK);
     }

@@ -1,6 +1,6 @@
 //! The whole search: two chains of annealing, each checked and corrected by the analysis.
 //!
-//! There are two whatever the number of threads, so that the result follows the seed alone.
+//! There are always two chains, whatever the number of threads, so that the result depends only on the seed.
 
 use super::judge::{ByAnalysis, ByEstimate, Judge, analysed_ratios};
 use super::moves::{by_deadlines, take_nearest_class};
@@ -97,7 +97,8 @@ impl Chain<'_> {
         self.best.map(|best| Found { moves: self.moves, ..best })
     }
 
-    /// A stream whose own class its gates or regulators do not allow gets the nearest that they do.
+    /// The layout as it was given. If gates or regulators do not allow a stream's class, it gets the nearest
+    /// class that they allow.
     fn as_given(&self) -> Layout {
         let mut layout = self.problem.given.clone();
         for (stream, placement) in layout.streams.iter_mut().enumerate() {
@@ -156,7 +157,8 @@ impl Chain<'_> {
         annealing.run(layout, judge, &mut self.rng, &mut self.moves)
     }
 
-    /// A long run by the estimate, and a short one once the analysis has corrected that.
+    /// A long run is guided by the estimate. A short one follows after the analysis has corrected the
+    /// estimate.
     fn seek_slack(&mut self, start: Layout) -> Layout {
         let mut judge = ByEstimate::new(self.problem, &start);
         let rough = self.anneal(start, &mut judge, Aim::Slack, (0.75, None), 1.0);
@@ -182,7 +184,8 @@ impl Chain<'_> {
         }
     }
 
-    /// On a small network, what the estimate gets wrong decides which layout is best.
+    /// Lets the analysis judge each move, because on a small network the estimate's errors decide which
+    /// layout is best.
     fn polish(&mut self) {
         let Some(start) = self.best.as_ref().map(|best| best.layout.clone()) else { return };
         let hops: u64 = start

@@ -76,7 +76,7 @@ impl Problem<'_> {
         self.copies[stream].iter().map(shared).sum()
     }
 
-    /// Whether moving a stream makes it share no more with its copies than it does now.
+    /// Whether a move keeps a stream from sharing more with its copies than it does now.
     pub fn keeps_copies_apart(
         &self,
         layout: &Layout,

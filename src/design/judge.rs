@@ -1,4 +1,4 @@
-//! Each stream's ratio of delay to requirement under a layout: by the estimate, or by the analysis.
+//! Each stream's ratio of delay to requirement under a layout, by the estimate or by the analysis.
 
 use super::estimate::{Estimate, OVERLOADED};
 use super::moves::{Move, random_port};
@@ -21,17 +21,17 @@ pub(super) fn ratio(flow: &Flow, deadline: Option<f64>, bound: f64, least: f64) 
     of_deadline.into_iter().chain(of_jitter).reduce(f64::max)
 }
 
-/// As [`ratio`], finite, and with a stream that only needs a bound counted too.
+/// Like [`ratio`], but always finite. It also counts a stream that only needs some bound.
 fn ratio_in_search(flow: &Flow, deadline: Option<f64>, bound: f64, least: f64) -> f64 {
     let otherwise = if flow.is_best_effort { 0.0 } else { bound / ANY_BOUND };
     ratio(flow, deadline, bound, least).unwrap_or(otherwise).min(UNBOUNDED)
 }
 
 pub(super) trait Judge {
-    /// Each stream's worst.
+    /// The worst ratio of each stream.
     fn ratios(&self) -> &[f64];
 
-    /// `layout` has had the move.
+    /// Updates the ratios after a move has been applied to `layout`.
     fn follow(&mut self, layout: &Layout, change: &Move);
 
     fn undo(&mut self);
@@ -39,7 +39,7 @@ pub(super) trait Judge {
     /// A stream that may well delay this one.
     fn rival(&self, layout: &Layout, stream: usize, rng: &mut ChaCha8Rng) -> Option<usize>;
 
-    /// In units of a few nanoseconds.
+    /// The work done so far, in units of a few nanoseconds.
     fn work(&self) -> u64;
 
     /// The layout with the idle slopes that the ratios are for.
@@ -71,7 +71,8 @@ impl<'a> ByEstimate<'a> {
         judge
     }
 
-    /// Makes its ratios those of the analysis here, so that near this layout they are close to them.
+    /// Corrects the estimate's ratios to those of the analysis for this layout, so that they are close for
+    /// similar layouts.
     pub fn correct(&mut self, analysed: &[f64]) {
         for (stream, &analysed) in analysed.iter().enumerate() {
             let correction = analysed / self.ratios[stream];
@@ -123,7 +124,7 @@ impl Judge for ByEstimate<'_> {
         self.refresh();
     }
 
-    /// Mostly of its own class or a higher one, and else one that may block it.
+    /// Picks mostly a stream of the same or a higher class, and otherwise one that may block this stream.
     fn rival(&self, layout: &Layout, stream: usize, rng: &mut ChaCha8Rng) -> Option<usize> {
         let placement = &layout.streams[stream];
         let port = random_port(placement, rng)?;
@@ -155,7 +156,7 @@ impl Judge for ByEstimate<'_> {
     }
 }
 
-/// The whole analysis for each move. Only a small network can afford that.
+/// Runs the whole analysis for each move. This is affordable only on a small network.
 pub(super) struct ByAnalysis<'a> {
     problem: &'a Problem<'a>,
     ratios: Vec<f64>,

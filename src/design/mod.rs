@@ -1,8 +1,8 @@
 //! Choosing routes, classes and idle slopes so that every deadline is proved.
 //!
-//! A `search` moves one stream at a time to lower the worst ratio of bound to deadline. It is guided
-//! by an estimate, and may cut any corner: the result is written as a table, and that text is read
-//! and analysed as `deepfp analyze` would.
+//! A `search` moves one stream at a time to lower the worst ratio of bound to deadline. It is guided by an
+//! estimate, which need not be safe. The result is written as a table, and that text is read and analysed
+//! exactly as `deepfp analyze` would do it.
 //!
 //! ```
 //! use deepfp::design::Design;
@@ -47,9 +47,9 @@ pub use outcome::{Assessment, Change, CutOff, Designed, Obstacle};
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Design {
-    /// Whether streams may take other routes. One that has none, or has lost it, gets one anyway.
+    /// Whether streams may take other routes. A stream that has no route, or has lost it, always gets one.
     pub routes: bool,
-    /// Whether they may take other classes.
+    /// Whether streams may take other classes.
     pub classes: bool,
     /// For each class, whether streams may be put into it.
     pub allowed_classes: [bool; CLASSES],
@@ -57,10 +57,10 @@ pub struct Design {
     pub slopes: bool,
     /// The links that are taken away, each as `A-B`.
     pub failures: Vec<String>,
-    /// Whether to meet every requirement with as few streams moved as it can, and no more.
+    /// Whether to stop at meeting every requirement, and to move as few streams as possible for that.
     pub fewest_changes: bool,
-    /// Multiplies the work, which is counted and not timed. With 0 there is no search: a stream with
-    /// no route gets a shortest, and classes follow the order of the deadlines.
+    /// Multiplies the search's work, which is counted and not timed. With 0 there is no search. A stream
+    /// with no route then gets a shortest one, and classes follow the order of the deadlines.
     pub effort: u32,
 }
 
@@ -96,9 +96,9 @@ impl Design {
         Ok(())
     }
 
-    /// Designs the stream table, or the WoPANets XML, in a file. It follows the `options`' seed, whatever their jobs. If
-    /// their interrupt is raised, the best so far is returned. `observe` is told the share of the
-    /// search that is done.
+    /// Designs the network in a file, which is a stream table or WoPANets XML. The result depends on the
+    /// seed in `options`, and not on the number of jobs. If the interrupt is raised, the best design so far
+    /// is returned. `observe` is called with the share of the search that is done.
     ///
     /// # Errors
     /// The table cannot be read, a failed link does not exist, or no choice makes a valid network.
@@ -114,11 +114,11 @@ impl Design {
         design().in_file(path)
     }
 
-    /// As [`Design::run`], once for each link between two switches, with that link failed too. After
-    /// an interrupt the remaining links are left out.
+    /// Runs [`Design::run`] once for each link between two switches, with that link also failed. After an
+    /// interrupt the remaining links are left out.
     ///
     /// # Errors
-    /// As [`Design::run`].
+    /// The same errors as [`Design::run`].
     pub fn run_each_failure(
         &self,
         streams: impl AsRef<Path>,
@@ -163,7 +163,7 @@ impl Design {
             written => written?,
         };
 
-        // The search judges by a quicker method, so a complete input has the last word.
+        // The search uses a quicker method, so the input is kept if it is complete and turns out better.
         let is_worse = |before: &Assessment| before.worst_ratio < designed.after.worst_ratio;
         if problem.is_complete
             && problem.allows_given_classes()

@@ -16,7 +16,7 @@ pub(super) enum Move {
 }
 
 impl Layout {
-    /// Returns the move that takes it back.
+    /// Applies a move, and returns the move that undoes it.
     pub fn apply(&mut self, change: Move) -> Move {
         match change {
             Move::Place { stream, placement } => Move::Place {
@@ -37,7 +37,7 @@ pub(super) fn random_port(placement: &Placement, rng: &mut ChaCha8Rng) -> Option
     placement.paths.choose(rng)?.choose(rng).copied()
 }
 
-/// None if what was drawn changes nothing, or is not allowed.
+/// Draws a move. Returns `None` if the move would change nothing, or is not allowed.
 pub(super) fn draw(
     problem: &Problem,
     layout: &Layout,
@@ -49,7 +49,7 @@ pub(super) fn draw(
         return draw_slope(problem, layout, now, rng);
     }
 
-    // Mostly one of the two, since most moves of both are for the worse.
+    // Usually change either the route or the class, because most changes of both make things worse.
     let mut placement = now.clone();
     let kind = rng.random_range(0..10);
     if problem.may_reclass(stream) && (kind < 6 || !problem.may_reroute(stream)) {
@@ -69,7 +69,7 @@ pub(super) fn draw(
     (placement != *now && is_allowed).then_some(Move::Place { stream, placement })
 }
 
-/// One sink's route, or at times a whole tree.
+/// Draws a new route for one sink, or sometimes a whole new tree.
 fn reroute(
     problem: &Problem,
     stream: usize,
@@ -105,7 +105,8 @@ fn draw_slope(
     Some(Move::Slope { port, class, slope })
 }
 
-/// Shortest routes, and classes in the order of the deadlines: the eighth with the shortest gets 7.
+/// Takes shortest routes, and classes in the order of the deadlines. The eighth of the streams with the
+/// shortest deadlines gets class 7.
 pub(super) fn by_deadlines(problem: &Problem) -> Layout {
     let mut layout = problem.given.clone();
     let is_free = |stream: usize| problem.may_reroute(stream) && problem.copies[stream].is_empty();

@@ -1,4 +1,4 @@
-//! Why a design still misses: what stands in its way, and what no design could fix.
+//! Why a design still misses a requirement, and which misses no design could fix.
 
 use super::outcome::{Assessment, Obstacle};
 use super::problem::Problem;

@@ -22,7 +22,7 @@ pub struct Designed {
     /// The table as it was given, with all its links. None if it could not be analysed, as when a
     /// stream has several shortest routes and no path.
     pub before: Option<Assessment>,
-    /// What `deepfp analyze` makes of `table`.
+    /// The result of `deepfp analyze` on `table`.
     pub after: Assessment,
     /// Each sink whose route or class is not the given one.
     pub changes: Vec<Change>,
@@ -34,7 +34,7 @@ pub struct Designed {
     pub impossible: Vec<String>,
     /// What else the user should know, such as the streams that were taken for redundant copies.
     pub remarks: Vec<String>,
-    /// What the reader doubted.
+    /// The reader's warnings about the input.
     pub warnings: Vec<String>,
     /// The moves that were tried.
     pub moves: u64,
@@ -65,13 +65,13 @@ pub struct Assessment {
 pub struct Change {
     /// The stream's name.
     pub flow: String,
-    /// The sink's.
+    /// The sink's name.
     pub sink: String,
-    /// 0 in a table that had no classes.
+    /// The class as given. It is 0 if the table had no classes.
     pub class_before: u8,
     /// The class that was chosen.
     pub class: u8,
-    /// Its nodes; none if it had no route.
+    /// The nodes of the route as given. It is empty if there was no route.
     pub path_before: Vec<String>,
     /// The nodes of the route that was chosen.
     pub path: Vec<String>,
@@ -83,7 +83,7 @@ pub struct Change {
 pub struct CutOff {
     /// The stream's name.
     pub flow: String,
-    /// The sink's.
+    /// The sink's name.
     pub sink: String,
     /// Whether the stream is fixed, so that it may not go round the failure.
     pub is_fixed: bool,
@@ -95,9 +95,9 @@ pub struct CutOff {
 pub struct Obstacle {
     /// The stream's name.
     pub flow: String,
-    /// The sink's.
+    /// The sink's name.
     pub sink: String,
-    /// Infinite if it has no bound.
+    /// The ratio of its bound to its requirement. It is infinite if there is no bound.
     pub ratio: f64,
     /// The ports where it takes longest, with its seconds there by the frame analysis.
     pub ports: Vec<(String, f64)>,
@@ -118,7 +118,7 @@ impl Assessment {
         Ok(assessment)
     }
 
-    /// That of one of its paths. None if nothing is required of it beyond what it has.
+    /// The ratio of one of the paths. It is `None` if that path has a bound and no further requirement.
     pub fn ratio(&self, path: &PathBound) -> Option<f64> {
         let network = &self.file.network;
         let flow = network.flow(path.path);
@@ -144,7 +144,7 @@ impl Designed {
         self.changes.chunk_by(|a, b| a.flow == b.flow).count()
     }
 
-    /// As `deepfp design --format json` prints it.
+    /// The design as JSON, as `deepfp design --format json` prints it.
     pub fn to_json(&self) -> String {
         self.to_value().to_string()
     }

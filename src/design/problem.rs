@@ -29,11 +29,12 @@ pub(super) struct Problem<'a> {
     pub classes: Vec<u8>,
     /// For each stream, its redundant copies.
     pub copies: Vec<Vec<usize>>,
-    /// What the table says. A sink with no path has its one shortest, or none if there are several.
+    /// The layout as the table gives it. A sink with no path gets its shortest route if that is unique, and
+    /// otherwise none.
     pub written: Vec<Placement>,
-    /// The same, with a shortest route wherever one is missing or has failed.
+    /// The written layout, with a shortest route wherever one is missing or has failed.
     pub given: Layout,
-    /// Whether that needed no choice.
+    /// Whether the given layout could be completed without any choice.
     pub is_complete: bool,
 }
 
@@ -128,7 +129,7 @@ impl<'a> Problem<'a> {
         Ok(())
     }
 
-    /// Each cable once.
+    /// The cables between two switches, each listed once.
     pub fn links_between_switches(&self) -> Vec<Failure> {
         let topology = &self.plant.topology;
         let mut links = Vec::new();
@@ -217,7 +218,8 @@ fn usable_classes(table: &Table, design: &Design) -> Result<Vec<u8>> {
     Ok(classes)
 }
 
-/// Whether a frame fits an opening, and its class's gate is apart from or alike to each shaped one's.
+/// Whether a frame fits an opening of its class's gate. That gate must also be either disjoint from or equal
+/// to the gate of each shaped class.
 fn passes_gate(server: &Server, class: u8, frame: f64) -> bool {
     let Some(gates) = server.discipline(class).gates() else { return true };
     let fits = gates

@@ -1,4 +1,5 @@
-//! Routes through the links that are left: a shortest, or one drawn from those a little longer.
+//! Routes over the working links. A route is a shortest one, or is drawn from those that are a little
+//! longer.
 
 use crate::network::{NodeId, PortId, Stream, Topology};
 use rand::rngs::ChaCha8Rng;

@@ -1,5 +1,5 @@
-//! Simulated annealing: draw a stream that is late, move it or one in its way, and mostly keep what
-//! is no worse.
+//! Simulated annealing. It draws a late stream, moves that stream or one in its way, and usually keeps the
+//! move only if it is no worse.
 
 use super::judge::Judge;
 use super::moves::{self, Move};
@@ -57,7 +57,7 @@ fn moved(problem: &Problem, layout: &Layout) -> impl Iterator<Item = usize> {
     (0..layout.streams.len()).filter(|&stream| layout.streams[stream] != problem.written[stream])
 }
 
-/// One run. It ends with its draws or with its work, whichever is first.
+/// One run of annealing. It ends when either its draws or its work are used up.
 pub(super) struct Annealing<'a> {
     pub problem: &'a Problem<'a>,
     pub aim: Aim,
@@ -70,7 +70,7 @@ pub(super) struct Annealing<'a> {
 }
 
 impl Annealing<'_> {
-    /// The best layout that it meets. Each move that it tries is counted in `tried`.
+    /// Returns the best layout that the run meets. Each move that it tries is counted in `tried`.
     pub fn run(
         &self,
         mut layout: Layout,
@@ -137,7 +137,8 @@ impl Annealing<'_> {
             return self.draw_for_a_moved_stream(layout, rng);
         }
 
-        // The late are drawn most. Any stream is at times, since it may be making room for them.
+        // Late streams are drawn most often. Any other stream is sometimes drawn too, because moving it may
+        // make room for them.
         let mut stream = rng.random_range(0..layout.streams.len());
         if rng.random_bool(0.9) {
             stream = draw_by_weight(judge.ratios(), worst, rng);

@@ -1,4 +1,4 @@
-//! Methods over data sets, going on from the results of an earlier run.
+//! Runs methods over data sets, and continues from the results of an earlier run.
 
 use super::results::{self, Row};
 use super::sidecar::{Note, Shard};
@@ -25,7 +25,7 @@ pub struct Evaluation {
     pub networks: Vec<Arc<Network>>,
     /// The methods to compare.
     pub methods: Vec<Method>,
-    /// What they share.
+    /// The options that all methods share.
     pub options: Options,
     /// The most networks taken from each data set.
     pub limit: Option<usize>,
@@ -77,7 +77,7 @@ impl Evaluation {
         let mut flows = 0;
         let mut fallbacks = 0;
         let take = |batch: Result<Computed>| {
-            // An interrupted batch has bounds that were cut short, so it is not stored.
+            // An interrupted batch has bounds whose computation was stopped early, so it is not stored.
             self.options.interrupt.check()?;
             let batch = batch?;
             store.iter_mut().try_for_each(|store| store.append(&batch.notes, &batch.csv))?;

@@ -1,5 +1,5 @@
-//! Permutation importance: the mean gap, less the mean gap once one input feature's values are
-//! shuffled over all nodes of the data set that have it.
+//! Permutation importance. It is the drop in the mean gap when one input feature's values are shuffled over
+//! all nodes of the data set that have the feature.
 
 use super::work::{self, Work};
 use super::{Evaluation, Options};
@@ -35,7 +35,7 @@ pub struct Importance {
 struct EncodedPath {
     path: PathId,
     baseline: f64,
-    /// None if it has no choice.
+    /// The path's graph, or `None` if there is nothing to choose.
     graph: Option<Graph>,
 }
 

@@ -40,7 +40,8 @@ impl Row {
     }
 }
 
-/// Visits the whole rows, and gives their length in bytes. A kill may have cut off one more.
+/// Visits the complete rows, and returns their length in bytes. A killed run may have left one incomplete
+/// row after them.
 pub(crate) fn read_rows(path: &Path, mut visit: impl FnMut(Row) -> Result<()>) -> Result<u64> {
     let file = File::open(path).at("cannot open").in_file(path)?;
     let length = file.metadata().in_file(path)?.len();

@@ -1,5 +1,5 @@
-//! `FILE.csv.meta`: what a results file's fixed columns have no room for, one JSON note a line.
-//! It keeps a rerun from mixing results of different settings or networks.
+//! `FILE.csv.meta` holds what does not fit the fixed columns of a results file, as one JSON note on each
+//! line. It keeps a rerun from mixing results of different settings or networks.
 
 use crate::error::{At, Result, bail};
 use crate::formats::text::read_bytes;
@@ -8,8 +8,8 @@ use crate::storage::{Log, whole_lines};
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
-/// The format of a results file and of its notes. Format 2 adds two statuses and the notes of shards.
-/// A reader passes over the keys of a note that it does not know.
+/// The format of a results file and of its notes. Format 2 adds two statuses and the notes of shards. A
+/// reader ignores the keys of a note that it does not know.
 const VERSION: u32 = 2;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

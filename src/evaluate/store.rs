@@ -18,13 +18,13 @@ pub(super) type RowKey = [String; 5];
 pub(super) struct Earlier {
     path: PathBuf,
     pub rows: HashMap<RowKey, Row>,
-    /// By data set and network.
+    /// The digest of each network, by data set and name.
     digests: HashMap<[String; 2], String>,
 }
 
 pub(super) struct Store {
     results: Log,
-    /// A pipe or a device has none.
+    /// The file of notes. A pipe or a device has none.
     sidecar: Option<Sidecar>,
 }
 

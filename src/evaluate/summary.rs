@@ -8,7 +8,8 @@ use serde::Serialize;
 /// How close LUDB-FF must be to a published bound to agree with it.
 const AGREEMENT: f64 = 1e-6;
 
-/// One method on one data set. A gap is (LUDB-FF − bound)/LUDB-FF; it is None with no flow behind it.
+/// A summary of one method on one data set. A gap is (LUDB-FF − bound)/LUDB-FF. It is `None` if no flow
+/// contributes to it.
 #[derive(Debug, Clone, Default, Serialize)]
 #[non_exhaustive]
 pub struct Summary {
@@ -18,39 +19,39 @@ pub struct Summary {
     pub method: String,
     /// The flows evaluated; a multicast flow counts once for each sink.
     pub flows: usize,
-    /// Those with a finite bound.
+    /// The number of flows with a finite bound.
     pub finished: usize,
-    /// Those behind an overloaded server.
+    /// The number of flows behind an overloaded server.
     pub unbounded: usize,
-    /// Those that the time limit ended.
+    /// The number of flows whose analysis reached the time limit.
     pub timeout: usize,
-    /// Those that a size limit ended.
+    /// The number of flows whose analysis reached a size limit.
     pub too_large: usize,
     /// The mean gap of the finished flows.
     pub mean_gap_percent: Option<f64>,
-    /// Their least gap.
+    /// The least gap of the finished flows.
     pub min_gap_percent: Option<f64>,
-    /// Their largest gap.
+    /// The largest gap of the finished flows.
     pub max_gap_percent: Option<f64>,
     /// The flows that every method of the run finished.
     pub common_flows: usize,
-    /// The mean gap of those.
+    /// The mean gap of the flows that every method finished.
     pub common_gap_percent: Option<f64>,
     /// The flows with a published LUDB-FF bound.
     pub published: usize,
-    /// Those whose published bound is within a relative 1e-6 of ours.
+    /// The number of flows whose published bound is within a relative 1e-6 of ours.
     pub agree_with_published: usize,
     /// The analysis time of all flows together, with LUDB-FF's where the method needs it.
     pub seconds: f64,
     /// The flows on which the solver failed.
     pub failed: usize,
-    /// Those in networks that the method does not cover.
+    /// The number of flows in networks that the method does not support.
     pub unsupported: usize,
-    /// The 95 % interval of the mean gap, by resampling networks. It needs at least two.
+    /// The 95 % interval of the mean gap, found by resampling networks. It needs at least two networks.
     pub gap_interval_percent: Option<[f64; 2]>,
-    /// For each method but the run's first, the name of the first.
+    /// The name of the run's first method, which this one is compared with. The first method has none.
     pub compared_with: Option<String>,
-    /// The mean of this method's gap less that one's, over the flows that both finished.
+    /// The mean of this method's gap minus the first method's, over the flows that both finished.
     pub difference_percent: Option<f64>,
     /// The 95 % interval of that difference.
     pub difference_interval_percent: Option<[f64; 2]>,

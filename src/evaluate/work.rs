@@ -24,7 +24,7 @@ pub(crate) struct Work {
     pub paths: Vec<PathId>,
 }
 
-/// The shortest name that tells a file from the others: its stem, its name or its path.
+/// The shortest name that distinguishes a file from the others. That is its stem, its name or its path.
 pub(crate) fn name_among(path: &Path, all: &[&PathBuf]) -> String {
     let parts = [
         if path.is_dir() && path.join("best.ckpt").exists() {

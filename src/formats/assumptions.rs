@@ -1,4 +1,4 @@
-//! What the bounds rest on because the input did not say.
+//! What the bounds assume because the input did not say.
 
 use crate::network::{Network, Scheduler, Server};
 

@@ -16,7 +16,8 @@ pub(crate) fn unescape(cell: &str) -> &str {
     cell.strip_prefix('\'').unwrap_or(cell)
 }
 
-/// Takes off an apostrophe only where [`escape`] can have put it, for files that people write too.
+/// Removes an apostrophe only where [`escape`] could have added it, because people also write such files by
+/// hand.
 pub(super) fn unescape_formula(cell: &str) -> &str {
     let bare = unescape(cell);
     if escape(bare) == cell { bare } else { cell }

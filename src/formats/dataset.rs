@@ -42,12 +42,12 @@ impl Dataset {
         Self::files_with(path.as_ref(), &ReadOptions::default())
     }
 
-    /// As [`Dataset::files`], where stream tables may have headers that the options explain.
+    /// Like [`Dataset::files`], but stream tables may have headers that the options explain.
     pub(crate) fn files_with(path: &Path, options: &ReadOptions) -> Result<Vec<PathBuf>> {
         super::folder::networks_in(path, options)
     }
 
-    /// Opens a file and tells its format from its first bytes.
+    /// Opens a file, and detects its format from its first bytes.
     ///
     /// # Errors
     /// The file cannot be read.
@@ -55,8 +55,7 @@ impl Dataset {
         Self::open_with(path, &ReadOptions::default())
     }
 
-    /// As [`Dataset::open`], with the links of a stream table, or strictly. A file of another format
-    /// keeps its own links.
+    /// Like [`Dataset::open`], but with reading options. Options about links apply only to stream tables.
     ///
     /// # Errors
     /// The file cannot be read.
@@ -143,7 +142,8 @@ impl Iterator for Dataset {
     fn next(&mut self) -> Option<Self::Item> {
         let mut next = self.read().in_file(&self.path).transpose();
         if let Some(Ok(NetworkFile { network, .. })) = &mut next {
-            // Results are told apart by name, so a repeated one gets its place in the file.
+            // Results are identified by the network's name, so a repeated name gets the network's number in
+            // the file.
             let mut hasher = DefaultHasher::new();
             network.name().hash(&mut hasher);
             if !self.names.insert(hasher.finish()) {

@@ -4,9 +4,9 @@ use super::{ReadOptions, table};
 use crate::error::{At, Result, bail};
 use std::path::{Path, PathBuf};
 
-/// Files with these endings are read whatever they hold, so that a damaged one is an error.
+/// Files with these extensions are always read, so that a damaged one is an error.
 const NETWORK_EXTENSIONS: [&str; 5] = ["pbz", "jsonl", "ndjson", "json", "xml"];
-/// Files with these may as well hold links or results, so they are read if they hold streams.
+/// Files with these extensions may also hold links or results, so they are read only if they hold streams.
 const TABLE_EXTENSIONS: [&str; 6] = ["csv", "tsv", "txt", "xlsx", "xlsm", "ods"];
 /// The most files that the warning names.
 const MAX_NAMED: usize = 20;

@@ -118,7 +118,7 @@ fn entry<'a>(words: &mut Peekable<impl Iterator<Item = &'a str>>) -> Result<Gate
     }
 }
 
-/// In nanoseconds. Its unit may stand apart, but a lone `s` starts the next entry.
+/// An entry's length in nanoseconds. Its unit may be a separate word, but a lone `s` starts the next entry.
 fn length<'a>(words: &mut Peekable<impl Iterator<Item = &'a str>>) -> Result<u64> {
     let Some(number) = words.next() else { bail!(Syntax, "it has no length; {EXAMPLE}") };
     if number.len() > 1

@@ -1,7 +1,7 @@
 //! Network files and data sets: output-port JSON, physical-network XML, stream tables, JSONL and PBZ.
 //!
-//! A file's format is told by its content, not by its name. No reader drops what could raise a
-//! bound: it honours a key, or refuses it by name.
+//! A file's format is detected from its content, not from its name. No reader drops anything that could
+//! raise a bound. It either uses a key, or refuses it by name.
 
 mod assumptions;
 pub(crate) mod cell;
@@ -35,7 +35,7 @@ pub use options::{IdleSlope, ReadOptions, parse_rate, parse_size, parse_time};
 #[cfg(feature = "cli")]
 pub(crate) use table::is_part_of_test_case;
 
-/// A network, with what its reader has to say about the file.
+/// A network, with its reader's warnings and notes about the file.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct NetworkFile {
@@ -43,7 +43,7 @@ pub struct NetworkFile {
     pub network: Network,
     /// Unknown keys, and choices made on the user's behalf.
     pub warnings: Vec<String>,
-    /// What the bounds rest on because the input did not say.
+    /// What the bounds assume because the input did not say.
     pub notes: Vec<String>,
     /// The parts of the input that hold numbers and were not read, such as `column "VLAN"`. A verdict
     /// holds only if they do not matter.
@@ -57,7 +57,7 @@ pub struct NetworkFile {
 }
 
 impl From<Network> for NetworkFile {
-    /// A network that no reader has anything to say about.
+    /// Wraps a network that has no warnings or notes.
     fn from(network: Network) -> Self {
         Self::new(network, Record::default())
     }
@@ -83,7 +83,8 @@ impl NetworkFile {
         }
     }
 
-    /// A single file that has its own links would silently go without what the options describe.
+    /// Refuses options about links for a file that has its own links, because they would be silently
+    /// ignored.
     fn refuse_unused(self, options: &ReadOptions) -> Result<Self> {
         if options.describes_links() && !self.is_stream_table {
             bail!(
@@ -108,10 +109,11 @@ pub fn read_network(path: impl AsRef<Path>) -> Result<NetworkFile> {
     read_network_with(path, &ReadOptions::default())
 }
 
-/// As [`read_network`], with the links of a stream table, or strictly.
+/// Like [`read_network`], but with reading options, such as the links of a stream table.
 ///
 /// # Errors
-/// Also: the options describe links, and the file has its own.
+/// The errors of [`read_network`]. It is also an error if the options describe links and the file has its
+/// own.
 pub fn read_network_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<NetworkFile> {
     let path = path.as_ref();
     let file = path.display();
@@ -129,15 +131,15 @@ pub fn read_network_with(path: impl AsRef<Path>, options: &ReadOptions) -> Resul
 /// Reads a network from JSON or XML text. It is called `name` unless it names itself.
 ///
 /// # Errors
-/// As [`read_network`].
+/// The same errors as [`read_network`].
 pub fn parse_network(text: &str, name: &str) -> Result<NetworkFile> {
     parse_network_with(text, name, &ReadOptions::default())
 }
 
-/// As [`parse_network`], with the links of a stream table, or strictly.
+/// Like [`parse_network`], but with reading options, such as the links of a stream table.
 ///
 /// # Errors
-/// As [`read_network_with`].
+/// The same errors as [`read_network_with`].
 pub fn parse_network_with(text: &str, name: &str, options: &ReadOptions) -> Result<NetworkFile> {
     parse_text(text, name, None, options)?.refuse_unused(options)
 }

@@ -1,4 +1,4 @@
-//! What a reader is told beside the file.
+//! The options for reading a network file.
 
 use super::ReadOption;
 use super::gates::parse_classes;
@@ -9,25 +9,25 @@ use crate::network::{CLASSES, GateList};
 use std::path::PathBuf;
 use std::str::FromStr;
 
-/// How to read a network file. All but `strict` are for stream tables.
+/// How to read a network file. All options except `strict` apply to stream tables.
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
 pub struct ReadOptions {
-    /// Whether each warning is a refusal.
+    /// Whether to treat every warning as an error.
     pub strict: bool,
     /// A table of links. Its cells override the options below.
     pub links: Option<PathBuf>,
     /// The rate of every link. A stream table needs it, unless each link has its own.
     pub link_rate: Option<f64>,
-    /// The longest latency of each port of a node that forwards; 0 unless given.
+    /// The longest latency of each port of a node that forwards. The default is 0.
     pub switch_latency: Option<f64>,
-    /// The least such latency; 0 unless given.
+    /// The shortest latency of each port of a node that forwards. The default is 0.
     pub min_switch_latency: Option<f64>,
     /// The bits of the largest frame of traffic that the table does not list, without the overhead.
     pub best_effort: Option<f64>,
     /// The unit of times that have none, such as `us`.
     pub time_unit: Option<String>,
-    /// The class of each PCP; unless given, 802.1Q's, which serves PCP 1 after PCP 0.
+    /// The class of each PCP. The default is the mapping of IEEE 802.1Q, which serves PCP 1 after PCP 0.
     pub pcp_map: Option<[u8; CLASSES]>,
     /// The headers of columns that are not to be read.
     pub ignored_columns: Vec<String>,
@@ -39,7 +39,7 @@ pub struct ReadOptions {
     pub forwards: Vec<String>,
     /// Whether the switches cut through.
     pub cut_through: bool,
-    /// The bits that each frame takes beyond its size; 160, the preamble and the gap, unless given.
+    /// The bits that each frame takes beyond its size. The default is 160, for the preamble and the gap.
     pub frame_overhead: Option<f64>,
     /// For each class with a credit-based shaper, its idle slope at every port.
     pub idle_slopes: [Option<IdleSlope>; CLASSES],
@@ -54,7 +54,7 @@ impl ReadOptions {
     /// as `link_rate`. For a flag that can be repeated, such as `idle_slope`, each call adds one.
     ///
     /// # Errors
-    /// The key is unknown, or the text is no such value.
+    /// The key is unknown, or the text is not a valid value for it.
     pub fn set(&mut self, key: &str, text: &str) -> Result<()> {
         match ReadOption::all().iter().find(|option| option.key == key) {
             Some(option) => self.assign(option, text).at(key),
@@ -127,10 +127,10 @@ impl FromStr for IdleSlope {
     }
 }
 
-/// A rate such as `100Mbps`, in bits per second. So is a bare number.
+/// Parses a rate such as `100Mbps` into bits per second. A bare number is taken as bits per second.
 ///
 /// # Errors
-/// The text is no rate.
+/// The text is not a rate.
 pub fn parse_rate(text: &str) -> Result<f64> {
     units::parse(text, Quantity::Rate, || Ok(Unit::BASE))
 }
@@ -138,7 +138,7 @@ pub fn parse_rate(text: &str) -> Result<f64> {
 /// A time such as `16us`, in seconds.
 ///
 /// # Errors
-/// The text is no time, or has no unit.
+/// The text is not a time, or has no unit.
 pub fn parse_time(text: &str) -> Result<f64> {
     units::parse(text, Quantity::Time, || {
         bail!(Syntax, "\"{text}\" has no unit; write one, as in {text}us")
@@ -148,7 +148,7 @@ pub fn parse_time(text: &str) -> Result<f64> {
 /// A size such as `20B`, in bits. A bare number is bytes.
 ///
 /// # Errors
-/// The text is no size.
+/// The text is not a size.
 pub fn parse_size(text: &str) -> Result<f64> {
     units::parse(text, Quantity::Data, || Ok(Unit::BYTE))
 }

@@ -50,7 +50,7 @@ const SERVER: [Field; 3] = [Field::Id, Field::Rate, Field::Latency];
 const FLOW: [Field; 5] = [Field::Id, Field::Rate, Field::Burst, Field::Path, Field::Fifo];
 
 impl Default for Schema {
-    /// That of the paper's data sets.
+    /// The schema of the paper's data sets.
     fn default() -> Self {
         let numbered = |fields: &[Field]| (1..).zip(fields.iter().copied()).collect();
         Self {

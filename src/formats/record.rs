@@ -45,7 +45,7 @@ impl Record {
         add_once(&mut self.notes, note, "further notes are left out");
     }
 
-    /// Makes the verdict depend on an unread part, such as `column "VLAN"`.
+    /// Makes the verdict conditional on an unread part, such as `column "VLAN"`.
     pub(super) fn qualify(&mut self, part: impl Display) {
         add_once(&mut self.unread, part, "rest of the unread input");
     }

@@ -1,4 +1,5 @@
-//! Bytes as people save them, to text: the one place that decodes and limits input.
+//! Decodes bytes to text, in the encodings that people use. This is the only place that decodes and limits
+//! input.
 
 use crate::error::{At, Error, ErrorKind, Result, bail};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};

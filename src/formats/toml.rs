@@ -73,8 +73,8 @@ pub(crate) fn parse<T: Serialize + DeserializeOwned>(table: &Table, example: &T)
     })
 }
 
-/// The key that was probably meant: misspelt, in the wrong table, or by another trainer's name. If
-/// none is near, the keys that its table has.
+/// Suggests the key that was probably meant. It may be misspelt, be in the wrong table, or have another
+/// trainer's name. If no key is near, this lists the keys of its table.
 fn advice(key: &str, known: &[String]) -> String {
     let last =
         |key: &str| key.rsplit('.').next().unwrap_or_default().to_lowercase().replace('-', "_");

@@ -1,7 +1,7 @@
 //! Words that all formats share, and what becomes of a key that a reader does not know.
 //!
-//! Nothing that could raise a bound is dropped: a key is honoured, or refused by name. Only one
-//! that resembles nothing gets away with a warning.
+//! Nothing that could raise a bound is dropped. A key is either used or refused by name. An unknown key only
+//! gets a warning if it resembles no key that matters.
 
 use crate::error::{Result, bail, suggestion};
 use crate::network::{CLASSES, Scheduler};
@@ -49,7 +49,7 @@ pub(super) fn refuse_uncovered(what: &str, word: &str) -> Result<()> {
     Ok(())
 }
 
-/// Whether `key` could be a slip for `known`. Short words are near too many others to tell.
+/// Whether `key` could be a misspelling of `known`. Short words are near too many others to judge.
 pub(super) fn is_near_miss(key: &str, known: &str) -> bool {
     let key = folded(key);
     let known = folded(known);

@@ -35,14 +35,14 @@ pub(crate) struct ChainLink {
     pub demand: f64,
 }
 
-/// What came of [`Covering::attempt`].
+/// The outcome of [`Covering::attempt`].
 #[derive(Debug, PartialEq)]
 pub(crate) enum Attempt {
     /// The workspace holds an optimal u that meets every row.
     Solved,
     /// The minimum is not below the ceiling.
     Above,
-    /// The program is for HiGHS.
+    /// The program must be solved by HiGHS.
     Deferred,
 }
 

@@ -75,7 +75,7 @@ pub(super) struct DualSimplex {
     alpha: IndexVec<Column, f64>,
     support: Vec<(Column, f64)>,
     pub pivots: usize,
-    /// Since the caller last took it.
+    /// The work done since the caller last took this count.
     pub work: usize,
 }
 

@@ -23,7 +23,7 @@ const AGREEMENT: f64 = 1e-3;
 const HIGHS_CALL_WORK: usize = 300;
 const HIGHS_ITERATION_WORK: usize = 2;
 
-/// Σ terms ≤ limit. Several terms may be of one variable.
+/// The row Σ terms ≤ limit. Several terms may have the same variable.
 #[derive(Debug, Clone)]
 pub(crate) struct Row<Name> {
     pub name: Name,
@@ -49,7 +49,7 @@ pub(crate) struct DualBound<Name> {
     pub multipliers: Vec<(Row<Name>, f64)>,
     /// False if the solver stopped early.
     pub is_optimal: bool,
-    /// Where the solver ended. It proves nothing.
+    /// The solver's last solution. No bound depends on it.
     pub solution: Vec<f64>,
 }
 
@@ -75,7 +75,8 @@ impl<Name> DualBound<Name> {
     }
 }
 
-/// `may_go_on` is told each piece of work, and can stop the solve.
+/// Maximises a program by adding violated rows. `may_go_on` is called with each piece of work, and can stop
+/// the solve.
 pub(crate) fn maximise_lazily<P: LazyProgram>(
     program: &P,
     solver: Solver,
@@ -93,7 +94,8 @@ pub(crate) fn maximise_lazily<P: LazyProgram>(
     }
 }
 
-/// The error is a valid bound too, from a solve that went wrong numerically.
+/// Solves with the dual simplex. An error holds a bound that is still valid, from a solve that went wrong
+/// numerically.
 fn with_dual_simplex<P: LazyProgram>(
     program: &P,
     may_go_on: &mut impl FnMut(usize) -> bool,

@@ -16,13 +16,14 @@ pub(crate) use lazy::{DualBound, LazyProgram, Row, TOLERANCE, maximise_lazily};
 pub(crate) use program::{Failure, Program, Terms, Var};
 pub(crate) use row_sum::RowSum;
 
-/// What solves the covering LPs of LUDB-FF, and the tree LP.
+/// The solver for the covering LPs of LUDB-FF, and for the tree LP.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Solver {
-    /// A small dense simplex, accepted when its primal and dual values agree; else HiGHS.
+    /// A small dense simplex, whose result is accepted when its primal and dual values agree. Otherwise
+    /// HiGHS is used.
     #[default]
     Auto,
     /// HiGHS, for every program that has no closed form.

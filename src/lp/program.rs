@@ -20,7 +20,7 @@ pub(crate) enum Failure {
 }
 
 pub(crate) struct Maximum {
-    /// Follows from the rows and the variables' ranges alone. It may be infinite.
+    /// The bound that follows from the rows and the variables' ranges alone. It may be infinite.
     pub proved: f64,
     /// The optimum as HiGHS sees it.
     pub claimed: f64,

@@ -3,7 +3,7 @@
 use super::{Terms, Var};
 use fixedbitset::FixedBitSet;
 
-/// It has a place for every variable, so a row needs no sorting. One serves for many rows.
+/// A buffer with a slot for every variable, so that a row needs no sorting. It is reused for many rows.
 pub(crate) struct RowSum {
     coefficients: Vec<f64>,
     touched: FixedBitSet,

@@ -10,7 +10,7 @@ use serde::Serialize;
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Analysis {
-    /// In the order of [`Network::paths`](crate::network::Network::paths).
+    /// The bound of each path, in the order of [`Network::paths`](crate::network::Network::paths).
     pub paths: Vec<PathBound>,
     /// The servers that carry traffic, in the network's order of servers.
     pub ports: Vec<PortBacklog>,
@@ -45,13 +45,13 @@ pub struct PathBound {
     pub path: PathId,
     /// How the analysis ended.
     pub status: Status,
-    /// Infinite unless the status is [`Status::Ok`].
+    /// The delay bound. It is infinite unless the status is [`Status::Ok`].
     pub bound: f64,
     /// LUDB-FF's bound.
     pub baseline: f64,
     /// The method that gave the bound; for `best` and `tight`, the one that won.
     pub method: String,
-    /// None if the flow has no deadline.
+    /// Whether the bound is within the deadline. It is `None` if the flow has no deadline.
     pub meets_deadline: Option<bool>,
     /// The shortest delay that the path can have.
     pub least: f64,
@@ -59,17 +59,17 @@ pub struct PathBound {
     pub meets_jitter: Option<bool>,
     /// False if a limit on work left some cut sets or arrival bounds untried.
     pub exhaustive: bool,
-    /// Why there is no bound, or why it is of a weaker method than was asked for.
+    /// Why there is no bound, or why the bound comes from a weaker method than the one asked for.
     pub note: Option<String>,
     /// Whether a certificate holds its derivation. False unless one was asked for.
     pub certifiable: bool,
-    /// On a network with classes, its waits at all ports together.
+    /// On a network with classes, the sum of the path's waits at all ports.
     pub wait: Option<Wait>,
     /// Why it has this bound, if that was asked for.
     pub explanation: Option<Explanation>,
     /// A delay that happens, if one was searched for and found.
     pub witness: Option<Witness>,
-    /// With a search for witnesses, how the deadline lies between the witness and the bound.
+    /// After a search for witnesses, where the deadline lies relative to the witness and the bound.
     pub verdict: Option<DeadlineVerdict>,
     /// Whether the tree LP gave a bound, winning or not.
     #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the summary tells it"))]
@@ -83,11 +83,11 @@ pub struct PathBound {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum DeadlineVerdict {
-    /// The bound is within it.
+    /// The bound is within the deadline.
     Met,
-    /// A schedule exceeds it.
+    /// A schedule exceeds the deadline.
     Missed,
-    /// It lies between the two.
+    /// The deadline lies between the witness and the bound.
     Undecided,
 }
 
@@ -97,9 +97,9 @@ pub enum DeadlineVerdict {
 pub struct PortBacklog {
     /// The port.
     pub server: ServerId,
-    /// In all its queues together.
+    /// The backlog bound of all its queues together.
     pub backlog: f64,
-    /// In each, the highest class first.
+    /// The backlog bound of each queue, with the highest class first.
     pub queues: Vec<QueueBacklog>,
 }
 
@@ -107,8 +107,8 @@ pub struct PortBacklog {
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct QueueBacklog {
-    /// 0 at a FIFO port.
+    /// The queue's class, which is 0 at a FIFO port.
     pub class: u8,
-    /// Infinite under overload.
+    /// The backlog bound. It is infinite under overload.
     pub backlog: f64,
 }

@@ -34,7 +34,7 @@ pub(super) struct Bounder<'a> {
     pub shared: &'a SharedBounds,
     pub method: &'a Method,
     pub options: &'a Options,
-    /// The port delays that the method's bounds rest on.
+    /// The port delays that the method's bounds depend on.
     pub ports: &'a PortBounds,
 }
 

@@ -21,7 +21,7 @@ pub struct Explanation {
     pub tried: Vec<Tried>,
     /// The path port by port, as the frame analysis or TFA bounds it.
     pub ports: Vec<PortWait>,
-    /// The method whose prolongations and cuts these are: the best of those that have any.
+    /// The method that gave these prolongations and cuts. It is the best of the methods that have any.
     pub derived_by: Option<String>,
     /// The other flows in the path's queues.
     pub cross_flows: Vec<CrossFlow>,
@@ -51,7 +51,7 @@ pub struct Overtaking {
 pub struct Tried {
     /// Its name.
     pub method: String,
-    /// It may be infinite.
+    /// Its bound, which may be infinite.
     pub bound: f64,
 }
 
@@ -63,7 +63,7 @@ pub struct CrossFlow {
     pub flow: String,
     /// The first server that they share.
     pub joins_at: String,
-    /// The last.
+    /// The last server that they share.
     pub leaves_after: String,
     /// The server that it is prolonged to, if it is.
     pub prolonged_to: Option<String>,
@@ -72,19 +72,20 @@ pub struct CrossFlow {
     pub started_at: Option<String>,
 }
 
-/// The longest wait for a port's line, by its causes. The split explains, and bounds nothing.
+/// The longest wait for a port's line, split by its causes. The split is only an explanation, and its parts
+/// are not bounds.
 #[derive(Debug, Clone, Copy, Default, Serialize)]
 #[non_exhaustive]
 pub struct Wait {
-    /// For a frame of a lower class that has just begun.
+    /// The wait for a frame of a lower class that has just begun.
     pub blocking: f64,
-    /// For higher classes.
+    /// The wait for higher classes.
     pub higher_classes: f64,
-    /// For frames of its own class, and for that class's credit.
+    /// The wait for frames of the same class, and for that class's credit.
     pub own_class: f64,
-    /// For a gate that is closed, or about to close.
+    /// The wait for a gate that is closed, or about to close.
     pub gate: f64,
-    /// In the next port's regulator, behind a frame that was delayed more.
+    /// The wait in the next port's regulator, behind a frame that was delayed more.
     pub regulator: f64,
 }
 
@@ -112,7 +113,8 @@ pub struct PortWait {
     pub latency: f64,
     /// The wait for the line.
     pub wait: Wait,
-    /// The rest: sending, unless the next port cuts through, and propagation.
+    /// The remaining time. It consists of the propagation, and of the sending unless the next port cuts
+    /// through.
     pub sending: f64,
     /// The bound from the arrival here to that at the next port, or at the sink.
     pub total: f64,

@@ -48,12 +48,12 @@ pub(super) struct Baseline {
 struct PathKey<'a> {
     route: &'a [ServerId],
     numbers: [u64; 4],
-    /// Set where a path is like no other.
+    /// Set if the path cannot share its bounds with any other.
     itself: Option<PathId>,
 }
 
 impl<'a> Job<'a> {
-    /// Each method starts from the baseline's arrival bounds alone, so it pays for its own.
+    /// Runs the methods. Each starts only from the baseline's arrival bounds, so its time includes its own.
     pub fn run(&self, paths: &[PathId], methods: &[&Method]) -> Result<Vec<Outcomes>> {
         let _span = tracing::info_span!("network", name = self.network.name()).entered();
         let (distinct, places) = self.distinct(paths);
@@ -87,7 +87,7 @@ impl<'a> Job<'a> {
         analyzer
     }
 
-    /// One path of each likeness, and each path's place among those.
+    /// One path for each distinct key, and each path's index among those.
     fn distinct(&self, paths: &[PathId]) -> (Vec<PathId>, Vec<usize>) {
         let mut distinct = Vec::new();
         let mut seen = FxHashMap::default();
@@ -139,7 +139,7 @@ impl<'a> Job<'a> {
             .with_bursts(method.bursts(options))
             .with_time_limit(options.time_limit);
 
-        // Unless it is asked for, prolonging upstream gives way where it would use up the budget.
+        // Unless it was asked for, prolonging upstream is skipped where it would use up the budget.
         if method.scope(options) == Scope::All
             && (options.scope.is_some() || analyzer.budget.affords(UPSTREAM_COST))
         {

@@ -22,7 +22,7 @@ pub enum Scope {
 pub struct Options {
     /// The policy of `deepfp`, `best` and `tight`.
     pub policy: Policy,
-    /// What solves the covering LPs.
+    /// The solver of the covering LPs.
     pub solver: Solver,
     /// Where to prolong. With None, `best` and `tight` take [`Scope::All`] and the others
     /// [`Scope::Top`].
@@ -31,7 +31,7 @@ pub struct Options {
     /// policy takes the rule that it was trained with, and the others take [`Bursts::Separate`].
     /// `ludb-ff` always has separate bursts, and `joint` always has joint ones.
     pub bursts: Option<Bursts>,
-    /// The time for one path. LUDB-FF, TFA and `best` count their work and are not timed.
+    /// The time limit for one path. LUDB-FF, TFA and `best` count their work and are not timed.
     pub time_limit: Option<Duration>,
     /// The most alternatives that `exhaustive` and `micro` try on one tandem.
     pub max_alternatives: u64,

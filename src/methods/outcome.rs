@@ -1,4 +1,4 @@
-//! What a method made of one path.
+//! A method's outcome for one path.
 
 use crate::analysis::programs::path::Charges;
 use crate::analysis::{Bound, Stop};
@@ -12,13 +12,13 @@ const LEAST_LEAD: f64 = 1e-12;
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Status {
-    /// With a finite bound.
+    /// The analysis ended with a finite bound.
     Ok,
     /// A server is overloaded, or a cycle has no fixed point.
     Unbounded,
     /// The time limit passed.
     Timeout,
-    /// A size limit was passed.
+    /// A size limit was exceeded.
     TooLarge,
     /// The solver failed on the numbers.
     Failed,

@@ -25,9 +25,9 @@ pub(super) struct RecipeRun<'a> {
     pub strategy: &'a dyn Strategy,
     pub analyzer: Analyzer<'a>,
     pub chains: SubPathBounds,
-    /// Those of TFA, in place of the frame analysis's.
+    /// The port delays of TFA, where they replace those of the frame analysis.
     pub other_ports: Option<PortBounds>,
-    /// Whether the analyzer rests on other port delays than the baselines do.
+    /// Whether the analyzer uses other port delays than the baselines do.
     pub has_own_fixed_point: bool,
 }
 
@@ -126,7 +126,7 @@ impl RecipeRun<'_> {
         outcome.add(Some(ports_method(self.job.network)), Ok(self.by_ports(path)));
     }
 
-    /// Where no frame can overtake, it has little to add to the frame analysis.
+    /// Adds the path program where frames can overtake. Elsewhere it adds little to the frame analysis.
     fn add_path_program_for_classes(&self, path: PathId, outcome: &mut Outcome) {
         if self.analyzer.ports().has_classes {
             self.add_path_program(path, Some("path"), outcome);

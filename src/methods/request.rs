@@ -22,7 +22,7 @@ pub fn analyze(network: &Network, method: &Method, options: &Options) -> Result<
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Request {
-    /// The names of the flows to bound; with none, all.
+    /// The names of the flows to bound. If it is empty, all flows are bounded.
     pub flows: Vec<String>,
     /// Whether to fill [`Analysis::certificate`].
     pub certificate: bool,
@@ -31,7 +31,7 @@ pub struct Request {
     /// Whether a path that misses a requirement is tried again: by `tight` after `best`, and with
     /// `tight`'s work for a path program that was cut short.
     pub retry_with_tight: bool,
-    /// How to search for each [`PathBound::witness`]; with None there is no search.
+    /// How to search for each [`PathBound::witness`]. If it is `None`, there is no search.
     pub witness: Option<Search>,
 }
 
@@ -51,11 +51,11 @@ impl Default for Request {
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub struct Progress {
-    /// The paths that were asked for.
+    /// The number of paths that were asked for.
     pub paths: usize,
-    /// Those that have their bound.
+    /// The number of paths that have their bound.
     pub bounded: usize,
-    /// Those that have been searched.
+    /// The number of paths that have been searched for a witness.
     pub searched: usize,
 }
 
@@ -78,7 +78,7 @@ impl Request {
         let progress = Progress { paths: paths.len(), bounded: 0, searched: 0 };
         observe(progress);
 
-        // TFA's certificate holds its own port delays. All else rests on those of the frame analysis.
+        // TFA's certificate holds its own port delays. All other methods use those of the frame analysis.
         let shared = SharedBounds::default();
         let ports = shared.prepared_for(network, method, options).ports(network);
         let other_ports = match *method.recipe() {

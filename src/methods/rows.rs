@@ -13,11 +13,11 @@ use serde::Serialize;
 #[derive(Serialize)]
 pub(crate) struct Rows<'a> {
     pub network: &'a str,
-    /// What the reader doubted.
+    /// The reader's warnings.
     pub warnings: &'a [String],
-    /// What it assumed.
+    /// What the reader assumed.
     pub notes: &'a [String],
-    /// What it did not read, although that holds numbers.
+    /// The parts of the input that hold numbers and were not read.
     pub unread: &'a [String],
     pub flows: Vec<PathRow<'a>>,
     pub ports: Vec<PortRow<'a>>,

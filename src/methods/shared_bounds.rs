@@ -14,7 +14,7 @@ pub(crate) struct SharedBounds {
     pub(super) prepared: Prepared,
     tightened: OnceLock<Option<Tightened>>,
     shortcuts: OnceLock<Shortcuts>,
-    /// Found with more effort, and on the own fixed point if there is one.
+    /// The shortcuts of `tight`. They are found with more effort, and on its own fixed point if it has one.
     shortcuts_of_tight: OnceLock<Shortcuts>,
 }
 
@@ -68,7 +68,7 @@ impl SharedBounds {
         solve_to_sink(network, &self.shortcuts(network, method, options).bounds, path, effort)
     }
 
-    /// What a method's bounds rest on.
+    /// The prepared data that a method's bounds depend on.
     pub(super) fn prepared_for(
         &self,
         network: &Network,

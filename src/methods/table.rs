@@ -196,7 +196,7 @@ pub struct Method {
     name: String,
     row: Entry,
     pub(super) count: usize,
-    /// In place of the policy of the run's options.
+    /// A policy that replaces the one in the run's options.
     policy: Option<Arc<LabelledPolicy>>,
 }
 

@@ -23,8 +23,8 @@ fn best_effort_ahead(network: &Network, path: PathId) -> Option<HopId> {
 }
 
 impl Bounder<'_> {
-    /// A gated queue of the path's class, on the path or before it, whose load is more than it is sure
-    /// to be served. One whose input has no bound is not to blame.
+    /// Finds a gated queue of the path's class, on the path or before it, whose load exceeds its guaranteed
+    /// service. A queue whose input has no bound is not the cause, and is skipped.
     pub(super) fn full_gate(&self, path: PathId, upstream: &[ServerId]) -> Option<(ServerId, u8)> {
         let network = self.network;
         let class = network.flow(path).priority;

@@ -1,4 +1,4 @@
-//! Each bound from below too: a schedule that really happens.
+//! Bounds each delay from below too, with a schedule that can really happen.
 
 use super::{Analysis, DeadlineVerdict, Options, PathBound};
 use crate::analysis::programs::path::{Charge, Charges};

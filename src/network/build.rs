@@ -31,9 +31,9 @@ impl Network {
     /// Checks and indexes a network.
     ///
     /// # Errors
-    /// A negative or non-finite number, a repeated name, an unknown server, a route that crosses a
-    /// server twice, shapers that cannot work, or a size past the limits. An overloaded server
-    /// is no error.
+    /// The network has a negative or non-finite number, a repeated name, an unknown server, a route that
+    /// crosses a server twice, or shapers that cannot work, or it exceeds the size limits. An overloaded
+    /// server is not an error.
     pub fn new(
         name: impl Into<String>,
         mut servers: Vec<Server>,

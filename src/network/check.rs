@@ -10,7 +10,8 @@ pub(crate) const MAX_ROUTE: usize = 256;
 /// The servers of all routes together.
 const MAX_HOPS: usize = 4_000_000;
 
-/// Refuses what is not 0 or in [1e-30, 1e30]: inside, no product of inputs leaves `f64`'s range.
+/// Refuses a value that is neither 0 nor in [1e-30, 1e30]. Within that range, no product of inputs leaves
+/// the range of `f64`.
 pub(crate) fn check_value(value: f64) -> Result<f64> {
     if !value.is_finite() {
         bail!(InvalidNetwork, "{value} is not a finite number; give a finite one");

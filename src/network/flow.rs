@@ -24,12 +24,12 @@ pub struct Flow {
     pub rate: f64,
     /// The burst b.
     pub burst: f64,
-    /// The largest frame; the burst stands in when it is not known.
+    /// The largest frame. If it is not known, the burst is used instead.
     pub max_frame: Option<f64>,
-    /// The least frame; 0 when it is not known.
+    /// The smallest frame, or 0 if it is not known.
     pub min_frame: f64,
-    /// When its frames are released, if that is known. `rate` and `burst` are raised to cover it;
-    /// if they allow more than it does, they alone count.
+    /// When the flow's frames are released, if that is known. `rate` and `burst` are raised to cover these
+    /// releases. If they allow more traffic than the releases do, only they are used.
     pub periodic: Option<Periodic>,
     /// Its class at ports that serve by priority, from 0 to 7; 7 is served first.
     pub priority: u8,
@@ -95,7 +95,7 @@ impl Flow {
         }
     }
 
-    /// As [`Flow::new`], for a source of frames of up to `frame` bits.
+    /// Like [`Flow::new`], for a periodic source of frames of up to `frame` bits.
     pub fn periodic(
         name: impl Into<String>,
         frame: f64,
@@ -110,7 +110,7 @@ impl Flow {
         }
     }
 
-    /// As [`Flow::new`], for a source of frames of up to `frame` bits that has no limit on its rate.
+    /// Like [`Flow::new`], for a source of frames of up to `frame` bits that has no limit on its rate.
     pub fn best_effort(name: impl Into<String>, frame: f64, route: Vec<ServerId>) -> Self {
         Self { max_frame: Some(frame), is_best_effort: true, ..Self::new(name, 0.0, frame, route) }
     }
@@ -135,7 +135,7 @@ impl Flow {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Route {
-    /// In the order crossed.
+    /// The servers, in the order in which they are crossed.
     pub servers: Vec<ServerId>,
     /// The sink's name; if left empty, it becomes the last server's.
     pub sink: String,

@@ -6,7 +6,7 @@ use std::fmt;
 use std::sync::Arc;
 
 const MAX_ENTRIES: usize = 1024;
-/// An hour. Every count of nanoseconds up to it is an `f64`.
+/// The longest cycle, which is an hour. Every count of nanoseconds up to it is exact as an `f64`.
 const MAX_CYCLE: u64 = 3_600_000_000_000;
 pub(crate) const NANOSECONDS: f64 = 1e9;
 
@@ -27,7 +27,7 @@ pub struct GateEntry {
 }
 
 impl GateEntry {
-    /// The gates of the mask `open`, for so long.
+    /// An entry that opens the gates of the mask `open` for this many nanoseconds.
     pub fn new(open: u8, nanoseconds: u64) -> Self {
         Self { open, nanoseconds }
     }
@@ -60,7 +60,7 @@ impl GateList {
     /// A list of these entries, in this order.
     ///
     /// # Errors
-    /// There is none or over 1,024, one has no length, or they take over an hour.
+    /// There are no entries or more than 1,024, an entry has no length, or the cycle is longer than an hour.
     pub fn new(entries: Vec<GateEntry>) -> Result<Self> {
         if entries.is_empty() {
             bail!(
@@ -84,12 +84,12 @@ impl GateList {
         Ok(Self(entries.into()))
     }
 
-    /// In the order in which they follow each other.
+    /// The entries, in their order.
     pub fn entries(&self) -> &[GateEntry] {
         &self.0
     }
 
-    /// In nanoseconds.
+    /// The length of the cycle, in nanoseconds.
     pub(crate) fn cycle(&self) -> f64 {
         self.0.iter().map(|entry| entry.nanoseconds).sum::<u64>() as f64
     }
@@ -130,7 +130,8 @@ impl GateList {
         self.0.iter().any(|entry| entry.opens(one) && entry.opens(other))
     }
 
-    /// Whether they are, but not always. The bounds of a credit do not cover that.
+    /// Whether two classes are sometimes open together, but not always. The bounds of a credit do not cover
+    /// that case.
     pub(crate) fn overlap_in_part(&self, one: u8, other: u8) -> bool {
         self.overlap(one, other) && !self.are_alike(one, other)
     }
@@ -142,7 +143,7 @@ impl GateList {
 }
 
 impl fmt::Display for GateList {
-    /// As taprio takes it, in nanoseconds.
+    /// Writes the list as taprio takes it, in nanoseconds.
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
         let entries =
             self.0.iter().map(|entry| format!("S {:02x} {}", entry.open, entry.nanoseconds));

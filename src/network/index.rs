@@ -52,7 +52,7 @@ pub(crate) struct Queue {
 pub(crate) struct Port {
     /// The server's rate, or its load where that is higher by the inputs' rounding alone.
     pub rate: f64,
-    /// The latency in its service curve. That of a switch is in the next two instead.
+    /// The latency in the port's service curve. A switch's latency is in the next two fields instead.
     pub latency: f64,
     /// T⁻, which every frame takes alike, and so causes no jitter. In a lowered network it is a
     /// part of `latency`.
@@ -67,7 +67,7 @@ pub(crate) struct Port {
     pub load: u128,
     pub hops: Range<HopId>,
     pub links: Vec<Link>,
-    /// Those that have traffic, the highest class first.
+    /// The queues that have traffic, with the highest class first.
     pub queues: Vec<Queue>,
     /// Whether some next server waits for the last bit of a frame from here.
     pub is_stored_next: bool,

@@ -1,4 +1,4 @@
-//! What the user described, validated: ports, classes, flows, frames, and routes as hops.
+//! A validated network, with its ports, classes, flows and frames, and its routes as hops.
 //!
 //! Times are in seconds, data in bits and rates in bits per second.
 
@@ -116,7 +116,8 @@ impl Network {
         self.route(path).deadline.or(self.flow(path).deadline)
     }
 
-    /// The shortest delay that a path can have, rounded down: that of its least frame, alone.
+    /// The shortest delay that a path can have, rounded down. It is the delay of its smallest frame with no
+    /// other traffic.
     pub fn least_delay(&self, path: PathId) -> f64 {
         let servers = &self.route(path).servers;
         let frame = self.flow(path).least_frame();
@@ -161,8 +162,7 @@ impl Network {
         self.rates.value(flows.map(|flow| self.rates.count(flow.rate)).sum())
     }
 
-    /// Whether some port holds different classes apart, shapes, gates or regulates a class, or has
-    /// best-effort traffic.
+    /// Whether some port separates classes, shapes, gates or regulates a class, or has best-effort traffic.
     pub fn has_classes(&self) -> bool {
         let is_shaped =
             |id: ServerId| self.port(id).queues.iter().any(|queue| !self.is_plain(id, queue));

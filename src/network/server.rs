@@ -21,7 +21,7 @@ impl ServerId {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Scheduler {
-    /// One queue, whatever the flows' priorities.
+    /// All flows share one queue, whatever their priorities.
     #[default]
     Fifo,
     /// A FIFO queue for each class. The highest goes first, and no frame is interrupted.
@@ -29,7 +29,8 @@ pub enum Scheduler {
 }
 
 /// How a port handles the frames of one class. The analysis, the checker, the simulator and the estimate of
-/// `design` each take this apart in one place, with no catch-all, so a new kind cannot pass for an old one.
+/// `design` each match on this in one place, with no catch-all arm. So a new kind cannot be mistaken for an
+/// old one.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Discipline<'a> {
     /// Whether frames pass a regulator before they are queued.
@@ -70,7 +71,7 @@ pub(crate) enum Selector<'a> {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Server {
-    /// Unique in its network.
+    /// The server's name, which is unique in its network.
     pub name: String,
     /// The guaranteed rate R.
     pub rate: f64,
@@ -96,8 +97,8 @@ pub struct Server {
     /// The gate control list (IEEE 802.1Qbv). An idle slope is then the one in force while its
     /// class's gate is open.
     pub gates: Option<GateList>,
-    /// For each class, whether its frames pass a regulator before they are queued (IEEE 802.1Qcr).
-    /// That holds each flow to its token bucket, in FIFO order for each incoming link.
+    /// For each class, whether its frames pass a regulator before they are queued (IEEE 802.1Qcr). A
+    /// regulator makes each flow conform to its token bucket, and keeps FIFO order for each incoming link.
     pub regulators: [bool; CLASSES],
     /// The largest frame of traffic that no flow describes, or 0. There is no limit on that traffic.
     /// At a FIFO port it is served after all flows, but one of its frames may have just begun.

@@ -1,5 +1,5 @@
-//! Credit-based shapers, gates and regulators: what they make of a queue and of a flow, and the
-//! settings that cannot work.
+//! Credit-based shapers, gates and regulators. This module says how they affect a queue and a flow, and
+//! refuses settings that cannot work.
 
 use super::rounding::{div_down, div_up, mul_down, mul_up};
 use super::{
@@ -322,7 +322,8 @@ impl Network {
         room
     }
 
-    /// A regulator is free only if its flows conformed to their buckets at the queue before.
+    /// A regulator adds no worst-case delay only if its flows conformed to their buckets at the queue
+    /// before.
     fn check_regulator(&self, hop: HopId) -> Result<()> {
         let Some(parent) = self.hop(hop).parent else { return Ok(()) };
         let before = self.hop(parent);

@@ -58,7 +58,7 @@ fn version(bytes: &[u8]) -> Option<u32> {
     Some(u32::from_le_bytes(*bytes.strip_prefix(MAGIC)?.first_chunk()?))
 }
 
-/// What lies between the version and a checksum that holds.
+/// The bytes between the version and the checksum, if the checksum is correct.
 fn sealed(bytes: &[u8]) -> Option<&[u8]> {
     let (body, sum) = bytes.split_last_chunk::<32>()?;
     body.get(MAGIC.len() + 4..).filter(|_| Sha256::digest(body)[..] == sum[..])

@@ -150,7 +150,8 @@ impl Ggnn {
             state = if rounds.iter().all(|&last| round < last) {
                 next
             } else {
-                // A graph whose rounds are over stands still, so its batch does not matter.
+                // A graph that has had all its rounds keeps its state, so its result does not depend on the
+                // batch.
                 let moving = rounds.iter().map(|&last| f32::from(round < last)).collect();
                 (next - state.clone()) * self.matrix(moving, 1) + state
             };

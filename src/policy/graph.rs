@@ -101,7 +101,7 @@ impl Graph {
         let column =
             names.len() + names[..kind as usize].iter().map(|names| names.len()).sum::<usize>();
         for (cell, &value) in self.features[start + column..].iter_mut().zip(features) {
-            // A share of nothing is 0/0, which fails this test too.
+            // A share of a total of zero is 0/0, which also fails this test.
             *cell = if value > MIN_FEATURE { value.min(MAX_FEATURE) as f32 } else { 0.0 };
         }
 

@@ -27,7 +27,7 @@ pub enum ChoiceKind {
 pub struct ChoiceMeaning {
     /// What it decides.
     pub kind: ChoiceKind,
-    /// The place of its group on the tandem. A mark and a start are of no single group.
+    /// The index of the choice's group on the tandem. A mark or a start does not belong to a single group.
     pub group: Option<usize>,
     /// For each option, the position on the path of the server that it is about.
     pub positions: Vec<usize>,

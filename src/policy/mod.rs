@@ -102,7 +102,7 @@ impl Policy {
     /// stands for [`Policy::built_in`], unless such a file exists.
     ///
     /// # Errors
-    /// The file is not a whole checkpoint, or is of a later format.
+    /// The file is not a complete checkpoint, or has a later format.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         if path == Path::new(BUILT_IN_NAME) && !path.exists() {
@@ -112,7 +112,7 @@ impl Policy {
         read_bytes(&file, MAX_BYTES).and_then(|bytes| Self::parse(&bytes)).in_file(&file)
     }
 
-    /// A short name that only equal weights share.
+    /// A short digest that identifies the weights.
     pub(crate) fn digest(&self) -> String {
         let bytes: Vec<u8> = self.weights.iter().flat_map(|weight| weight.to_le_bytes()).collect();
         crate::network::hex(&Sha256::digest(bytes)[..8])

@@ -30,7 +30,8 @@ pub(crate) struct Model {
 pub(crate) enum Aggregation {
     /// As in the paper. A server's input then grows with the number of its flows.
     Sum,
-    /// The sum over the number of neighbours, which keeps a large network in the trained range.
+    /// The sum divided by the number of neighbours. This keeps the inputs of a large network in the range
+    /// that was trained on.
     Mean,
 }
 

@@ -1,4 +1,4 @@
-//! How a policy came about: its run's config, its step and its validation gap.
+//! Where a policy came from: its run's config, its step and its validation gap.
 
 use super::Policy;
 use crate::analysis::Bursts;

@@ -16,9 +16,10 @@ const SHORT: usize = 8;
 const MAX_FOR_CUT_SETS: usize = 12;
 /// The most probable alternatives that the search may start from.
 const STARTS: usize = 8;
-/// It leaves longer tandems behind arrival bounds alone: each alternative there asks for more.
+/// The search skips longer tandems behind arrival bounds, because each alternative there needs further
+/// arrival bounds.
 const MAX_UPSTREAM: usize = 6;
-/// More than a path of 20 servers can have.
+/// A number of groups that is more than a path of 20 servers can have.
 const MANY_GROUPS: usize = 210;
 /// The GGNN's work for one node.
 const NODE_WORK: usize = 300;
@@ -132,7 +133,7 @@ fn least_work(tandem: &Tandem) -> usize {
     if groups > MANY_GROUPS { groups * groups * tandem.servers.len() / 2 } else { 0 }
 }
 
-/// The first two are tried whatever the work.
+/// Picks the best alternative to start from. The first two are always tried, whatever the work.
 fn best_start(trial: &mut Trial, starts: &[Alternative], until: u64) -> Result<Incumbent, Stop> {
     let mut best = Incumbent { alternative: starts[1].clone(), value: f64::INFINITY };
     for (at, start) in starts.iter().enumerate() {

@@ -28,7 +28,7 @@ impl TimeUnit {
         self.show(seconds, |exact| i64::try_from(exact.floor()).ok())
     }
 
-    /// For a time that bounds nothing.
+    /// Rounds to the nearest value. This is for a time that is not a bound.
     pub fn nearest(self, seconds: f64) -> String {
         self.show(seconds, |exact| i64::try_from(exact.round()).ok())
     }

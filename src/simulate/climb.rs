@@ -1,4 +1,5 @@
-//! Hill climbing: change a schedule at random, and keep what is no better for the watched frame.
+//! Hill climbing. It changes a schedule at random, and keeps a change unless it shortens the watched frame's
+//! delay.
 
 use super::contract::{largest_frame, least_frame};
 use super::engine::{Frame, Visit};
@@ -27,7 +28,8 @@ impl Attacker<'_> {
         while self.engine.work < until && stale < patience {
             stale += 1;
 
-            // Frames that add nothing pile up and drift away. They cost work, and use up their flows' contracts.
+            // Frames that add no delay accumulate over time. They cost work, and use up their flows'
+            // contracts.
             if stale % MOVES_PER_PRUNING == 0 && best.frames.len() <= MAX_PRUNED {
                 best = self.prune(best);
                 if self.run(&mut best).is_ok() {

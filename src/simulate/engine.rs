@@ -53,7 +53,7 @@ pub(super) struct Visit<N> {
 pub(super) enum Fault {
     /// The outcome would depend on which of two simultaneous events comes first.
     Tie { frame: usize, port: usize },
-    /// A port of rate 0 holds the watched frame for ever.
+    /// A port of rate 0 never sends the watched frame.
     NeverSent,
 }
 
@@ -74,7 +74,7 @@ struct Event<N> {
 }
 
 impl<N: Number> Ord for Event<N> {
-    /// The earliest is the greatest.
+    /// Orders events so that the earliest is the greatest, as a max-heap needs.
     fn cmp(&self, other: &Self) -> Ordering {
         let by_date = other.date.partial_cmp(&self.date).unwrap_or(Ordering::Equal);
         by_date.then(other.number.cmp(&self.number))
@@ -326,7 +326,8 @@ impl<'a, N: Number> Engine<'a, N> {
         let length =
             if state.rate == N::default() { N::default() } else { bits / state.rate.clone() };
 
-        // Had it come an instant sooner, it would have gone before another, or kept a credit.
+        // If the frame had come an instant sooner, it would have gone before another frame, or kept a
+        // credit.
         let class = &mut state.classes[stop.queue];
         let could_go = class.frames.is_empty() && class.has_credit(&tolerance);
         let was_passed = state
@@ -384,7 +385,8 @@ impl<'a, N: Number> Engine<'a, N> {
         let Waiting { visit, since: queued, .. } =
             state.classes[class].frames.pop_front().expect("a ready class has a frame");
 
-        // Had it come an instant later, a lower class would have gone first, or its credit been lost.
+        // If the frame had come an instant later, a lower class would have gone first, or its credit would
+        // have been lost.
         let rests_on_credit = state.classes[class].has_saved_credit();
         if (has_rival || rests_on_credit) && self.is_same(&queued, now) {
             return Err(Fault::Tie { frame: self.visits[visit].frame, port });

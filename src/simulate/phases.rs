@@ -1,7 +1,7 @@
 //! Choosing where each port's cycle of gates stands.
 //!
-//! On the path, a gate does most harm by shutting just too soon for some frame. Elsewhere it is set
-//! to let the attacking frames through.
+//! On the path, a gate does the most harm by closing just too soon for some frame. Elsewhere it is set to
+//! let the attacking frames through.
 
 use super::engine::{Phase, Visit};
 use super::gate::Gate;

@@ -37,13 +37,13 @@ pub struct Transmission {
     pub regulated: f64,
     /// When its first bit is sent.
     pub starts: f64,
-    /// When its last bit is.
+    /// When its last bit is sent.
     pub ends: f64,
     /// Whether this is the watched frame on its path.
     pub is_watched: bool,
 }
 
-/// What schedules with no fault in them show.
+/// What a file of valid schedules shows.
 #[derive(Debug, Clone, Default, serde::Serialize)]
 #[non_exhaustive]
 pub struct Replayed {
@@ -57,7 +57,7 @@ impl Schedules {
     /// Replays each schedule on the network.
     ///
     /// # Errors
-    /// There is none, the network is a fluid, or [`Simulator::replay`] rejects one.
+    /// There is no schedule, the network is a fluid, or [`Simulator::replay`] rejects a schedule.
     pub fn verify(&self, network: &Network) -> Result<Replayed> {
         let simulator = Simulator::new(network)?;
         let mut replayed = Replayed::default();
@@ -93,7 +93,7 @@ impl Simulator<'_> {
     /// Checks each release against its flow's contract, and runs the schedule in exact arithmetic.
     ///
     /// # Errors
-    /// A release is not allowed, the outcome rests on a tie, or the delay is less than stated.
+    /// A release is not allowed, the outcome depends on a tie, or the delay is less than stated.
     pub fn replay(&self, schedule: &Schedule) -> Result<Replay> {
         let (path, frames) = self.resolve(schedule)?;
         self.check_contracts(&frames)?;

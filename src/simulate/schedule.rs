@@ -48,9 +48,9 @@ pub struct Schedule {
     pub flow: String,
     /// The sink that it is watched to.
     pub sink: String,
-    /// The least that it is claimed to take, in seconds.
+    /// The delay that the watched frame is claimed to reach at least, in seconds.
     pub delay: f64,
-    /// Its place in `releases`.
+    /// The watched frame's index in `releases`.
     pub frame: usize,
     /// All frames that are sent.
     pub releases: Vec<Release>,
@@ -106,7 +106,7 @@ impl Schedules {
     /// Reads a file of schedules.
     ///
     /// # Errors
-    /// The file is not whole, or is of a later format.
+    /// The file is incomplete, or has a later format.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         Self::parse(&read_text(path, MAX_BYTES)?).in_file(path)
@@ -127,7 +127,7 @@ impl Schedules {
     /// Reads schedules from JSON text.
     ///
     /// # Errors
-    /// As [`Schedules::read`].
+    /// The same errors as [`Schedules::read`].
     pub fn parse(text: &str) -> Result<Self> {
         #[derive(Deserialize)]
         struct Header {

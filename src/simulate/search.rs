@@ -40,7 +40,7 @@ impl Default for Search {
     }
 }
 
-/// A delay that happens.
+/// A delay that can really happen, with the schedule that causes it.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Witness {
@@ -155,7 +155,7 @@ impl Simulator<'_> {
         }
         let climbed = attacker.climb(built.clone(), work, effort * PATIENCE);
 
-        // Rounding can fool the search, and not the replay.
+        // Rounding can mislead the search, but not the exact replay.
         [climbed, built, alone].into_iter().find_map(|draft| {
             let mut schedule = self.schedule_of(path, attacker.prune(draft));
             let replay = self.replay(&schedule).ok()?;

@@ -9,7 +9,7 @@ use crate::policy::{ChoiceMeaning, GroupMeaning};
 use crate::pool;
 use std::sync::{Mutex, PoisonError};
 
-/// Some instances, in a fixed order. Their choices are numbered through the whole batch.
+/// A batch of instances in a fixed order. Their choices are numbered consecutively through the whole batch.
 pub struct Batch {
     episodes: Vec<Episode>,
     /// Each episode's arrival bounds. One call of [`Batch::rewards`] leaves them to the next.
@@ -70,7 +70,8 @@ impl Batch {
         self.episodes.iter().flat_map(|episode| &episode.instances)
     }
 
-    /// The flows that it stands for: its instances, and any with nothing to choose, whose gap is 0.
+    /// The number of flows that the batch stands for. It counts the instances, and also any flows with
+    /// nothing to choose, whose gap is 0.
     pub fn flows(&self) -> usize {
         self.flows
     }
@@ -147,8 +148,8 @@ impl Batch {
 
     /// For each draw, which has an option for each choice of the batch, the reward of each instance.
     ///
-    /// Ends that together would overload a server are stopped before it, so every action has a
-    /// finite bound. A reward is no less than −1.
+    /// If some ends together would overload a server, they are stopped before it, so every action has a
+    /// finite bound. A reward is at least −1.
     ///
     /// # Errors
     /// A draw has the wrong length or an option that its choice lacks, or the work was interrupted.

@@ -13,9 +13,9 @@ const MAX_DIFFICULTY: usize = 100_000_000;
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Stage {
     pub name: String,
-    /// It ends after this many steps; 0 is never.
+    /// The stage ends after this many steps. With 0 it has no such limit.
     pub steps: u64,
-    /// It ends after this many validations in a row with no gain; 0 is never.
+    /// The stage ends after this many consecutive validations with no gain. With 0 it has no such limit.
     pub patience: u32,
     /// The least and most [`difficulty`] of a flow of interest.
     pub difficulty: [usize; 2],

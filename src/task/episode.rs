@@ -10,7 +10,8 @@ use crate::policy::graph::{Action, Graph};
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
-/// A bound twice the baseline or worse gets this, so that one disaster does not rule a batch.
+/// The reward of a bound that is twice the baseline or worse. It keeps one very bad action from dominating a
+/// batch.
 const LEAST_REWARD: f64 = -1.0;
 
 /// The bound whose gap is the reward.
@@ -31,7 +32,7 @@ pub(crate) struct Rules {
     pub reward: Reward,
     pub bursts: Bursts,
     pub solver: Solver,
-    /// In place of LUDB-FF's own limit, where a rough baseline will do.
+    /// Replaces LUDB-FF's own limit on cut sets, where a rough baseline is enough.
     pub max_cut_sets: Option<usize>,
 }
 

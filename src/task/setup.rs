@@ -27,7 +27,7 @@ pub struct Setup {
     pub curriculum: Option<PathBuf>,
     /// Networks to draw from, in place of generated ones.
     pub datasets: Vec<PathBuf>,
-    /// More such networks, which are in no file.
+    /// Further networks to draw from, which are held in memory.
     pub networks: Vec<Arc<Network>>,
     /// The bound whose gap is rewarded.
     pub reward: Reward,
@@ -118,7 +118,7 @@ impl Task {
         self.networks.len()
     }
 
-    /// The batches drawn so far. With the [`Setup`], that is all of a task's state.
+    /// The number of batches drawn so far. Together with the [`Setup`], this is the task's whole state.
     pub fn drawn(&self) -> u64 {
         self.drawn
     }
@@ -175,8 +175,8 @@ impl Task {
         Ok(Batch::new(episodes, instances, &self.setup))
     }
 
-    /// The flows that `deepfp evaluate` takes of some of the data sets' networks. Those with nothing
-    /// to choose are no instances, and count only in [`Batch::flows`].
+    /// The flows that `deepfp evaluate` would take from a range of the data sets' networks. Flows with
+    /// nothing to choose are not instances, and count only in [`Batch::flows`].
     ///
     /// # Errors
     /// The range goes beyond the [`networks`](Self::networks), or the work was interrupted.

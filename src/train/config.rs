@@ -25,10 +25,10 @@ pub(super) struct Settings {
     pub version: u32,
     pub seed: u64,
     pub steps: u64,
-    /// 0 is one for each core.
+    /// The number of workers, where 0 means one for each core.
     pub workers: usize,
     pub solver: Solver,
-    /// Without it, the rule is that of `init_from`, or else the paper's.
+    /// The rule for bursts. If it is not set, the rule is that of `init_from`, or else the paper's.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bursts: Option<Bursts>,
     /// The workers act on weights that are this many steps old.
@@ -68,8 +68,8 @@ pub(super) struct Batch {
     pub alternatives: usize,
     /// The further alternatives that each differ from a drawn one in one choice; 0 is none.
     pub variations: usize,
-    /// A network gives no more flows once their graphs have this many edges; 0 is no limit. It
-    /// evens out the workers' tasks, and bounds their memory.
+    /// A network contributes no more flows once their graphs have this many edges, and 0 means no limit.
+    /// This evens out the workers' tasks and bounds their memory.
     pub edges: usize,
 }
 
@@ -112,7 +112,7 @@ pub(super) enum Labels {
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Optimiser {
-    /// Adam's, at the first step. It falls linearly to 0.
+    /// Adam's learning rate at the first step. It falls linearly to 0.
     pub learning_rate: f64,
     /// The largest norm of a gradient.
     pub clip: f64,
@@ -122,7 +122,7 @@ pub(super) struct Optimiser {
 #[serde(default, deny_unknown_fields)]
 pub(super) struct Data {
     pub datasets: Vec<PathBuf>,
-    /// The share of networks that come from them and not from the generator.
+    /// The share of networks that come from the data sets and not from the generator.
     pub share: f64,
 }
 
@@ -289,7 +289,7 @@ impl Settings {
         ranges
     }
 
-    /// Without what only says how the work is done, and so does not change the weights.
+    /// The settings that can change the weights, without those that only say how the work is done.
     pub fn essence(&self) -> Self {
         let Self { workers, checkpoint_every, keep_every, .. } = Self::default();
         Self { workers, checkpoint_every, keep_every, ..self.clone() }

@@ -19,7 +19,7 @@ pub(super) struct Directory {
     pub path: PathBuf,
     /// Whether the latest checkpoint is good enough to replace the previous one.
     latest_is_whole: AtomicBool,
-    /// The system releases it however the process ends.
+    /// The lock on the directory. The system releases it however the process ends.
     _lock: File,
 }
 
@@ -124,7 +124,7 @@ impl Directory {
 fn relative(path: &Path, base: &Path) -> PathBuf {
     let shared = path.components().zip(base.components()).take_while(|(a, b)| a == b).count();
 
-    // What shares no more than the root with the run is no part of its project.
+    // A path that shares only the root with the run is not part of its project.
     if shared < 2 {
         return path.into();
     }

@@ -16,7 +16,7 @@ const HEADER: &str = "step,stage,reward,loss,entropy,gradient_norm,learning_rate
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub(crate) struct Row {
     pub step: u64,
-    /// From 1.
+    /// The stage's number, starting at 1.
     pub stage: usize,
     /// The batch's mean gap, as a fraction.
     pub reward: f32,
@@ -30,7 +30,8 @@ pub(crate) struct Row {
     pub failed: usize,
     /// As a fraction, at the steps that validate.
     pub validation_gap: Option<f64>,
-    /// From the acting policy to the learning one, for one choice. Runs begun by 0.3.0 lack this column.
+    /// The KL divergence from the acting policy to the learning one, for one choice. Runs begun by 0.3.0
+    /// lack this column.
     #[serde(default)]
     pub kl_divergence: f32,
 }

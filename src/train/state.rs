@@ -1,4 +1,4 @@
-//! All that a run needs to go on exactly as it would have, to and from a checkpoint.
+//! Everything that a run needs to continue exactly, and its conversion to and from a checkpoint.
 
 use super::config::{BUILT_IN, Settings};
 use super::data::{Digests, Networks};
@@ -81,7 +81,7 @@ impl Counters {
 struct Training {
     config: Settings,
     counters: StoredCounters,
-    /// Format 1 has none.
+    /// The digests of the data. Format 1 has none.
     #[serde(default)]
     data: Option<Digests>,
 }

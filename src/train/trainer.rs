@@ -53,7 +53,7 @@ pub struct Finish {
     pub validation_gap_percent: f64,
     /// Its mean gap on fresh generated networks; None if the run was stopped, or has data sets of its own.
     pub held_out_gap_percent: Option<f64>,
-    /// The flows behind that, each with something to prolong.
+    /// The number of flows behind the held-out gap. Each has something to prolong.
     pub held_out_flows: usize,
     /// The episodes and validations that failed and were skipped.
     pub failed_episodes: u64,
@@ -73,7 +73,7 @@ pub struct Trainer {
 }
 
 impl Trainer {
-    /// Starts a run in `directory`, or with `resume` goes on from its newest whole checkpoint.
+    /// Starts a run in `directory`. With `resume`, it continues from the newest complete checkpoint there.
     ///
     /// # Errors
     /// The directory is in use, cannot be written, or holds a run that is not to be resumed or has
@@ -129,8 +129,8 @@ impl Trainer {
         self
     }
 
-    /// Trains to the last step, or until `observe` breaks; either way it leaves a checkpoint.
-    /// It needs a tokio runtime.
+    /// Trains to the last step, or until `observe` breaks. In both cases it leaves a checkpoint. It needs a
+    /// tokio runtime.
     ///
     /// # Errors
     /// Many episodes failed, or the directory cannot be written.

@@ -49,7 +49,8 @@ impl FixedSet {
         (0..self.networks()).map(spawn).collect()
     }
 
-    /// Draws the networks ahead of their use. A long path's baseline would else run alone in the end.
+    /// Draws the networks before they are needed. Otherwise a long path's baseline would run alone at the
+    /// end.
     pub fn prepare(self: &Arc<Self>, run: &Arc<Run>) -> Vec<Job<()>> {
         self.for_each(run, 0, |_| Ok(()))
     }

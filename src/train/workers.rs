@@ -1,4 +1,5 @@
-//! The threads that do all of a run's computing, one job at a time each, in the order of arrival.
+//! The threads that do all of a run's computing. Each runs one job at a time, and jobs start in the order of
+//! their arrival.
 
 use super::replay::Tape;
 use crate::error::{At, Error, ErrorKind, Result, bail};

@@ -50,7 +50,7 @@ fn each_port_has_its_own_settings() {
 }
 
 #[test]
-fn bad_links_are_named_with_their_cure() {
+fn bad_links_are_named_with_their_fix() {
     for (streams, links, words) in [
         (
             STREAMS.into(),

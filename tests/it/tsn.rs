@@ -77,7 +77,7 @@ fn each_port_can_have_its_own_gates_and_regulators() {
 }
 
 #[test]
-fn settings_that_cannot_work_are_refused_with_the_port_and_the_cure() {
+fn settings_that_cannot_work_are_refused_with_the_port_and_the_fix() {
     let desk = Desk::with("s.csv", STREAMS);
     let too_many = "S ff 1us ".repeat(1025);
     for (gates, more, words) in [

@@ -18,10 +18,10 @@ use std::time::Duration;
 /// Computes bounds on one network. All of them share one table of arrival bounds.
 #[derive(Clone)]
 pub struct Analyzer<'n> {
-    /// As the user described it.
+    /// The network as the user described it.
     described: &'n Network,
     ports: LazyPorts,
-    /// Lowered to FIFO servers.
+    /// The network after it has been lowered to FIFO servers.
     pub(crate) network: &'n Network,
     pub(super) settings: AnalyzerSettings<'n>,
     pub(super) hops: KeyedHops,
@@ -37,7 +37,7 @@ pub(super) struct AnalyzerSettings<'n> {
     pub bursts: Bursts,
     /// The strategy for the tandems behind arrival bounds.
     pub upstream: Option<&'n dyn Strategy>,
-    /// In place of the usual limit on the cut sets of one tandem.
+    /// Replaces the usual limit on the number of cut sets of one tandem.
     pub max_cut_sets: Option<usize>,
 }
 
@@ -51,7 +51,7 @@ pub(super) struct Scratch {
 }
 
 impl Scratch {
-    /// An empty buffer, to be put back in `sets`.
+    /// Takes an empty buffer, which the caller must put back in `sets`.
     pub fn take_set(&mut self) -> Vec<HopId> {
         let mut set = self.sets.pop().unwrap_or_default();
         set.clear();
@@ -84,7 +84,7 @@ impl<'n> Analyzer<'n> {
         }
     }
 
-    /// Sets what solves the covering LPs.
+    /// Sets the solver of the covering LPs.
     #[must_use]
     pub fn with_solver(mut self, solver: Solver) -> Self {
         self.settings.solver = solver;
@@ -98,7 +98,7 @@ impl<'n> Analyzer<'n> {
         self
     }
 
-    /// Prolongs on the tandems behind arrival bounds too, by `strategy`: the paper's scope.
+    /// Lets `strategy` also prolong flows on the tandems behind arrival bounds, as the paper does.
     #[must_use]
     pub fn with_upstream(mut self, strategy: &'n dyn Strategy) -> Self {
         self.settings.upstream = Some(strategy);
@@ -115,7 +115,7 @@ impl<'n> Analyzer<'n> {
         self
     }
 
-    /// Tries at most `limit` cut sets on a tandem, where a rough baseline will do.
+    /// Tries at most `limit` cut sets on a tandem. This is for cases where a rough baseline is enough.
     pub(crate) fn with_max_cut_sets(mut self, limit: Option<usize>) -> Self {
         self.settings.max_cut_sets = limit;
         self
@@ -151,7 +151,7 @@ impl<'n> Analyzer<'n> {
     /// the tandem's value with no burst of the flow's own.
     ///
     /// # Errors
-    /// As [`Analyzer::delay`].
+    /// The same errors as [`Analyzer::delay`].
     pub fn output(&mut self, path: PathId, strategy: &dyn Strategy) -> Result<Bound, Stop> {
         let tandem = self.begin(path, strategy.granularity(), 0.0)?;
         let flow = self.network.flow(path);
@@ -172,7 +172,7 @@ impl<'n> Analyzer<'n> {
         Ok(Bound { value: solution.value, exhaustive: self.budget.is_exhaustive, proof })
     }
 
-    /// Does work that is limited by its count alone.
+    /// Runs work that is limited only by the work budget, and not by time.
     pub(crate) fn untimed<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let before = std::mem::replace(&mut self.budget.must_finish, true);
         let result = work(self);

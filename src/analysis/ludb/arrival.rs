@@ -25,14 +25,14 @@ use smallvec::SmallVec;
 const STACK_LEFT: usize = 256 << 10;
 const STACK_GROWTH: usize = 8 << 20;
 
-/// A burst, with its rule if steps are kept.
+/// A burst, with the rule that derived it if steps are being recorded.
 struct Derivation {
     burst: f64,
     rule: Option<ArrivalRule>,
 }
 
 impl Analyzer<'_> {
-    /// The hops must be at one server. They may be reordered.
+    /// The arrival bound of some hops, which must all be at one server. The slice may be reordered.
     pub(crate) fn arrival(&mut self, set: &mut [HopId]) -> Result<ArrivalBound, Stop> {
         let key = self.hops.key(set);
         self.recall(key).map_or_else(|| self.derive(set, key), Ok)
@@ -96,7 +96,8 @@ impl Analyzer<'_> {
     /// Sources add their bursts, and the hops of each link are bounded together.
     fn by_links(&mut self, set: &mut [HopId]) -> Result<Derivation, Stop> {
         if let Some(from) = self.hops.common_sender(set).filter(|_| self.hops.has_rate(set)) {
-            // On a cycle the recursion stops where it would come round, and takes the fixed point.
+            // On a cycle, the recursion stops before it would return to its start, and uses the fixed point
+            // there.
             return if self.network.is_back_link(from, self.hops.get(set[0]).server) {
                 Ok(self.by_ports(set))
             } else {
@@ -116,7 +117,7 @@ impl Analyzer<'_> {
             let part;
             (part, rest) = rest.split_at_mut(length);
 
-            // A burst with no rate behind it never grows.
+            // The burst of traffic with a rate of zero never grows.
             if self.hops.get(part[0]).sender().is_none() || !self.hops.has_rate(part) {
                 at_source += self.hops.source_burst(part);
             } else {
@@ -136,7 +137,7 @@ impl Analyzer<'_> {
         Ok(Derivation { burst, rule })
     }
 
-    /// Whether the hops all come over one link, and that is no back link.
+    /// Whether the hops all come over one link that is not a back link.
     fn come_forward_together(&self, set: &[HopId]) -> bool {
         let to = self.hops.get(set[0]).server;
         self.hops.common_sender(set).is_some_and(|from| !self.network.is_back_link(from, to))
@@ -184,7 +185,7 @@ impl Analyzer<'_> {
         let input = self.arrival(&mut entering)?;
         self.scratch.sets.extend([own, entering]);
 
-        // A latency that all data takes alike makes no burst grow.
+        // A latency that is the same for all data does not make a burst grow.
         let jitter = add_up(solution.value, -fixed_latency);
         let growth = mul_up(self.network.rates.value(self.hops.rate(set)), jitter);
         let rule =

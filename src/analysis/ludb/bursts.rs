@@ -71,9 +71,9 @@ struct Joining {
 /// S_k, and what has been paid for it.
 #[derive(Default)]
 struct Account<'a> {
-    /// The position at which its nodes start.
+    /// The position at which the account's nodes start.
     start: usize,
-    /// Where its parts begin among those of the tandem.
+    /// The index of the account's first part among the parts of the tandem.
     first_part: usize,
     own: Option<&'a OwnTraffic>,
     joining: SmallVec<[Joining; 4]>,

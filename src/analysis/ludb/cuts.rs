@@ -7,18 +7,18 @@
 use super::severing::Bundle;
 use smallvec::SmallVec;
 
-/// Positions, ascending. A cut lies before its position.
+/// The positions of cuts, in ascending order. A cut lies just before its position.
 pub(super) type Cuts = SmallVec<[u16; 8]>;
 
 /// The most cut sets tried on a tandem of up to [`SHORT`] servers. It covers the paper's data sets.
 const MAX_SETS: usize = 512;
 const SHORT: usize = 32;
-/// On a longer one each LP is large, and no affordable number is near all of them.
+/// The limit for longer tandems. Their LPs are large, and no affordable limit would come near all cut sets.
 const MAX_SETS_WHEN_LONG: usize = 16;
 
 pub(super) struct CutSets {
     pub sets: Vec<Cuts>,
-    /// False if there were too many, and these are the ones that sever the least rate.
+    /// False if there were too many cut sets. The sets are then those that sever the least rate.
     pub are_all: bool,
 }
 

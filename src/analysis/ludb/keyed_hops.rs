@@ -1,7 +1,7 @@
-//! The network's hops with their keys, and the ghosts of the prolongations being tried.
+//! The network's hops with their keys, and the ghost hops of the prolongations that are being tried.
 //!
-//! A set of hops is known by the sum of its 128-bit keys. A hop's key is its parent's times a
-//! factor of its server, so the key of a whole group moves along a tandem in one multiplication.
+//! A set of hops is identified by the sum of its 128-bit keys. A hop's key is its parent's key times a
+//! factor of its server. So one multiplication moves the key of a whole group along a tandem.
 //!
 //! A *ghost* is a hop that a prolongation adds after a flow's real last one.
 
@@ -11,14 +11,14 @@ use std::num::Wrapping;
 
 pub(super) type Key = Wrapping<u128>;
 
-/// In place of a parent and of its server, for a hop at its flow's source. With two `Option`s, a
-/// hop would not fit its 48 bytes.
+/// Stands for the parent and its server when a hop is at its flow's source. With two `Option`s, a hop would
+/// not fit in 48 bytes.
 const NONE: u32 = u32::MAX;
 
 #[derive(Clone, Copy)]
 pub(super) struct KeyedHop {
     pub key: Key,
-    /// On the network's rate scale.
+    /// The flow's rate, on the network's rate scale.
     pub rate: u128,
     pub flow: FlowId,
     pub server: ServerId,
@@ -32,7 +32,7 @@ impl KeyedHop {
         (self.sender != NONE).then_some(ServerId(self.sender))
     }
 
-    /// A number for the link that it comes over, 0 at a source. It sorts faster than an `Option`.
+    /// A number for the link that the hop comes over, or 0 at a source. It sorts faster than an `Option`.
     pub fn link(&self) -> u32 {
         self.sender.wrapping_add(1)
     }
@@ -44,7 +44,7 @@ pub(super) struct KeyedServer {
     pub inverse: Key,
     /// The key of all real hops at the server.
     pub key: Key,
-    /// The rate that the real hops leave; none if they overload the server.
+    /// The rate that the real hops leave unused. It is absent if they overload the server.
     pub spare: Option<u128>,
 }
 

@@ -4,16 +4,16 @@
 use super::keyed_hops::Key;
 use rustc_hash::FxHashMap;
 
-/// About 60 MB. Between paths, a larger memo is emptied.
+/// The memo is emptied between paths if it has more entries than this, which take about 60 MB.
 const USUAL_ENTRIES: usize = 900_000;
-/// Within a path, only one of this size is.
+/// The memo is emptied within a path only if it reaches this size.
 const MAX_ENTRIES: usize = 3 * USUAL_ENTRIES;
 
 /// The joint burst of a set of hops at the input of their server.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct ArrivalBound {
     pub burst: f64,
-    /// Its place among the recorded steps, if they are kept.
+    /// The bound's index among the recorded steps, if steps are recorded.
     pub step: u32,
     pub is_exhaustive: bool,
 }
@@ -22,7 +22,7 @@ pub(crate) struct ArrivalBound {
 #[derive(Debug, Clone, Copy)]
 pub(super) struct StretchDelay {
     pub delay: f64,
-    /// Its place among the recorded stretches, if they are kept.
+    /// The delay's index among the recorded stretches, if they are recorded.
     pub step: u32,
     pub is_exhaustive: bool,
 }

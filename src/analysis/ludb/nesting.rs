@@ -22,14 +22,14 @@ use crate::network::rounding::sub_down;
 use smallvec::SmallVec;
 use std::ops::Range;
 
-/// The parts with one interval.
+/// The parts of the cross-traffic that share one interval.
 #[derive(Debug, Clone)]
 pub(super) struct NestingNode {
     pub interval: Interval,
     pub rate: u128,
     pub parts: Range<usize>,
     pub burst: f64,
-    /// That burst, with those of the nodes around it that it shares a joint burst with.
+    /// The node's burst, plus those of the enclosing nodes with which it shares a joint burst.
     pub paid: f64,
     /// Where the arrival bound at its first server is recorded.
     pub step: Option<u32>,
@@ -48,7 +48,8 @@ pub(super) struct EarlyTraffic {
 
 pub(super) type Nodes = SmallVec<[NestingNode; 16]>;
 
-/// The root first, and each node before those inside it. The bursts are left at 0.
+/// The nodes of the nesting tree. The root comes first, and each node comes before those inside it. The
+/// bursts are left at 0.
 ///
 /// # Panics
 /// If two pieces cross, since the LP would then give no bound.

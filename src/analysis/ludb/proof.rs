@@ -7,7 +7,7 @@ use crate::analysis::record::{Ghost, Recorder};
 use crate::certificate::format::{BurstRule, EarlyEntry, NodeEntry, TandemProof};
 use std::collections::BTreeSet;
 
-/// Its u values are left at 0.
+/// Builds the proof of a nested tandem, with its u values left at 0.
 pub(super) fn proof_of(
     recorder: &mut Recorder,
     tandem: &Tandem,

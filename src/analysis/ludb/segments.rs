@@ -32,7 +32,7 @@ impl Segment {
 #[derive(Debug, Clone, Copy)]
 enum Role {
     Own,
-    /// Its segment goes on to this position and hop.
+    /// The hop's segment continues to this position and hop.
     Continues {
         last: u16,
         tail: HopId,
@@ -71,7 +71,8 @@ impl SegmentFinder {
         (stamp == self.stamp).then_some(role)
     }
 
-    /// All segments, sorted. It goes from the last server back, and hands each on to its parent.
+    /// Finds all segments, in sorted order. It works backwards from the last server, and passes each segment
+    /// on to the hop's parent.
     pub fn segments(
         &mut self,
         network: &Network,
@@ -88,7 +89,8 @@ impl SegmentFinder {
                     None => (at as u16, hop),
                 };
 
-                // Of a multicast flow's two hops with one parent, only one continues it.
+                // If two hops of a multicast flow have the same parent, only one of them continues the
+                // segment.
                 let parent = hops.ancestor(hop, 1);
                 if at > 0
                     && hops.get(hop).sender() == Some(servers[at - 1])

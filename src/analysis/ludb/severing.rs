@@ -6,12 +6,12 @@
 use super::{Bursts, Interval, Tandem};
 use smallvec::SmallVec;
 
-/// The groups that have one interval once they are prolonged.
+/// The groups that have the same interval after prolongation.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Bundle {
     pub interval: Interval,
     pub rate: u128,
-    /// The first of its groups. [`Bundles`] links each to the next.
+    /// The bundle's first group. [`Bundles`] links each group to the next.
     pub member: u32,
 }
 
@@ -65,7 +65,8 @@ impl Piece {
     }
 }
 
-/// By first position and then the longest first, so each comes before those inside it.
+/// Sorts pieces by their first position, and then the longest first. So each piece comes before those inside
+/// it.
 fn sorted(mut pieces: Pieces) -> Pieces {
     pieces.sort_unstable_by_key(|piece| {
         u64::from(piece.first) << 48 | u64::from(!piece.last) << 32 | u64::from(piece.bundle)
@@ -119,7 +120,8 @@ impl Bundles {
     }
 }
 
-/// LUDB-FF's way: a cut severs all that runs over it, except for what spans the `whole` tandem.
+/// Severs as LUDB-FF does. A cut severs all traffic that runs over it, except traffic that spans the `whole`
+/// tandem.
 pub(super) fn sever_all(bundles: &[Bundle], cuts: &[u16], whole: Interval) -> Pieces {
     let mut pieces = Pieces::new();
     for (index, bundle) in bundles.iter().enumerate() {
@@ -145,7 +147,7 @@ pub(super) fn sever_sparingly(bundles: &[Bundle], cuts: &[u16]) -> Pieces {
     sorted(pieces)
 }
 
-/// By marks, of which `marks[i]` lies between positions i and i + 1.
+/// Severs by marks, where `marks[i]` lies between positions i and i + 1.
 ///
 /// While two pieces cross, severs both at the first marked boundary that resolves them. When only
 /// pairs with no such mark are left, severs the earlier of each where the later starts. So any
@@ -207,7 +209,7 @@ fn reaches(pieces: &Pieces) -> SmallVec<[u16; 32]> {
     reaches
 }
 
-/// With each of the first `count` pieces in turn. Returns whether it left a pair crossing.
+/// Severs the crossings of each of the first `count` pieces in turn. Returns whether a pair still crosses.
 fn sever_crossings_of(
     pieces: &mut Pieces,
     earlier: usize,

@@ -27,7 +27,7 @@ pub(super) type Solutions = SmallVec<[Solution; 1]>;
 impl Solution {
     pub const NONE: Self = Self { value: f64::INFINITY, proof: None };
 
-    /// Takes V = Σ T + Σ u if that is lower.
+    /// Keeps V = Σ T + Σ u if it is lower than the present value.
     fn offer(&mut self, latency: f64, u: &[f64], proof: impl FnOnce() -> Option<Box<TandemProof>>) {
         let value = u.iter().fold(latency, |sum, &u| add_up(sum, u));
         if value < self.value {
@@ -65,7 +65,7 @@ struct TandemSolver<'a, 'n> {
     deferred: Vec<Deferred>,
 }
 
-/// Solves each proposal. One that is not below `ceiling` may come back infinite.
+/// Solves each proposal. A proposal whose value is not below `ceiling` may be reported as infinite.
 pub(super) fn solve<'n>(
     analyzer: &mut Analyzer<'n>,
     tandem: &Tandem<'n>,

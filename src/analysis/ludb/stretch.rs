@@ -12,7 +12,7 @@ use crate::network::ServerId;
 use crate::network::rounding::add_up;
 use std::num::Wrapping;
 
-/// A longer stretch is bounded by sums alone.
+/// A stretch with more servers than this is bounded only by sums over shorter stretches.
 const LONGEST_TANDEM: usize = 4;
 
 impl Analyzer<'_> {

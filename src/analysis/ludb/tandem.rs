@@ -15,13 +15,13 @@ const MAX_EARLY_HOPS: usize = 4;
 /// One value for each position. Most tandems are short.
 type Positions<T> = SmallVec<[T; 8]>;
 
-/// What an alternative gives an end to.
+/// The unit of cross-traffic that an alternative prolongs.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Granularity {
-    /// All cross-flows with the same interval, together.
+    /// All cross-flows with the same interval are prolonged together.
     Groups,
-    /// Each cross-flow, as in the paper: every group has one flow.
+    /// Each cross-flow is prolonged separately, as in the paper. Every group then has one flow.
     Flows,
 }
 
@@ -31,9 +31,9 @@ pub struct Group {
     pub(crate) first: usize,
     pub(crate) last: usize,
     pub(crate) rate: u128,
-    /// The key of the group's hops, over the factors of the servers up to theirs.
+    /// The key of the group's hops, divided by the factors of the servers up to their position.
     pub(super) key: Key,
-    /// Its part of the tandem's `tails`.
+    /// The group's range in the tandem's `tails`.
     members: Range<usize>,
 }
 
@@ -75,7 +75,7 @@ pub struct Tandem<'n> {
     pub(super) own: Option<OwnTraffic>,
     /// One of the own flows: the flow of interest, on its path.
     pub(crate) own_flow: FlowId,
-    /// Whether it is behind an arrival bound, and not a path itself.
+    /// Whether the tandem is behind an arrival bound, as opposed to being the path of interest.
     pub(crate) is_upstream: bool,
 }
 
@@ -313,7 +313,7 @@ impl<'n> Tandem<'n> {
         self.groups.iter().any(is_crossed)
     }
 
-    /// A number that tells this tandem from the network's others.
+    /// A number that distinguishes this tandem from the network's other tandems.
     pub(crate) fn fingerprint(&self) -> u64 {
         let Wrapping(keys): Key = self.groups.iter().map(|group| group.key).sum();
         (keys >> 64) as u64 ^ u64::from(self.own_flow.0)

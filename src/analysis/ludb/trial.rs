@@ -1,6 +1,6 @@
-//! The seam between the analysis and whatever chooses prolongations and cuts.
+//! The interface between the analysis and the strategies that choose prolongations and cuts.
 //!
-//! The trait stands here, and not with the strategies, because arrival bounds call it.
+//! The trait is defined here, and not with the strategies, because arrival bounds call it.
 
 use super::solve::{Solution, solve};
 use super::{Analyzer, Granularity, Tandem};
@@ -11,7 +11,7 @@ use smallvec::SmallVec;
 /// The work that each alternative of a strategy with its own size limit adds to the budget.
 const ALTERNATIVE_ALLOWANCE: u64 = 100_000;
 
-/// Chooses which alternatives to try on a tandem. The least bound among them counts.
+/// Chooses which alternatives to try on a tandem. The result is the least bound among them.
 pub trait Strategy: Sync {
     /// How the tandem's cross-traffic is grouped.
     fn granularity(&self) -> Granularity {
@@ -22,7 +22,7 @@ pub trait Strategy: Sync {
     /// finite bound, nothing is prolonged.
     ///
     /// # Errors
-    /// What an attempt returned, or [`Stop::TooLarge`] to give up.
+    /// Returns the error of an attempt, or [`Stop::TooLarge`] to give up.
     fn propose(&self, trial: &mut Trial) -> Result<(), Stop>;
 }
 
@@ -44,7 +44,7 @@ pub(crate) struct Alternative {
     pub marks: Option<Vec<bool>>,
 }
 
-/// An alternative that is borrowed.
+/// A borrowed alternative.
 #[derive(Clone, Copy)]
 pub(super) struct Proposal<'a> {
     /// With None, no group starts early.
@@ -59,7 +59,7 @@ impl Alternative {
         Self { starts: tandem.real_starts(), ends, marks: None }
     }
 
-    /// Becomes another alternative of the same tandem, without allocating.
+    /// Overwrites this alternative with another one of the same tandem, without allocating.
     pub fn copy_from(&mut self, other: &Self) {
         self.starts.clone_from(&other.starts);
         self.ends.clone_from(&other.ends);
@@ -76,7 +76,7 @@ pub struct Trial<'a, 'n> {
     analyzer: &'a mut Analyzer<'n>,
     tandem: &'a Tandem<'n>,
     best: Solution,
-    /// Whether each cut set is also tried severing only what must be.
+    /// Whether each cut set is also tried in a form that severs only the flows that cross.
     pub(crate) sparing: bool,
 }
 
@@ -109,7 +109,7 @@ impl<'a, 'n> Trial<'a, 'n> {
         self.tandem
     }
 
-    /// The joint burst of the group at this place in [`Tandem::groups`], where it joins.
+    /// The arrival bound of the group at this index of [`Tandem::groups`], at the server where it joins.
     ///
     /// # Errors
     /// The time limit passed.
@@ -122,9 +122,9 @@ impl<'a, 'n> Trial<'a, 'n> {
         self.analyzer.burst_of_groups(self.tandem, &self.tandem.groups[groups])
     }
 
-    /// Tries an end for each group with every minimal set of cuts, and returns the tandem's value:
-    /// the delay bound on a path. It is infinite if `ends` overloads a server or is no alternative
-    /// of this tandem.
+    /// Tries an end for each group with every minimal set of cuts, and returns the tandem's value. On a
+    /// path, that value is the delay bound. It is infinite if `ends` overloads a server or does not fit this
+    /// tandem.
     ///
     /// # Errors
     /// The time limit passed.
@@ -132,7 +132,8 @@ impl<'a, 'n> Trial<'a, 'n> {
         self.attempt_below(ends, f64::INFINITY)
     }
 
-    /// As [`Trial::attempt`], but quicker: a value not below `ceiling` may come back infinite.
+    /// Like [`Trial::attempt`], but quicker. A value that is not below `ceiling` may be reported as
+    /// infinite.
     ///
     /// # Errors
     /// The time limit passed.
@@ -140,7 +141,8 @@ impl<'a, 'n> Trial<'a, 'n> {
         Ok(self.solve(&[Proposal { starts: None, ends, marks: None }], ceiling)?[0])
     }
 
-    /// As [`Trial::attempt`], but `marks` choose the cuts, so it costs one LP at any length.
+    /// Like [`Trial::attempt`], but `marks` choose the cuts. It therefore costs one LP, however long the
+    /// tandem is.
     ///
     /// `marks[i]` is the boundary between positions i and i + 1. While two cross-flows cross, both
     /// are severed at the first marked boundary that resolves them. Of a pair with no such mark,
@@ -152,7 +154,8 @@ impl<'a, 'n> Trial<'a, 'n> {
         Ok(self.solve(&[Proposal { starts: None, ends, marks: Some(marks) }], f64::INFINITY)?[0])
     }
 
-    /// As [`Trial::attempt`], or with `marks` as [`Trial::attempt_marked`], but each group also has a start.
+    /// Like [`Trial::attempt`], or like [`Trial::attempt_marked`] if `marks` are given, but each group also
+    /// has a start.
     ///
     /// A group that starts before its first position is treated as if it had joined there. Its burst
     /// then grows by its rate times the delay across the servers that are added.
@@ -173,7 +176,7 @@ impl<'a, 'n> Trial<'a, 'n> {
         self.best.value
     }
 
-    /// The value of an alternative. One that is not below `ceiling` may come back infinite.
+    /// The value of an alternative. A value that is not below `ceiling` may be reported as infinite.
     pub(crate) fn value_below(
         &mut self,
         alternative: &Alternative,
@@ -200,7 +203,7 @@ impl<'a, 'n> Trial<'a, 'n> {
         self.improve_by(alternative.proposal())
     }
 
-    /// The same for an alternative that has only ends.
+    /// Tries to beat the best value so far with an alternative that has only ends.
     pub(crate) fn improve_ends(&mut self, ends: &[usize]) -> Result<(), Stop> {
         self.improve_by(Proposal { starts: None, ends, marks: None })
     }

@@ -60,7 +60,7 @@ impl Curve {
         Self(pieces)
     }
 
-    /// It rises at `slope` on each of some ramps, which follow each other, and is flat between them.
+    /// A curve that rises at `slope` on each of some consecutive ramps, and is flat between them.
     pub fn ramps(ramps: impl Iterator<Item = Ramp>, slope: f64) -> Self {
         let mut pieces = vec![Piece { start: 0.0, value: 0.0, slope: 0.0 }];
         for Ramp { start, length } in ramps {
@@ -90,7 +90,7 @@ impl Curve {
         self.0.len()
     }
 
-    /// Pairs the halves, so that many curves cost n·log n.
+    /// Adds the curves in pairs of halves, so that n curves cost n·log n.
     pub fn sum(curves: &[Self]) -> Self {
         match curves {
             [] => Self::line(0.0, 0.0),
@@ -137,7 +137,8 @@ impl Curve {
         Self(pieces)
     }
 
-    /// The stretches on which both curves are straight: their two lines, and where it ends.
+    /// The stretches on which both curves are straight. Each comes with the two lines and the date at which
+    /// it ends.
     fn beside<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = (Piece, Piece, f64)> + 'a {
         let mut left = 0;
         let mut right = 0;
@@ -169,7 +170,7 @@ impl Curve {
 #[derive(Debug, Clone)]
 pub(super) struct Service {
     rises: Vec<Piece>,
-    /// Whether its last rate is known to be no less than that of the arrivals.
+    /// Whether the service's final rate is known to be at least that of the arrivals.
     keeps_up: bool,
 }
 
@@ -184,7 +185,7 @@ pub(super) struct Deviation {
 }
 
 impl Service {
-    /// The most that `left` has reached by each date, or 0.
+    /// The running maximum of `left`, and at least 0.
     pub fn running_max(left: &Curve) -> Self {
         let mut rises = Vec::new();
         let mut top = 0.0;
@@ -197,12 +198,12 @@ impl Service {
             }
         }
 
-        // Service that stops for good bounds nothing.
+        // A service curve that stays flat for ever gives no bound.
         Self { rises: if top.is_infinite() { rises } else { Vec::new() }, keeps_up: false }
     }
 
-    /// For arrivals whose last rate is above this service's by their margin alone. No distance then
-    /// grows beyond the last corner.
+    /// Declares that the arrivals' final rate exceeds this service's only by their safety margin. No
+    /// distance then grows after the last corner.
     pub fn known_to_keep_up(self) -> Self {
         Self { keeps_up: true, ..self }
     }
@@ -248,7 +249,7 @@ impl Service {
         Some(worst)
     }
 
-    /// The greatest vertical distance from `arrival`, with the service `late` by so much more.
+    /// The greatest vertical distance from `arrival`, with the service delayed by `late`.
     pub fn backlog(&self, arrival: &Curve, late: f64) -> f64 {
         if !self.outruns(arrival) {
             return f64::INFINITY;

@@ -1,13 +1,14 @@
 //! Bounds on a network with cycles.
 //!
-//! Let F map assumed bounds x to the bounds that follow from them. If F(x) < x holds strictly in
-//! every part, x is valid: at the first instant that some part of it were exceeded, all traffic so
-//! far had kept to x, so F(x) would hold. This is the time-stopping argument of Le Boudec and
-//! Thiran, *Network Calculus*, section 6.3. An iterate that has not converged proves nothing.
+//! Let F map assumed bounds x to the bounds that follow from them. If F(x) < x holds strictly in every part,
+//! x is valid. To see this, take the first instant at which some part of x is exceeded. All earlier traffic
+//! conformed to x, so F(x) holds at that instant, which is a contradiction. This is the time-stopping
+//! argument of Le Boudec and Thiran, *Network Calculus*, section 6.3. An iterate that has not converged
+//! proves nothing.
 
 /// Keeps an x of 0 strictly above its F(x).
 const TINY: f64 = 1e-40;
-/// The slack stops doubling here. More would only loosen a bound that is not to be had.
+/// The slack stops doubling at this value. If no fixed point is found by then, more slack does not help.
 const MAX_SLACK: f64 = 0.05;
 /// A part beyond this many seconds has diverged.
 const DIVERGED: f64 = 1e40;
@@ -27,7 +28,7 @@ pub(crate) struct Effort {
 #[derive(Debug, Clone, Copy)]
 struct Part {
     change: f64,
-    /// Its last change over the one before.
+    /// The part's last change, divided by the change before it.
     ratio: f64,
 }
 
@@ -87,7 +88,7 @@ pub(crate) fn strict_fixed_point<E>(
         }
     }
 
-    // Give up on the parts that still fail, and then on those that rested on them.
+    // Give up on the parts that still fail, and then on those that depended on them.
     loop {
         let derived = f(&x)?;
         let failing: Vec<usize> = (0..x.len()).filter(|&at| !holds(x[at], derived[at])).collect();

@@ -74,10 +74,10 @@ struct QueueCurves<'a> {
     service: Service,
     /// The most that the service rises in a second: the idle slope, or else the port's rate.
     rate: f64,
-    /// Whether it rises at that rate throughout.
+    /// Whether the service rises at that rate throughout.
     is_linear: bool,
     blocking: f64,
-    /// The wait behind all that can arrive, with nothing taken out.
+    /// The wait behind all traffic that can arrive, with nothing deducted.
     behind_all: KnownWait,
 }
 
@@ -166,7 +166,7 @@ impl QueueCurves<'_> {
 
     /// The waits that a link's hops ask for, or as many of them as the work allows.
     fn waits(&self, link: &Link, input: &LinkTraffic, other_links: &Curve) -> Vec<KnownWait> {
-        // On a linear service, what both terms lose alike only shifts the wait.
+        // With a linear service curve, an equal deduction from both terms only shifts the wait.
         let essential = |Passage { deduction, .. }| {
             let common =
                 if self.is_linear { deduction.of_flows.min(deduction.of_link) } else { 0.0 };
@@ -197,8 +197,8 @@ impl QueueCurves<'_> {
         Delay { wait: first.wait.min(least.through), ..least }
     }
 
-    /// The delay by one passage. A wait that took less out of both terms serves too: δ fewer bits
-    /// ahead start a frame at least δ/rate sooner.
+    /// The delay by one passage. A wait with a smaller deduction from both terms can be used too, because a
+    /// frame with δ fewer bits ahead starts at least δ/rate sooner.
     fn delay(&self, waits: &[KnownWait], passage: Passage) -> Delay {
         let Traffic { at: QueueAt { network, server, .. }, margin, .. } = *self.traffic;
         let port = network.port(server);

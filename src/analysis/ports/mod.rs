@@ -1,9 +1,9 @@
 //! Port by port: TFA, the frame analysis, backlogs, and fixed points on cycles.
 //!
-//! Ports are taken in the network's order. Each queue gets a delay for each of its hops, and a
-//! flow's delays so far are the jitter with which it reaches the next port. A hop that comes over a
-//! back link has no delays so far yet: its time since the release is *assumed*, and the assumptions
-//! are a strict fixed point. A regulator takes all jitter away, so times are counted anew from each.
+//! Ports are taken in the network's order. Each queue gets a delay for each of its hops, and a flow's delays
+//! so far are the jitter with which it reaches the next port. For a hop that comes over a back link, those
+//! delays are not yet known. Its time since the release is *assumed*, and the assumptions form a strict
+//! fixed point. A regulator removes all jitter, so times are counted again from each regulator.
 
 mod curve;
 mod fixed_point;
@@ -46,11 +46,11 @@ impl Rule {
 /// The longest that a hop's data takes from its arrival at the port, in seconds.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Delay {
-    /// Until a frame's first bit is sent.
+    /// The time until a frame's first bit is sent.
     pub wait: f64,
-    /// Until its last bit is.
+    /// The time until its last bit is sent.
     pub through: f64,
-    /// About how much of that is due to higher classes. It explains, and bounds nothing.
+    /// An estimate of the part of the delay that is due to higher classes. It is used only in explanations.
     pub higher: f64,
 }
 
@@ -79,7 +79,7 @@ pub(crate) struct PortBounds {
     pub has_classes: bool,
     elapsed: Vec<Elapsed>,
     delays: Vec<Delay>,
-    /// By the queue's id.
+    /// The bounds of each queue, indexed by the queue's id.
     queues: Vec<QueueBound>,
     /// The hops that come over back links.
     pub assumed_hops: Vec<HopId>,
@@ -107,8 +107,8 @@ impl PortBounds {
         bounds
     }
 
-    /// The bounds that follow if the [`assumed_hops`](Self::assumed_hops) are reached within these
-    /// times of their release. They are valid only once those times are shown to be.
+    /// The bounds that follow if the [`assumed_hops`](Self::assumed_hops) are reached within these times of
+    /// their release. The bounds are valid only after those times have been proved.
     pub fn assuming(&self, network: &Network, assumed: &[f64]) -> Self {
         let mut bounds = self.clone();
         bounds.bound_ports(network, assumed, true);
@@ -221,12 +221,13 @@ impl PortBounds {
         self.elapsed[hop as usize].longest
     }
 
-    /// Takes a shorter such time, which something else has proved. No delay is bounded again.
+    /// Replaces the time to reach a hop with a shorter one that was proved elsewhere. No delay is
+    /// recomputed.
     pub fn shorten(&mut self, hop: HopId, elapsed: f64) {
         self.elapsed[hop as usize].longest = elapsed;
     }
 
-    /// The longest such time less the shortest.
+    /// The longest time from a release to the arrival at `hop`, minus the shortest.
     pub fn jitter(&self, hop: HopId) -> f64 {
         let Elapsed { longest, shortest } = self.elapsed[hop as usize];
         add_up(longest, -shortest).max(0.0)
@@ -248,7 +249,7 @@ impl PortBounds {
         self.delays[hop as usize]
     }
 
-    /// By the queue's id, which is its server in the lowered network.
+    /// The bounds of a queue. Its id is that of its server in the lowered network.
     pub fn queue(&self, id: ServerId) -> &QueueBound {
         &self.queues[id.index()]
     }
@@ -273,7 +274,8 @@ impl PortBounds {
     }
 }
 
-/// The least time from the arrival at `hop` to that at `next`. TFA knows of no least frame.
+/// The least time from the arrival at `hop` to the arrival at `next`. TFA does not use the smallest frame
+/// size.
 fn shortest_time(network: &Network, rule: Rule, hop: HopId, next: HopId) -> f64 {
     let frame = if rule == Rule::Frames { network.flow_of(hop).least_frame() } else { 0.0 };
     network.least_time(network.hop(hop).server, Some(network.hop(next).server), frame)

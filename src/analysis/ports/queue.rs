@@ -8,8 +8,8 @@ use super::{Delay, PortBounds, Rule, frames};
 use crate::network::rounding::{add_up, div_up, mul_up};
 use crate::network::{HopId, Link, Network, Port, Queue, RateLatency, ServerId};
 
-/// The releases that are counted at a queue, beside [`STEPS_PER_HOP`] for each hop. A busy period
-/// near full load holds any number, and past these the token buckets stand in.
+/// The number of releases that are counted at a queue, in addition to [`STEPS_PER_HOP`] for each hop. Near
+/// full load a busy period can hold any number of releases, so token buckets replace the rest.
 const STEPS: usize = 256;
 const STEPS_PER_HOP: usize = 3;
 
@@ -110,7 +110,7 @@ impl<'a> QueueAnalysis<'a> {
         STEPS + STEPS_PER_HOP * self.competing_hops().len()
     }
 
-    /// The queue's curves, unless the closed form already says all that they would.
+    /// The queue's curves, unless the closed form already gives the same bound.
     fn traffic(&self) -> Option<Traffic<'a>> {
         let Self { network, bounds, server, level, .. } = *self;
         let has_segments = !network.server(server).segments.is_empty()
@@ -151,7 +151,7 @@ impl<'a> QueueAnalysis<'a> {
         (counts_frames && !self.service.keeps_up).then(|| windows::counted_wait(self.at()))?
     }
 
-    /// The delay of each of its hops.
+    /// The delay of each hop of the queue.
     pub fn delays(&self) -> Vec<Delay> {
         let RateLatency { rate, latency } = self.service.curve;
         let through = if self.service.keeps_up {
@@ -197,12 +197,12 @@ impl<'a> QueueAnalysis<'a> {
         delays
     }
 
-    /// The most that it holds, in bits. A frame counts from when it reaches the switch until its
-    /// last bit has left.
+    /// The most that the queue holds, in bits. A frame counts from when it reaches the switch until its last
+    /// bit has left.
     pub fn backlog(&self) -> f64 {
         let is_regulated = self.network.is_regulated(self.queue.hops.start);
         if !self.service.keeps_up {
-            // What it holds has arrived within its delay.
+            // Everything in the queue has arrived within the queue's delay.
             let held = |hop| {
                 self.bounds.arrival(self.network, hop).after(self.bounds.hop(hop).through).burst
             };

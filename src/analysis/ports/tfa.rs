@@ -26,7 +26,7 @@ pub(super) fn backlog(service: RateLatency, inputs: &[Input]) -> f64 {
     excess(service.rate, inputs, service.latency)
 }
 
-/// What it takes to bound a link by its line C·t + L, and not by its flows' b + r·t.
+/// The cost and gain of bounding a link by its line C·t + L instead of its flows' b + r·t.
 struct Knee {
     /// b − L.
     burst_saved: f64,

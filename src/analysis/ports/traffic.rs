@@ -4,8 +4,8 @@ use super::curve::{Curve, Step};
 use super::guarantee::{QueueAt, credit_shaping};
 use crate::network::{HopId, Link, Periodic, Queue, RateLatency, TokenBucket};
 
-/// With a jitter of more periods than this, the token bucket is within 1 % of the count, and stands
-/// in for it. On a cycle that diverges, the dates of the steps would else lose all their digits.
+/// If the jitter is more than this many periods, the token bucket is within 1 % of the count and replaces
+/// it. Otherwise the dates of the steps would lose all precision on a cycle that diverges.
 const MAX_PERIODS_LATE: f64 = 100.0;
 
 /// Rates that differ by less than this share are too close for curves with a margin to tell apart.
@@ -19,8 +19,8 @@ pub(super) struct Traffic<'a> {
     /// A little above 1. Amounts and latencies are multiplied by it and periods divided, which
     /// covers the rounding of all that follows.
     pub margin: f64,
-    /// Whether the queue's idle slope is just its load. The margin then makes its traffic seem
-    /// faster than its service, though the exact sums have shown that it is not.
+    /// Whether the queue's idle slope equals its load. The margin then makes its traffic seem faster than
+    /// its service, although the exact sums have shown that it is not.
     pub is_fully_reserved: bool,
 }
 
@@ -53,7 +53,7 @@ impl LinkTraffic {
 }
 
 impl Traffic<'_> {
-    /// R·(t − T), below 0 too.
+    /// The curve R·(t − T), including its negative part.
     pub fn rate_latency(&self, curve: RateLatency) -> Curve {
         Curve::line(-(curve.rate * curve.latency * self.margin), curve.rate)
     }
@@ -139,7 +139,7 @@ impl Traffic<'_> {
         LinkTraffic { flows, limit, has_credit_limit: credit.is_some() }
     }
 
-    /// What a higher queue can send in a window: that arrived up to its delay before.
+    /// What a higher queue can send in a window. That data arrived at most the queue's delay earlier.
     pub fn output_of(&self, queue: &Queue) -> Curve {
         let bounds = self.at.bounds;
         self.flows(queue.hops.clone(), |hop| bounds.jitter(hop) + bounds.hop(hop).through)

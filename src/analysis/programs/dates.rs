@@ -4,7 +4,7 @@ use crate::lp::{Program, Var};
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
-/// A date's place in [`Dates`]. An earlier date always has the higher place.
+/// A date's index in [`Dates`]. An earlier date always has the higher index.
 pub(super) type Date = usize;
 
 pub(super) struct Dates {

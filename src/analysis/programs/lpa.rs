@@ -16,15 +16,15 @@ use crate::network::{HopId, Network, PathId, ServerId, TokenBucket};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 
-/// Dates double at each server, and their order takes a bit for each pair.
+/// The limit on dates. Their number doubles at each server, and their order takes one bit for each pair.
 const MAX_DATES: f64 = 16_384.0;
 
-/// Flows with the same rate, burst and hops, as one.
+/// Flows with the same rate, burst and hops, merged into one.
 struct Source {
     curve: TokenBucket,
-    /// The first is at the source.
+    /// The source's hops, beginning with the one where it enters the network.
     hops: Vec<HopId>,
-    /// Its data from each input date of its first server to the end.
+    /// The source's data from each input date of its first server to the end.
     amounts: Vec<(Var, f64)>,
 }
 
@@ -73,7 +73,7 @@ pub(crate) fn lpa(
     let maximum = lpa.trajectory.program.maximise(objective, lpa.trajectory.time_left()?)?;
     let mut value = match maximum.proved {
         proved if proved.is_finite() => proved,
-        // At a load of 100 % a busy period has no end, and the proof has no range to use.
+        // At a load of 100 % a busy period has no end, so the proof has no range for it.
         _ if lpa.trajectory.program.is_well_scaled() => maximum.claimed,
         _ => return Err(Stop::Numerical),
     };

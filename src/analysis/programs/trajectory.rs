@@ -97,7 +97,7 @@ impl Trajectory {
         );
     }
 
-    /// An amount of a flow's data since `date` or later, with the bits in its unit.
+    /// A variable for a flow's data since `date` or later, with the number of bits in its unit.
     pub fn amount(&mut self, date: Var, TokenBucket { rate, burst }: TokenBucket) -> (Var, f64) {
         let bits = burst + rate * self.unit;
         let grown = if rate > 0.0 { rate * self.unit * self.program.range(date) } else { 0.0 };

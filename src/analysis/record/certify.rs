@@ -1,4 +1,4 @@
-//! From recorded steps and the ports' delays to a certificate.
+//! Builds a certificate from the recorded steps and the ports' delays.
 
 use super::{Ghost, Recorder};
 use crate::analysis::ports::PortBounds;

@@ -1,4 +1,4 @@
-//! Keeps the steps behind bounds, and gathers those that won into a certificate.
+//! Records the steps behind bounds, and gathers those of the best bounds into a certificate.
 
 mod certify;
 
@@ -15,11 +15,12 @@ pub(crate) struct Ghost {
     pub server: ServerId,
 }
 
-/// The analyzer's own ghosts come and go, so those that a step uses get a lasting id here.
+/// Records steps. The analyzer's own ghost hops are temporary, so those that a step uses get a permanent id
+/// here.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Recorder {
     real_hops: HopId,
-    /// Their ids follow the real hops'.
+    /// The recorded ghost hops. Their ids follow those of the real hops.
     ghosts: Vec<Ghost>,
     ghost_ids: FxHashMap<Ghost, HopId>,
     arrivals: Vec<ArrivalStep>,
@@ -92,9 +93,9 @@ impl Recorder {
         last + ghosts.count()
     }
 
-    /// Takes over the steps of `other` that `proofs` rest on, and renumbers the proofs.
+    /// Takes over the steps of `other` that `proofs` depend on, and renumbers the proofs.
     pub fn absorb(&mut self, mut other: Self, mut proofs: Vec<&mut Proof>) {
-        // A step rests only on earlier ones, so one pass backwards finds all that are needed.
+        // A step depends only on earlier ones, so one pass backwards finds all that are needed.
         let mut steps = std::mem::take(&mut other.arrivals);
         let mut is_needed = vec![false; steps.len()];
         for proof in &mut proofs {

@@ -1,4 +1,4 @@
-//! The ways of choosing alternatives that do not learn. The policy is the one that does.
+//! The strategies that choose alternatives without learning. The learned strategy is the policy.
 
 mod exhaustive;
 mod local_search;

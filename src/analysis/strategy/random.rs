@@ -6,7 +6,8 @@ use crate::generate::Stream;
 use rand::seq::IndexedRandom;
 use rustc_hash::FxHashSet;
 
-/// Tries `count` alternatives drawn uniformly from a space. More draws extend fewer.
+/// Tries `count` alternatives that are drawn uniformly from a space. A larger count starts with the same
+/// draws as a smaller one.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Random {
     pub space: Space,

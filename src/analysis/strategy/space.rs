@@ -6,9 +6,9 @@ use crate::analysis::{Group, Tandem};
 /// The ends that each flow may take.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Space {
-    /// Any from its last position on: FIFO-FP.
+    /// A flow may end at any position from its last one on, as in FIFO-FP.
     All,
-    /// Its own, or that of a flow which it crosses: the heuristic μFP.
+    /// A flow may keep its end, or take the end of a flow that it crosses, as in the heuristic μFP.
     Micro,
 }
 

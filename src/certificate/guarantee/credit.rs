@@ -11,9 +11,10 @@ pub(in crate::certificate) struct CreditLimits {
     pub(super) idle_slope: Exact,
     pub(super) greatest: Exact,
     pub(super) least: Exact,
-    /// A line below the time in which its gate is open, in any window.
+    /// A line below the time for which the queue's gate is open in any window.
     pub(super) open: Line,
-    /// Whether they follow from the frames' sizes alone, with no gate and no free class above.
+    /// Whether the limits follow from the frame sizes alone, because there is no gate and no unshaped class
+    /// above.
     pub is_static: bool,
 }
 

@@ -1,5 +1,5 @@
-//! For rules 2 and 3: the service that a port guarantees to one of its queues. This is the checker's only place
-//! that tells the kinds of queue apart.
+//! For rules 2 and 3: the service that a port guarantees to one of its queues. This is the only part of the
+//! checker that distinguishes the kinds of queue.
 
 mod credit;
 mod service;

@@ -60,7 +60,7 @@ impl Facts<'_> {
         Ok(Curve::sum(&curves))
     }
 
-    /// The openings that a second holds, which a horizon must not have too many of.
+    /// The number of openings in a second. A horizon must not contain too many of them.
     pub fn openings_per_second(&self, queue: usize) -> Result<f64> {
         let (Selection::Gate(cycle) | Selection::GatedCredit { cycle, .. }) =
             self.selection(queue)?
@@ -187,11 +187,11 @@ impl Facts<'_> {
         })
     }
 
-    /// Gives each queue its service as a FIFO server. One that has its port to itself has the
-    /// port's. Any other has the one stated, which must lie below what is left to it.
+    /// Gives each queue its service as a FIFO server. A queue that is alone on its port gets the port's
+    /// service. Any other queue gets the stated service, which must lie below what is left for it.
     pub fn prove_services(&mut self, stated: &[QueueEntry]) -> Result<()> {
         for queue in 0..self.queues.len() {
-            // A regulator and its queue are no FIFO server.
+            // A regulator and its queue are not a FIFO server.
             if self.is_regulated(queue) {
                 continue;
             }

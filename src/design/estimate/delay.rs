@@ -26,7 +26,7 @@ pub(super) struct Inlet {
 #[derive(Clone, Copy)]
 pub(super) struct Supply {
     rate: f64,
-    /// The bits that are served before its own: B, or c⁺.
+    /// The bits that are served before the queue's own, which is B or c⁺.
     head_start: f64,
     /// Its gate, and the usable time of an opening.
     gate: Option<(GateModel, f64)>,
@@ -71,7 +71,8 @@ impl QueueEstimator {
         (longest + server.latency - port.variation).min(OVERLOADED)
     }
 
-    /// Also lists the higher streams that take from it. The error is its load, where that is too high.
+    /// Finds how the queue is served, and lists the higher streams that take from its service. If the load
+    /// is too high, it is returned as the error.
     fn supply(&mut self, server: &Server, port: &PortModel, class: usize) -> Result<Supply, f64> {
         let queue = &port.queues[class];
         let overlaps = |other: &usize| queue.overlapping & (1 << other) != 0;

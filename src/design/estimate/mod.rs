@@ -1,8 +1,8 @@
-//! A quick guess at the frame analysis's bounds, which follows a network as its streams move.
+//! A quick estimate of the frame analysis's bounds, which is updated as streams move.
 //!
-//! It guides a search, and **bounds nothing**. All frames of a queue get one delay, and gates are
-//! taken as evenly spaced. In return a move costs microseconds: only the queues on the stream's old
-//! and new ports are estimated again, and then those whose input has changed, until none does.
+//! The estimate guides a search, and **is not a bound**. All frames of a queue get one delay, and gates are
+//! taken as evenly spaced. In return a move costs microseconds. Only the queues on the stream's old and new
+//! ports are estimated again, followed by those whose input has changed.
 
 mod delay;
 mod queue;
@@ -41,7 +41,7 @@ struct Stop {
 #[derive(Debug, Clone, Default)]
 struct Tree {
     class: usize,
-    /// Each after its parent.
+    /// The stream's stops, each after its parent.
     stops: Vec<Stop>,
     /// For each sink, its last stop.
     ends: Vec<Option<usize>>,
@@ -239,7 +239,8 @@ impl<'a> Estimate<'a> {
         }
     }
 
-    /// From the highest class down, as no queue's delay depends on a lower one's.
+    /// Updates the stale queues from the highest class down, because no queue's delay depends on a lower
+    /// one's.
     fn settle(&mut self) {
         let mut ports = Vec::new();
         let mut streams = Vec::new();
@@ -317,7 +318,7 @@ impl<'a> Estimate<'a> {
             stop.longest = parent.longest + longest + sender.propagation;
             stop.shortest = parent.shortest + shortest + sender.propagation;
 
-            // An overload is kept to its own queue, so that fixing it shows at once.
+            // An overload affects only its own queue, so that fixing it shows at once.
             stop.jitter = parent.jitter
                 + if delay < OVERLOADED { (longest - shortest).max(0.0) } else { 0.0 };
         }

@@ -52,7 +52,7 @@ pub(super) struct GateModel {
     /// The mean time from one opening to the next, and the mean length of one.
     pub spacing: f64,
     pub opening: f64,
-    /// The longest that it is closed.
+    /// The longest time for which the gate is closed.
     pub longest_gap: f64,
 }
 

@@ -24,7 +24,7 @@ pub use writer::to_json;
 const VERSION: u32 = 4;
 
 const UNIT_KEYS: [&str; 3] = ["time_unit", "data_unit", "rate_unit"];
-/// These may stand on `network` too, as the default for all servers.
+/// The keys that may also be given on `network`, as the default for all servers.
 #[rustfmt::skip]
 const SERVER_KEYS: [&str; 15] = [
     "service_curve", "capacity", "multiplexing", "packetizer", "analysis_option", "analysis_options",
@@ -70,7 +70,7 @@ pub(super) fn parse(text: &str, name: &str) -> Result<NetworkFile> {
     Ok(NetworkFile::new(network, reader.record))
 }
 
-/// A file without servers is not a slip in this format, but another one.
+/// A file without servers is probably in another tool's format, so the error says that.
 fn refuse_other_tools(root: &Json) -> Result<()> {
     let keys: Vec<&str> =
         root.fields().unwrap_or_default().iter().map(|(key, _)| key.as_str()).collect();
@@ -432,8 +432,8 @@ impl Reader {
         }
     }
 
-    /// Where priorities meet, the server must say whether they count: neither answer gives every
-    /// flow the higher bound.
+    /// Where flows of different priorities meet, the server must say whether it serves by priority. Neither
+    /// choice gives every flow the higher bound, so there is no safe default.
     fn read_priority(&mut self, flow: &mut Flow, priority: Option<String>) -> Result<()> {
         let mut counts = false;
         for id in flow.routes.iter().flat_map(|route| &route.servers) {

@@ -15,7 +15,7 @@ pub(super) enum Kind {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Meaning {
     Name,
-    /// The name, where no other column is.
+    /// An id, which is used as the name if there is no name column.
     Id,
     Path,
     Source,
@@ -181,7 +181,7 @@ impl Kind {
         self.headers().iter().find(|(other, _)| *other == meaning).map_or(&[], |(_, names)| names)
     }
 
-    /// The meaning of the known header that this one could be a slip for, if a bound depends on it.
+    /// The meaning of the known header that this one could be a misspelling of, if a bound depends on it.
     pub fn near_miss(self, header: &str) -> Option<Meaning> {
         let mut words = words(header);
         words.pop_if(|word| unit_of(word).is_some());
@@ -227,8 +227,8 @@ pub(super) struct Column {
     pub is_ignored: bool,
 }
 
-/// The unit that a word of a header names, with only its letters kept. Case is no guide there, so `b`
-/// is the larger size, bytes, and the smaller rate, bits.
+/// The unit that a word of a header names, with only its letters kept. Letter case is unreliable in headers,
+/// so `b` is read in the safe way: as bytes in a size, and as bits in a rate.
 pub(super) fn unit_of(word: &str) -> Option<(Quantity, Unit)> {
     let (text, quantity) = match word {
         "m" | "min" | "h" => return None,
@@ -286,7 +286,8 @@ impl Column {
             return column;
         }
 
-        // A known header, perhaps "in", and then a unit that fits it. A plural is no unit: "periods".
+        // A known header, perhaps followed by "in", and then a unit that fits it. The "s" of a plural such
+        // as "periods" is not a unit.
         let whole = column.stem.clone();
         let stands_apart = words(header).len() > 1;
         for (at, _) in whole.char_indices().skip(1) {
@@ -347,7 +348,7 @@ impl Column {
             ));
         }
 
-        // Whatever it is called, a column of times may hold a delay. The "s" of "owner(s)" is no unit.
+        // A column of times may hold a delay, whatever it is called. The "s" of "owner(s)" is not a unit.
         let has_a_unit =
             matches!(&words[..], [_, .., last] if last.len() > 1 && unit_of(last).is_some());
         (is_weighty(header) || has_a_unit)

@@ -4,15 +4,15 @@
 #[derive(Debug, Clone)]
 pub(super) struct Grid {
     pub rows: Vec<Row>,
-    /// Of its CSV file. With semicolons, numbers have decimal commas.
+    /// The separator of its CSV file. With semicolons, numbers have decimal commas.
     pub separator: u8,
 }
 
 #[derive(Debug, Clone)]
 pub(super) struct Row {
-    /// From 1, as the spreadsheet numbers it.
+    /// The row's number as the spreadsheet shows it, starting at 1.
     pub number: usize,
-    /// What to call it, where it is no row of the user's file.
+    /// What to call the row if it is not a row of the user's file.
     pub label: Option<String>,
     pub cells: Vec<Cell>,
 }

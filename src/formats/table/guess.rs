@@ -46,7 +46,7 @@ pub(super) fn likely_meaning(header: &str, kind: Kind, taken: &[Meaning]) -> Opt
         words.iter().any(|word| hints.iter().any(|hint| fits(word, hint)))
     };
 
-    // Ports and addresses name no node, and a frequency is no period.
+    // Ports and addresses are not node names, and a frequency is not a period.
     let is_address = has(&["port", "mac", "ip", "address", "vlan", "hz", "fps"]);
     let hints = if kind == Kind::Streams { OF_STREAMS } else { OF_LINKS };
     let by_words = hints.iter().find(|(_, hints)| has(hints) && !is_address);

@@ -1,8 +1,9 @@
 //! A stream table: one row of a spreadsheet for each stream, and perhaps a table of links.
 //!
-//! Every way in becomes a `grid` of cells: CSV, a `workbook`, a `test_case` folder, `dtu`'s files. A `sheet` finds
-//! the header and gives the `columns` their meaning. Its rows become `links` and `streams`, which
-//! together are a `plant`, and that becomes the network. Last, `account` reports the cells that nothing has used.
+//! Every input becomes a `grid` of cells, whether it is CSV, a `workbook`, a `test_case` folder or the files
+//! of `dtu`. A `sheet` finds the header and gives the `columns` their meaning. Its rows become `links` and
+//! `streams`, which together are a `plant`, and that becomes the network. Last, `account` reports the cells
+//! that nothing has used.
 
 mod account;
 mod columns;
@@ -187,7 +188,7 @@ pub(crate) fn starts_with_links(text: &str, options: &ReadOptions) -> bool {
 
 /// Whether a file is a table of streams, and not one of links, results or anything else.
 pub(super) fn holds_streams(path: &Path, options: &ReadOptions) -> bool {
-    // What cannot be read may be one, and its reader will say why.
+    // A file that cannot be read may still be a stream table, and its reader will say what is wrong.
     read_unpacked(path).and_then(|bytes| has_stream_header(&bytes, options)).unwrap_or(true)
 }
 
@@ -269,7 +270,7 @@ fn links_in_csv(text: &str, options: &ReadOptions, record: &mut Record) -> Resul
     }
 }
 
-/// A sheet that a reader of another format has made up, with a header of our own words.
+/// A sheet that the reader of another format has built, with our own headers.
 fn made_up(header: &[&str], rows: Vec<grid::Row>, kind: Kind, options: &ReadOptions) -> Sheet {
     let header = header::Header::of(&grid::Row::of_texts(0, header), kind, options);
     Sheet::with_header(Grid { rows, separator: b',' }, header)

@@ -35,7 +35,7 @@ fn split(cell: &str, separator: char) -> impl Iterator<Item = &str> {
 pub(super) struct PathStyle {
     /// The names between separators, and those of the links.
     names: FxHashSet<String>,
-    /// One of the first kind that has a space in it. Spaces then set no nodes apart.
+    /// A known name that contains a space. If there is one, spaces do not separate nodes.
     spaced_name: Option<String>,
 }
 
@@ -131,7 +131,7 @@ impl PathStyle {
     }
 }
 
-/// The nodes in a cell of destinations. `is_node` tells a name with a space from two names.
+/// The nodes in a cell of destinations. `is_node` distinguishes one name with a space from two names.
 pub(super) fn destinations(cell: &str, is_node: impl Fn(&str) -> bool) -> Vec<String> {
     if is_node(cell) {
         return vec![cell.into()];

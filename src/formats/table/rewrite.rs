@@ -34,7 +34,8 @@ impl Sheet {
         })
     }
 
-    /// With its own separator, and no cell that a spreadsheet would run.
+    /// The table as CSV with its own separator. No cell is written so that a spreadsheet would run it as a
+    /// formula.
     fn to_csv(&self) -> String {
         let headers: Vec<&str> = self.columns.iter().map(|column| column.header.as_str()).collect();
         let header = Row::of_texts(self.header_number, &headers);
@@ -102,8 +103,8 @@ struct Written<'a> {
 }
 
 impl Table {
-    /// With the paths and classes of `designed`, and a row for each sink. That has the same streams
-    /// and branches; one with no path is left out.
+    /// The table with the paths and classes of `designed`, and a row for each sink. `designed` has the same
+    /// streams and branches. A branch with no path is left out.
     pub fn streams_csv(&self, designed: &PhysicalNetwork) -> String {
         let mut sheet = Sheet { rows: Vec::new(), ..self.sheet.clone() };
         let options = &self.options;

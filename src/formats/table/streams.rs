@@ -20,7 +20,7 @@ struct Reader<'a> {
     sheet: &'a Sheet,
     options: &'a ReadOptions,
     style: PathStyle,
-    /// Those of the table of links; empty if there is none.
+    /// The nodes and ports of the table of links. It is empty if there is no such table.
     listed: Topology,
     topology: Topology,
     streams: Vec<Stream>,
@@ -403,12 +403,14 @@ fn refuse_alike(topology: &Topology, essence: fn(&str) -> String, difference: &s
     Ok(())
 }
 
-/// Of the whole name: `folded` keeps only a start, which two long names may share.
+/// Keeps the letters and digits of the whole name. `folded` keeps only the beginning, which two long names
+/// may share.
 fn letters_and_digits(name: &str) -> String {
     name.to_lowercase().chars().filter(|c| c.is_alphanumeric()).collect()
 }
 
-/// Punctuation stays, as it tells where a number starts: SW_0_10 is not SW_1_0.
+/// Removes leading zeros from numbers. Punctuation is kept because it shows where a number starts, so that
+/// SW_0_10 differs from SW_1_0.
 fn without_leading_zeros(name: &str) -> String {
     let mut kept = String::new();
     let mut letters = name.chars().flat_map(char::to_lowercase).peekable();

@@ -17,7 +17,7 @@ use std::path::Path;
 pub(super) const TOPOLOGY: &str = "topology.json";
 const STREAMS: &str = "streams.json";
 const ROUTES: &str = "routes.json";
-/// The published samples of these disagree with their specification.
+/// The files that are not read, because their published samples disagree with their specification.
 const UNREAD: [(&str, &str); 3] = [
     ("switch_config.json", "give its shapers with --idle-slope"),
     ("gcls.json", "give its gate lists with --gates"),

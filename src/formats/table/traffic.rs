@@ -22,7 +22,8 @@ fn overhead(options: &ReadOptions) -> f64 {
     options.frame_overhead.unwrap_or(USUAL_OVERHEAD)
 }
 
-/// The bits that a frame takes on the line. Another overhead says that this is not plain Ethernet.
+/// The bits that a frame takes on the line. An unusual overhead means that this is not plain Ethernet, so
+/// frames are not padded.
 pub(super) fn on_the_line(frame: f64, options: &ReadOptions) -> f64 {
     let is_ethernet = overhead(options) == USUAL_OVERHEAD;
     let padded = if is_ethernet { frame.max(LEAST_FRAME) } else { frame };

@@ -49,7 +49,7 @@ struct Reader<'a, 'x> {
     has_wopanets_flows: bool,
     nodes: Vec<Node<'a, 'x>>,
     node_ids: FxHashMap<&'a str, usize>,
-    /// It has the nodes in the same order.
+    /// It has its nodes in the same order as the file.
     topology: Topology,
     streams: Vec<Stream>,
     directions: FxHashMap<Ends, Direction<'a, 'x>>,

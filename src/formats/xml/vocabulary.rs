@@ -25,7 +25,7 @@ const LINK: &[&str] = &["from", "to", "fromPort", "toPort"];
 /// No bound depends on these.
 const LABELS: &[&str] = &["name", "x", "y", "buffer-size", "redundancy", "converted", "mode"];
 
-/// On a link, these after an attribute's name give it to the port at one end alone.
+/// On a link, one of these suffixes gives an attribute to the port at only one end.
 pub(super) const AT_FROM: &str = "-of-from";
 pub(super) const AT_TO: &str = "-of-to";
 
@@ -49,7 +49,7 @@ fn children_of(tag: &str) -> &'static [&'static str] {
     }
 }
 
-/// Refuses each unknown name that could hide something, and warns once of each other.
+/// Refuses each unknown name that could hide something important, and warns once about every other.
 pub(super) fn check<'a>(root: Node<'a, '_>, record: &mut Record) -> Result<()> {
     let weighty = [PORT, FLOW, &["fromPort"]].concat();
     let mut seen = FxHashSet::<(&str, &'a str)>::default();
@@ -83,7 +83,7 @@ pub(super) fn check<'a>(root: Node<'a, '_>, record: &mut Record) -> Result<()> {
                 record.qualify(format_args!("attribute \"{name}\""));
             }
             if seen.insert((tag, name)) {
-                // A slip in the suffix leaves a known key at the start.
+                // A misspelt suffix still leaves a known key at the start.
                 let stem = weighty.iter().find(|stem| {
                     key.strip_prefix(**stem)
                         .is_some_and(|rest| rest.starts_with("-of") || rest.starts_with("_of"))

@@ -1,8 +1,9 @@
 //! The `marks` encoding: an end for each group, and a mark or none on each boundary.
 //!
-//! Nothing in it grows with the path, so what is learned on one length holds on another. Shares are
-//! of D per server, positions are 1/(1 + hops to the start or the end), ends reach [`MAX_HOPS`] on,
-//! and the flow of interest is a feature of each server, as a node of its own would sum them all.
+//! No feature grows with the path, so what is learned on one length carries over to another. Shares are
+//! relative to D per server, and positions are 1/(1 + hops to the start or the end). Ends reach at most
+//! [`MAX_HOPS`] further. The flow of interest is a feature of each server, because a node of its own would
+//! sum over all servers.
 
 use super::traffic::{MAX_GROUPS, TandemTraffic};
 use super::{Encoding, flag};
@@ -67,8 +68,8 @@ pub(super) const FEATURES: [&[&str]; 4] = [
     ],
 ];
 
-/// 3·√x/(2 + √x). Like log(1 + √x) it tells small shares apart and keeps large ones small, and
-/// unlike a logarithm it has the same bits on every system.
+/// 3·√x/(2 + √x). Like log(1 + √x), it separates small shares and keeps large ones small. Unlike a
+/// logarithm, it gives the same bits on every system.
 pub(super) fn squash(share: f64) -> f64 {
     3.0 - 6.0 / (2.0 + share.max(0.0).sqrt())
 }

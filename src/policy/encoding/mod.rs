@@ -22,13 +22,14 @@ use std::str::FromStr;
 pub enum Encoding {
     /// The tandem alone, with an end to choose for each group.
     Groups,
-    /// As `Paper`, with more features, and all parameters on one scale.
+    /// Like `Paper`, but with more features, and with all parameters on one scale.
     Flows,
-    /// As `Groups`, with a mark to choose on each boundary, and no feature that knows the length.
+    /// Like `Groups`, but with a mark to choose on each boundary, and with no feature that depends on the
+    /// path's length.
     Marks,
     /// Algorithm 1 of the paper: the sub-network of interest, with an end to choose for each flow.
     Paper,
-    /// As `Marks`, with a start to choose for the groups that join at each server.
+    /// Like `Marks`, but with a start to choose for the groups that join at each server.
     Starts,
 }
 

@@ -17,9 +17,9 @@ pub(super) struct Aggregate {
     pub burst: f64,
     /// The part of that burst which it did not have at its sources.
     pub growth: f64,
-    /// Of the servers that it crosses.
+    /// The least rate of the servers that it crosses.
     pub least_rate: f64,
-    /// Of burst/least rate.
+    /// The share of its burst divided by that least rate.
     pub share: f64,
 }
 
@@ -38,7 +38,7 @@ pub(super) struct TandemTraffic {
     pub positions: Vec<Position>,
     /// The groups, and then the flow of interest.
     pub aggregates: Vec<Aggregate>,
-    /// The time that shares are of.
+    /// The time D that shares are relative to.
     pub delay: f64,
 }
 
@@ -50,13 +50,13 @@ pub(super) struct Prolongation {
     pub least_rate: f64,
     /// The least spare rate on the added hops.
     pub least_spare_rate: f64,
-    /// Those that it still crosses, if any.
+    /// The shares of the aggregates that it still crosses, if any.
     pub crossed: Option<f64>,
-    /// Those that cross it, if any.
+    /// The shares of the aggregates that cross it, if any.
     pub crossing: Option<f64>,
-    /// Those with its new interval, whose node it joins.
+    /// The shares of the aggregates with its new interval, whose node it joins.
     pub merged: f64,
-    /// Those on the added hops.
+    /// The shares of the aggregates on the added hops.
     pub slowed: f64,
 }
 

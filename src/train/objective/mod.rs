@@ -1,4 +1,4 @@
-//! What is ascended, as a function of a rollout.
+//! The objective that training maximises, as a function of a rollout.
 //!
 //! Every objective here is Σ weight·log π(option), with the weights held constant. So a loss is one
 //! function that gives each option its weight. To add one, write that function in a file of its own,

@@ -14,7 +14,7 @@ use rand::seq::SliceRandom;
 
 /// An option less probable than this is tried only now and then.
 const UNLIKELY: f64 = 0.002;
-/// How often.
+/// The share of draws in which such an option is tried.
 const UNLIKELY_SHARE: f64 = 0.25;
 
 /// One action, and the options that are tried in place of its own.

@@ -76,7 +76,8 @@ impl Credit {
         }
     }
 
-    /// Those of a shaped queue with no gate, and only shaped ones above it. They need no other bound.
+    /// The credit limits of a shaped queue with no gate and only shaped queues above it. They depend on no
+    /// other bound.
     fn on_top(network: &Network, server: ServerId, level: usize) -> Option<Self> {
         let port = network.port(server);
         let debt_at =
@@ -139,8 +140,8 @@ impl Credit {
 /// What hops of one link can bring in a window, if they all left one shaped queue: its sending
 /// curve, and one more frame, since a frame arrives at one instant. A regulator undoes that.
 ///
-/// Behind a gate or under a free class, the curve needs the `bounds` of that queue's port. So it is
-/// not to be had without those, nor over a back link.
+/// Behind a gate or below an unshaped class, the curve needs the `bounds` of that queue's port. It is
+/// therefore not available without them, or over a back link.
 pub(crate) fn credit_shaping(
     network: &Network,
     bounds: Option<&PortBounds>,

@@ -1,4 +1,4 @@
-//! Gates (IEEE 802.1Qbv): the time in which a class is sure of the port.
+//! Gates (IEEE 802.1Qbv): the time in which a class is guaranteed the port.
 //!
 //! Nothing is assumed of phases, so a window may start anywhere in the cycle. The worst start is
 //! just after a frame's last chance in some opening. From there, with U(t) the usable time so far:
@@ -16,9 +16,9 @@ use crate::analysis::ports::curve::{Curve, Ramp};
 use crate::network::rounding::{add_up, div_down, div_up, mul_down, mul_up, sub_down};
 use crate::network::{GateList, NANOSECONDS, Opening, Queue, RateLatency};
 
-/// With more openings in a cycle, a straight line stands in for U.
+/// If a cycle has more openings than this, a straight line replaces U.
 const MAX_OPENINGS: usize = 32;
-/// Times are later, and amounts less, by this share of a cycle. It covers their rounding.
+/// Times are raised and amounts are lowered by this share of a cycle, which covers their rounding.
 const SAFETY: f64 = 1e-12;
 
 /// One class's gate.
@@ -48,9 +48,9 @@ pub(crate) struct Timetable {
 /// The guard bands take at most σ + ρ·u of any open time u.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct GuardBands {
-    /// σ, in seconds.
+    /// The burst σ, in seconds.
     pub burst: f64,
-    /// ρ.
+    /// The share ρ.
     pub share: f64,
 }
 
@@ -72,20 +72,20 @@ impl Gate<'_> {
         lower.map(|queue| (queue.class, queue.largest_frame)).chain(unlisted)
     }
 
-    /// The largest frame of the lower classes that are ever open with it.
+    /// The largest frame of the lower classes whose gates are ever open together with this one.
     pub fn blocking(self, at: QueueAt) -> f64 {
         let rivals =
             Self::lower_frames(at).filter(|&(class, _)| self.list.overlap(self.class, class));
         rivals.map(|(_, frame)| frame).fold(0.0, f64::max)
     }
 
-    /// Whether a higher queue is served just when this one could be: it has the same gate, and no
-    /// credit. The two then have one busy period, and its arrivals bound what it takes.
+    /// Whether a higher queue has the same gate and no credit, so that it is served whenever this one could
+    /// be. The two then share a busy period, and the higher queue's arrivals bound what it takes.
     pub fn is_shared_with(self, higher: QueueAt) -> bool {
         self.list.are_alike(self.class, higher.queue().class) && !Guarantee::has_credit(higher)
     }
 
-    /// All of each opening.
+    /// The whole of each opening.
     pub fn open_times(self) -> Timetable {
         let slot = |opening: Opening| Slot {
             start: opening.opens,
@@ -172,7 +172,7 @@ impl Gate<'_> {
         longest
     }
 
-    /// For frames of up to `largest` bits.
+    /// The guard bands for frames of up to `largest` bits.
     pub(super) fn guard_bands(self, largest: f64, rate: f64) -> GuardBands {
         let guard = sending_time(largest, rate);
         let band = |opening: &Opening| (opening.length(), guard.min(opening.length()));
@@ -272,7 +272,7 @@ impl Timetable {
         (missed + 1..).map(ramp).take_while(move |ramp| ramp.start < horizon)
     }
 
-    /// About how much of a wait is spent outside the slots. It explains, and bounds nothing.
+    /// An estimate of the part of a wait that is spent outside the slots. It is used only in explanations.
     pub fn time_lost_in(&self, wait: f64) -> f64 {
         let is_countable = wait * self.slots_per_second() < 1e4;
         let horizon = if is_countable { 2.0 * wait } else { 0.0 };

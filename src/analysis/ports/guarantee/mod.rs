@@ -1,5 +1,5 @@
-//! The service that a port guarantees to one of its queues. This is the analysis's only place that tells the kinds
-//! of queue apart. The rest gets a service curve and an output curve from here.
+//! The service that a port guarantees to one of its queues. This is the only part of the analysis that
+//! distinguishes the kinds of queue. All other parts get a service curve and an output curve from here.
 
 mod credits;
 mod gates;
@@ -25,7 +25,7 @@ pub(crate) struct QueueAt<'a> {
     pub network: &'a Network,
     pub bounds: &'a PortBounds,
     pub server: ServerId,
-    /// Its place among the port's queues.
+    /// The queue's index among the queues of its port.
     pub level: usize,
 }
 
@@ -42,8 +42,8 @@ impl<'a> QueueAt<'a> {
         self.network.rates.value(self.queue().load)
     }
 
-    /// The token bucket of its input. If its frames are `held_back`, that of its output: what it sends
-    /// in a window arrived up to its delay before.
+    /// The token bucket of the queue's input. If its frames are `held_back`, this is the bucket of its
+    /// output, because what it sends in a window arrived at most its delay earlier.
     fn traffic(self, held_back: bool) -> TokenBucket {
         let delay = |hop| if held_back { self.bounds.hop(hop).through } else { 0.0 };
         let bucket = |hop| self.bounds.arrival(self.network, hop).after(delay(hop));
@@ -67,25 +67,26 @@ pub(crate) struct ClassService {
 
 #[derive(Debug, Clone)]
 pub(crate) enum Guarantee<'a> {
-    /// All that the higher classes leave.
+    /// The queue gets all the service that the higher classes leave.
     Leftover,
-    /// Its idle slope, less what its credit can rise to.
+    /// The queue gets its idle slope, minus its greatest credit.
     Credit(Credit),
-    /// What the higher classes leave of its usable time.
+    /// The queue gets what the higher classes leave of its usable time.
     Gate(Gate<'a>, Timetable),
-    /// Its idle slope in its open time, less what its credit can rise to.
+    /// The queue gets its idle slope during its open time, minus its greatest credit.
     GatedCredit(Gate<'a>, Timetable, Credit),
-    /// No service at all, since unlisted best effort can fill its queue or a higher one.
+    /// The queue is guaranteed no service, because unlisted best effort can fill it or a higher queue.
     Nothing,
 }
 
 /// How a higher queue takes from the service of a lower one.
 enum Rivalry {
-    /// Their gates are never open together.
+    /// The gates of the two queues are never open together.
     Never,
-    /// It is served whenever the lower could be, so its arrivals bound what it takes.
+    /// The higher queue is served whenever the lower one could be, so its arrivals bound what it takes.
     Direct,
-    /// It holds frames back and sends them later, so only its output does. A credit limits that too.
+    /// The higher queue holds frames back and sends them later, so only its output bounds what it takes. A
+    /// credit also limits that.
     HeldBack(Option<TokenBucket>),
 }
 
@@ -116,7 +117,7 @@ impl<'a> Guarantee<'a> {
         credits::idle_slope(at.network, at.server, at.level).is_some()
     }
 
-    /// A straight line below its service.
+    /// A straight line below the queue's service curve.
     pub fn linear_service(&self, at: QueueAt) -> ClassService {
         match self {
             Self::Nothing => ClassService::default(),
@@ -134,7 +135,7 @@ impl<'a> Guarantee<'a> {
         }
     }
 
-    /// Its service, with the higher classes' frames and its gate's openings counted.
+    /// The queue's service curve, which counts the frames of higher classes and the openings of its gate.
     pub(super) fn service(&self, traffic: &Traffic) -> Service {
         let service = match self {
             Self::Nothing => Service::running_max(&Curve::line(0.0, 0.0)),
@@ -146,7 +147,7 @@ impl<'a> Guarantee<'a> {
         if traffic.is_fully_reserved { service.known_to_keep_up() } else { service }
     }
 
-    /// The most that its service rises in a second.
+    /// The greatest slope of the queue's service curve.
     pub fn top_rate(&self, at: QueueAt) -> f64 {
         match self {
             Self::Nothing | Self::Leftover | Self::Gate(..) => at.port().rate,
@@ -154,7 +155,7 @@ impl<'a> Guarantee<'a> {
         }
     }
 
-    /// Whether its service, once begun, rises at that rate throughout.
+    /// Whether the service curve rises at its greatest slope throughout, once it has begun.
     pub fn is_linear(&self, at: QueueAt) -> bool {
         match self {
             Self::Leftover => at.level == 0,
@@ -163,7 +164,7 @@ impl<'a> Guarantee<'a> {
         }
     }
 
-    /// The rate that is set aside for it, if any is.
+    /// The rate that is reserved for the queue, if any.
     pub fn reserved_rate(&self) -> Option<f64> {
         match self {
             Self::Nothing | Self::Leftover | Self::Gate(..) => None,
@@ -174,7 +175,7 @@ impl<'a> Guarantee<'a> {
         }
     }
 
-    /// The most that it sends in a window, if a credit limits that.
+    /// The most that the queue sends in a window, if a credit limits that.
     pub fn sending_curve(&self) -> Option<TokenBucket> {
         match self {
             Self::Nothing | Self::Leftover | Self::Gate(..) => None,
@@ -183,7 +184,7 @@ impl<'a> Guarantee<'a> {
         }
     }
 
-    /// c⁺ in bits, if it has a credit.
+    /// The greatest credit c⁺ in bits, if the queue has a credit-based shaper.
     pub fn greatest_credit(&self) -> Option<f64> {
         match self {
             Self::Nothing | Self::Leftover | Self::Gate(..) => None,
@@ -199,7 +200,7 @@ impl<'a> Guarantee<'a> {
         }
     }
 
-    /// The times in which its gate lets it be served.
+    /// The times in which the queue's gate lets it be served.
     pub fn timetable(&self) -> Option<&Timetable> {
         match self {
             Self::Nothing | Self::Leftover | Self::Credit(_) => None,
@@ -209,7 +210,7 @@ impl<'a> Guarantee<'a> {
 }
 
 impl Rivalry {
-    /// `gate` is the lower queue's.
+    /// Classifies a higher queue. `gate` is the gate of the lower queue.
     fn of(higher: QueueAt, gate: Option<Gate>) -> Self {
         if gate.is_some_and(|gate| !gate.overlaps(higher.queue())) {
             Self::Never

@@ -80,7 +80,7 @@ fn linear_leftover(
     services.min_by(|a, b| finish(a).total_cmp(&finish(b))).unwrap_or_default()
 }
 
-/// The most that β(t) − blocking − higher(t) has reached, by the same corollary.
+/// The running maximum of β(t) − blocking − higher(t), by the same corollary.
 pub(super) fn service(traffic: &Traffic) -> Service {
     let at = traffic.at;
     let port = at.port();
@@ -95,7 +95,7 @@ pub(super) fn service(traffic: &Traffic) -> Service {
     Service::running_max(&left.lowered_by(port.blocking(at.level) * traffic.margin))
 }
 
-/// The most that R·U(t − T − B/R) − higher(t) has reached.
+/// The running maximum of R·U(t − T − B/R) − higher(t).
 pub(super) fn service_behind(traffic: &Traffic, gate: Gate, usable: &Timetable) -> Service {
     let at = traffic.at;
     let whole = usable.curve(at.port().rate, late_start(at, gate), traffic.horizon);

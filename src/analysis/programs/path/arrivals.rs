@@ -5,26 +5,27 @@ use crate::network::{HopId, Network, Periodic, TokenBucket};
 
 /// Raises amounts and shortens periods by far more than all the rounding that follows.
 pub(super) const MARGIN: f64 = 1.0 + 1e-12;
-/// A flow with more releases than this in a window, or in its jitter, counts by its token bucket.
+/// A flow with more releases than this in a window, or within its jitter, is counted by its token bucket.
 const MAX_RELEASES: f64 = 24.0;
 
 /// One flow at one port: n(t) = L·(⌊(t + J)/P⌋ + 1), or b + r·(t + J).
 #[derive(Clone, Copy)]
 pub(super) struct Source {
     bucket: TokenBucket,
-    /// With all of J as its jitter.
+    /// The flow's periodic releases, with the whole of J as their jitter.
     periodic: Option<Periodic>,
     release: f64,
 }
 
 impl Source {
-    /// What reaches the switch. The port's own variation comes after that, so it is no part of J.
+    /// The flow as it reaches the switch. The port's own variation in latency comes later, so it is not part
+    /// of J.
     pub fn arriving(network: &Network, bounds: &PortBounds, hop: HopId) -> Self {
         let variation = network.port(network.hop(hop).server).variation;
         Self::new(network, hop, (bounds.jitter(hop) * MARGIN - variation).max(0.0))
     }
 
-    /// What the port sends: that was queued up to its delay before.
+    /// The flow as the port sends it. That data was queued at most the port's delay earlier.
     pub fn leaving(network: &Network, bounds: &PortBounds, hop: HopId) -> Self {
         Self::new(network, hop, (bounds.jitter(hop) + bounds.hop(hop).through) * MARGIN)
     }
@@ -66,7 +67,7 @@ struct Corner {
 
 /// Σ n_i(t), up to a horizon.
 pub(super) struct Arrivals {
-    /// Those of the flows that are counted. The first is at 0.
+    /// The corners of the flows whose frames are counted. The first corner is at 0.
     corners: Vec<Corner>,
     /// The other flows.
     plain: TokenBucket,
@@ -90,7 +91,7 @@ impl Arrivals {
             corners.extend(dates.map(|date| Corner { date, bits: source.release }));
         }
 
-        // So far each has its own step. Now they get their heights.
+        // Up to here each corner holds only its own step. Now add the steps up to get the heights.
         corners[1..].sort_unstable_by(|a, b| a.date.total_cmp(&b.date));
         for at in 1..corners.len() {
             corners[at].bits += corners[at - 1].bits;
@@ -98,7 +99,7 @@ impl Arrivals {
         Self { corners, plain }
     }
 
-    /// The lines of the least concave curve above it, for windows up to `longest`.
+    /// The lines of the least concave curve above the arrivals, for windows up to `longest`.
     ///
     /// The sum's curve is lower than the sum of each flow's own would be, as flows step at
     /// different dates.

@@ -1,6 +1,6 @@
 //! The program's solution in whole frames: which higher flow overtakes at which port.
 //!
-//! It explains a bound and guides the search for a witness. It bounds nothing.
+//! The result explains a bound and guides the search for a witness. No bound depends on it.
 
 use super::rows::PathProgram;
 use crate::network::{FlowId, HopId};
@@ -10,7 +10,7 @@ const MAX_FRAMES: f64 = 64.0;
 
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Charges {
-    /// By position.
+    /// The frames that go ahead at each position of the path.
     pub frames: Vec<Charge>,
     /// For each position, the age of its busy period when the watched frame arrives.
     pub ages: Vec<f64>,
@@ -42,7 +42,7 @@ impl Charges {
         charges
     }
 
-    /// The solution has a stretch's bits at each port. Its frames are dealt out to those in turn.
+    /// The solution gives a stretch's bits at each port. This assigns its frames to those ports in turn.
     fn add_stretch(&mut self, program: &PathProgram, solution: &[f64], index: usize) {
         let stretch = &program.stretches[index];
         let value = |variable| program.linear.value(solution, variable);

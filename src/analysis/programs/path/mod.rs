@@ -37,7 +37,7 @@ const PROGRAM_WORK: usize = 10_000_000;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Effort {
     Usual,
-    /// For `tight`, and for a path that misses a requirement.
+    /// The effort for `tight`, and for a path that misses a requirement.
     Thorough,
 }
 
@@ -67,7 +67,8 @@ pub(crate) struct Journey<'a> {
 }
 
 impl Journey<'_> {
-    /// `known` is any bound of it. None if the program covers no port of the path, or is too large.
+    /// Solves the path program. `known` is any bound of the journey. Returns `None` if the program covers no
+    /// port of the path, or is too large.
     pub fn solve(self, known: f64, effort: Effort) -> Option<PathSolution> {
         if !known.is_normal() {
             return None;

@@ -7,7 +7,7 @@ use crate::network::rounding::add_up;
 use crate::network::{HopId, Link, Port, TokenBucket};
 use std::ops::Range;
 
-/// The search for a busy period's end steps this much past each guess, so that it ends.
+/// The search for the end of a busy period steps this far past each guess, so that it terminates.
 const OVERSHOOT: f64 = 1.0005;
 const MAX_GUESSES: usize = 100;
 
@@ -18,13 +18,13 @@ pub(super) struct Passage<'a> {
     pub next: Option<HopId>,
     /// Whether the next port, or the sink, waits for its last bit.
     pub is_stored: bool,
-    /// The links of its own queue and of the plain queues above it.
+    /// The links of the watched frame's queue, and of the unshaped queues above it.
     pub rivals: Vec<&'a Link>,
     pub shaped: Vec<ShapedQueue>,
-    /// The longest that the port is busy with those, after one lower frame. With None the program
-    /// does not cover the port, and charges the frame analysis's time.
+    /// The longest time for which the port is busy with the rivals, after one lower frame. If it is `None`,
+    /// the program does not cover the port, and charges the time of the frame analysis.
     pub busy_period: Option<f64>,
-    /// The longest that it is busy with any class, where that tells more.
+    /// The longest time for which the port is busy with any class, if that gives a further limit.
     pub whole_busy_period: Option<f64>,
 }
 

@@ -10,7 +10,7 @@ pub(super) enum Dimension {
     Data,
 }
 
-/// Its rows are all known, and the solver is given those that are violated.
+/// A linear program whose rows are all known in advance. The solver is given only those that are violated.
 pub(super) struct ScaledProgram {
     /// The seconds and the bits in a unit. They are powers of two, so scaling rounds nothing.
     seconds: f64,
@@ -33,7 +33,7 @@ fn nearest_power_of_two(value: f64) -> f64 {
 }
 
 impl ScaledProgram {
-    /// For delays of about `seconds`, on links of about `rate`.
+    /// A program that is scaled for delays of about `seconds`, on links of about `rate`.
     pub fn new(seconds: f64, rate: f64) -> Self {
         Self {
             seconds: nearest_power_of_two(seconds),
@@ -96,7 +96,7 @@ impl ScaledProgram {
         solution.get(variable).map_or(0.0, |value| value.max(0.0) * self.units[variable])
     }
 
-    /// That of the row as it was given, for a delay in seconds.
+    /// The multiplier of a row in its unscaled form, for a delay in seconds.
     pub fn multiplier(&self, row: usize, scaled: f64) -> f64 {
         scaled * self.seconds / self.rows[row].unit
     }

@@ -1,7 +1,7 @@
-//! Less jitter, from the path programs of the routes' beginnings.
+//! Lowers the jitter of hops, by solving the path program for the beginnings of routes.
 //!
-//! Each step starts from times that are valid already, and only then lowers one. So none rests on
-//! itself, even around a ring.
+//! Each step starts from times that are already valid, and only then lowers one of them. So no time depends
+//! on itself, even around a ring.
 
 use super::{Effort, Journey, PathSolution};
 use crate::analysis::ports::PortBounds;
@@ -24,7 +24,7 @@ pub(crate) struct Shortcuts {
 }
 
 impl Shortcuts {
-    /// From the highest class down, as a class's jitter matters to those below it.
+    /// Works from the highest class down, because a class's jitter affects the classes below it.
     pub fn find(network: &Network, bounds: &PortBounds, effort: Effort) -> Self {
         let mut shortcuts = Self { bounds: bounds.clone(), steps: Vec::new() };
         let mut hops = network.parents_first.clone();

@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-/// Flows that join the path at one port, over one link, and leave it after the same port. No row
-/// tells them apart, so they share their variables.
+/// Flows that join the path at the same port over the same link, and leave it after the same port. No row
+/// distinguishes them, so they share their variables.
 pub(super) struct Stretch {
     pub first: usize,
     /// The link that they join over.

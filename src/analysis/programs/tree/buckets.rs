@@ -19,7 +19,7 @@ index_vec::define_index_type! {
 pub(super) struct Bucket {
     pub classes: Range<usize>,
     pub curve: TokenBucket,
-    /// What proves it.
+    /// The rule that proves the bucket.
     pub limit: Limit,
     /// The same bucket at the near end of each detour.
     pub twins: Vec<(Detour, BucketId)>,
@@ -33,7 +33,7 @@ pub(super) struct Inlet {
     pub shapers: Vec<BucketId>,
 }
 
-/// Those of one node.
+/// The buckets of one node.
 #[derive(Default)]
 pub(super) struct Limits {
     pub buckets: IndexVec<BucketId, Bucket>,
@@ -47,7 +47,8 @@ pub(super) fn limits(analyzer: &mut Analyzer, node: &Node) -> Result<Limits, Sto
         let all = start..start + same_link.len();
         start = all.end;
 
-        // Where the link is in the tree, the child's rows say more than buckets on parts of it would.
+        // If the link is in the tree, the child's rows are stronger than buckets on parts of the link would
+        // be.
         let mut covers = vec![vec![all.clone()]];
         if same_link[0].enters || same_link[0].likeness.future.is_some() {
             covers.extend(finer_covers(node, all.clone()));

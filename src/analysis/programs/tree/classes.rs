@@ -1,4 +1,5 @@
-//! The classes of traffic on the tree: the hops of a node that the LP need not tell apart.
+//! The classes of traffic on the tree. A class is a set of hops of one node that the LP does not need to
+//! distinguish.
 
 use super::detours::Detour;
 use super::shape::{Node, Nodes};
@@ -11,7 +12,7 @@ use std::collections::BTreeMap;
 /// What the hops of a class share. A node's classes are sorted by it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Likeness {
-    /// None for all that enter the tree here with no shaping, whatever their links.
+    /// The link that the hops come over. It is `None` for all hops that enter the tree here with no shaping.
     pub link: Option<usize>,
     /// The depth of the last node that they cross.
     pub exit: usize,
@@ -22,7 +23,7 @@ pub(super) struct Likeness {
 
 pub(super) struct Class {
     pub likeness: Likeness,
-    /// Whether its link is not in the tree.
+    /// Whether the class enters the tree here, over a link that is not in the tree.
     pub enters: bool,
     /// The class that it becomes at the node's parent, if it goes there.
     pub onward: Option<usize>,
@@ -36,7 +37,7 @@ struct Onward {
     exit: usize,
 }
 
-/// From the root out, since a class is told by what becomes of it.
+/// Works outwards from the root, because a class is defined by where its hops go next.
 pub(super) fn add_classes(network: &Network, nodes: &mut Nodes, detours: &[Detour]) {
     let mut futures = Futures::new(network);
     if !detours.is_empty() {
@@ -86,7 +87,7 @@ fn classes_of(
     let mut classes = BTreeMap::<Likeness, Class>::new();
 
     for (index, (link, child)) in port.links.iter().zip(&node.children).enumerate() {
-        // A link keeps its own classes if some row can tell it from the others.
+        // A link keeps its own classes if some row distinguishes it from the other links.
         let is_followed = futures.as_ref().is_some_and(|futures| {
             link.from.is_some_and(|from| futures.links.contains(&(from, node.server)))
         });

@@ -1,7 +1,7 @@
 //! The buckets that a wait row rests on.
 //!
-//! Any shares of buckets will do that cover all traffic at a node, at no more than its rate. The
-//! row is tightest with the shares whose levels add up to the least.
+//! Any shares of buckets are valid if they cover all traffic at a node at no more than its rate. The row is
+//! tightest with the shares whose levels have the least sum.
 
 use super::buckets::{BucketId, Limits};
 use super::rows::TreeProgram;
@@ -71,7 +71,7 @@ pub(super) fn least_cover(
     shares
 }
 
-/// A hair more than the difference, which rounding may have made too small.
+/// Slightly more than the difference of the rates, which rounding may have made too small.
 fn rate_needed(of_shaper: f64, of_flows: f64) -> f64 {
     (of_shaper - of_flows).max(0.0) + SHARE_STEP * of_shaper
 }

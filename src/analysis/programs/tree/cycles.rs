@@ -15,12 +15,12 @@ use std::convert::Infallible;
 
 /// The tree LPs that the search for a fixed point may solve.
 const MAX_PROGRAMS: usize = 1_500;
-/// With fewer rounds than this for those, the ports' fixed point is kept.
+/// If that limit allows fewer rounds than this, the ports' fixed point is kept.
 const LEAST_ROUNDS: usize = 6;
 const MAX_ROUNDS: usize = 120;
-/// The trees are small, as there are many.
+/// The extra nodes of each tree. The trees are small because there are many of them.
 const EXTRA_NODES: usize = 8;
-/// Well above the solver's tolerances, which make F a little rough.
+/// The slack is well above the solver's tolerances, which add a little noise to F.
 const SLACK: f64 = 1e-4;
 
 /// A network's ports under the tighter fixed point.
@@ -29,7 +29,7 @@ pub(crate) struct Tightened {
     pub prepared: Prepared,
     /// For each assumed hop, why it is reached strictly sooner than assumed.
     pub proofs: Vec<Proof>,
-    /// The steps that those rest on.
+    /// The recorded steps that the proofs depend on.
     pub recorder: Recorder,
 }
 
@@ -44,7 +44,7 @@ impl Tightened {
         let derive =
             |x: &[f64]| Self::assuming(network, ports.assuming(network, x), program, bursts);
 
-        // From the ports' fixed point down where there is one, and else from 0 up.
+        // Iterate downwards from the ports' fixed point if there is one, and otherwise upwards from 0.
         let by_ports: Vec<f64> = ports.assumed_hops.iter().map(|&hop| ports.elapsed(hop)).collect();
         let start =
             by_ports.iter().map(|&time| if time.is_finite() { time } else { 0.0 }).collect();
@@ -54,7 +54,8 @@ impl Tightened {
             Ok::<_, Infallible>(derived)
         });
 
-        // The least of two fixed points is one too if F is monotone. The choice of a tree may not be.
+        // The minimum of two fixed points is a fixed point if F is monotone, but the choice of a tree may
+        // not be monotone.
         let least: Vec<f64> =
             found.iter().zip(&by_ports).map(|(found, by_ports)| found.min(*by_ports)).collect();
         [least, found].into_iter().find_map(|x| {

@@ -16,7 +16,8 @@ use index_vec::{IndexVec, index_vec};
 /// With less spare rate than this share, a busy period is too long for a service date to help.
 const LEAST_SPARE: f64 = 1e-6;
 
-/// A date, by the node that made it. Unlike its number, this stays as dates are added elsewhere.
+/// A date, identified by the node that created it. Unlike its number, this does not change when dates are
+/// added elsewhere.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) enum Origin {
     End,
@@ -72,7 +73,7 @@ impl NodeDates {
 pub(super) struct ServiceDates(IndexVec<NodeId, Vec<Origin>>);
 
 impl ServiceDates {
-    /// One for each node's earliest output.
+    /// Starts with one service date for each node's earliest output.
     pub fn earliest(network: &Network, nodes: &Nodes) -> Self {
         let mut chosen = Self(index_vec![Vec::new(); nodes.len()]);
         let mut earliest = IndexVec::<NodeId, Origin>::new();
@@ -85,7 +86,8 @@ impl ServiceDates {
         chosen
     }
 
-    /// Returns whether it is new and of use. At a leaf it is of none: the wait rows say as much.
+    /// Adds a service date, and returns whether it is new and useful. At a leaf it is useless, because the
+    /// wait rows are as strong.
     pub fn add(&mut self, network: &Network, nodes: &Nodes, node: NodeId, output: Origin) -> bool {
         let port = network.port(nodes[node].server);
         let has_spare_rate =

@@ -29,7 +29,7 @@ pub(super) fn find(network: &Network, nodes: &Nodes) -> Vec<Detour> {
     detours
 }
 
-/// That between two nodes of one server, if the near way is a part of the far one.
+/// The detour between two nodes of one server, if the near route is a part of the far one.
 fn detour(network: &Network, nodes: &Nodes, near: NodeId, far: NodeId) -> Option<Detour> {
     let is_on_near_way = |id: &NodeId| towards_root(nodes, near).any(|other| other == *id);
     let fork = towards_root(nodes, far).find(is_on_near_way)?;

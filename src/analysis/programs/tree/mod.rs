@@ -73,7 +73,7 @@ use variables::Variables;
 pub(crate) use cycles::Tightened;
 pub(crate) use sub_paths::SubPathBounds;
 
-/// The most variables in a program. With more, no budget lets a solver get anywhere.
+/// The most variables in a program. A larger program cannot be solved within any budget.
 const MAX_VARIABLES: usize = 20_000;
 /// The work that each node of a tree adds to the budget.
 const NODE_ALLOWANCE: u64 = 400_000;
@@ -88,7 +88,7 @@ const LEAST_GAIN: f64 = 0.001;
 pub(crate) struct TreeLp<'a> {
     /// The nodes beside the path's own servers.
     pub extra_nodes: usize,
-    /// Prolongs on parts of the path. With None, these get no rows.
+    /// The strategy that prolongs on parts of the path. If it is `None`, those parts get no rows.
     pub strategy: Option<&'a dyn Strategy>,
     /// The most times that the program is solved again, with more service dates.
     pub refinements: usize,
@@ -143,7 +143,7 @@ impl TreeLp<'_> {
             detours: &detours,
         };
 
-        // Solve, and again with more service dates while that pays.
+        // Solve, and solve again with more service dates for as long as that lowers the bound.
         let mut dual = solve(analyzer, &program)?;
         let mut best = bound_of(analyzer, &program, &dual);
         for _ in 0..self.refinements {

@@ -1,8 +1,8 @@
 //! Which dates get a service date next.
 //!
-//! Where a date has none, three things stand in for it and limit its wait: a wait row, a sub-path
-//! row, and the wait's range. The dual solution says how much of the bound rests on each. That is
-//! the date's *stake*.
+//! If a date has no service date, three other things limit its wait: a wait row, a sub-path row, and the
+//! wait's range. The dual solution says how much of the bound depends on each. Their total is the date's
+//! *stake*.
 
 use super::dates::ServiceDates;
 use super::rows::{Name, TreeProgram};
@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 
 /// The most service dates that a refinement adds.
 const DATES_PER_REFINEMENT: usize = 8;
-/// A date that less than this share of the bound rests on is not worth one.
+/// A date with a stake below this share of the bound does not get a service date.
 const LEAST_STAKE: f64 = 0.002;
 
 /// A FIFO date of a node.
@@ -22,7 +22,7 @@ struct FifoDate {
     date: DateId,
 }
 
-/// Gives one to the dates with the highest stakes. Returns whether any got one.
+/// Gives a service date to the dates with the highest stakes. Returns whether any date got one.
 pub(super) fn add_service_dates(
     dates: &mut ServiceDates,
     program: &TreeProgram,

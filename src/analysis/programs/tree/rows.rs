@@ -30,9 +30,9 @@ use index_vec::IndexVec;
 
 /// A bucket's data from a row's date on. It has no leg if it counts none.
 pub(super) struct Run {
-    /// At the row's node.
+    /// The bucket at the row's node.
     pub bucket: BucketId,
-    /// Its share in a wait row.
+    /// The bucket's share in a wait row.
     pub weight: f64,
     pub legs: Vec<Leg>,
 }
@@ -92,7 +92,7 @@ impl TreeProgram<'_> {
         &self.variables.at[node].dates
     }
 
-    /// A row in units of time: one of bits is divided by its node's rate.
+    /// Builds a row in units of time. A row in bits is divided by its node's rate.
     fn row(&self, name: Name, terms: &mut RowSum) -> Row<Name> {
         let variables = &self.variables;
 
@@ -181,7 +181,7 @@ impl TreeProgram<'_> {
         }
     }
 
-    /// A row as a certificate states it. There, those of data are in bits.
+    /// A row as a certificate states it. In a certificate, rows about data are in bits.
     pub fn stated(&self, name: &Name, multiplier: f64) -> WeightedRow {
         let stated = |node: NodeId, run: &Run| self.stated_run(node, run);
         let of_time = |node, date, row| WeightedRow { node, date, row, multiplier };

@@ -12,15 +12,15 @@ const COARSE_BITS: u32 = 20;
 
 pub(super) type Nodes = IndexVec<NodeId, Node>;
 
-/// A server, reached from the path's end along one sequence of links. Parents come first, and the
-/// path's own servers, the *trunk*, first of all.
+/// A server that is reached from the path's end along one sequence of links. Parents come before their
+/// children, and the path's own servers, the *trunk*, come first.
 pub(super) struct Node {
     pub server: ServerId,
     pub parent: Option<NodeId>,
     pub depth: usize,
     /// For each of the server's links, the node that it comes from, if that is in the tree.
     pub children: Vec<Option<NodeId>>,
-    /// Filled in once the tree is whole.
+    /// The node's classes. They are filled in when the tree is complete.
     pub classes: Vec<Class>,
     /// How much a delay here matters to the path: 1 on the trunk, and for each link beyond it that
     /// link's share of the rate.
@@ -29,14 +29,15 @@ pub(super) struct Node {
 
 /// A link that the tree could follow next.
 struct Offer {
-    /// The gain first; the rest makes the choice independent of names and order.
+    /// Offers are ranked by their gain. The other entries make the choice independent of names and order.
     rank: ([u64; 4], usize),
     parent: NodeId,
     server: ServerId,
     weight: f64,
 }
 
-/// The trunk, and up to `extra` more nodes: each time the link whose burst has grown most, by its weight.
+/// Builds the trunk, and then adds up to `extra` nodes. Each time it follows the link whose weighted burst
+/// has grown most.
 pub(super) fn grow(analyzer: &mut Analyzer, trunk: &[HopId], extra: usize) -> Result<Nodes, Stop> {
     let network = analyzer.network;
     let mut nodes = Nodes::new();

@@ -25,12 +25,13 @@ pub(crate) struct ChainBound {
     pub tandem: TandemProof,
 }
 
-/// By the chain's servers, from the last back. The trees of one network share most of their chains.
+/// The bounds of chains, keyed by their servers from the last one back. The trees of one network share most
+/// of their chains.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct SubPathBounds(FxHashMap<Vec<ServerId>, Arc<ChainBound>>);
 
 pub(super) struct SubPath {
-    /// From the last back, each a child of the one before.
+    /// The chain's nodes from the last one back. Each is a child of the one before.
     pub nodes: Vec<NodeId>,
     pub bound: Arc<ChainBound>,
 }
@@ -84,7 +85,7 @@ fn bound_chain(
     };
     let crossing = network.port(servers[0]).hops.clone().filter(crosses);
 
-    // Any of them will do as the own flow. The others can then share a burst with prolonged flows.
+    // Any of these flows can be the own flow. The others can then share a burst with prolonged flows.
     let mut arrivals = Vec::new();
     for hop in crossing {
         let mut entering: Vec<HopId> =

@@ -37,7 +37,7 @@ pub(super) type Ages = IndexVec<NodeId, IndexVec<DateId, f64>>;
 
 pub(super) struct NodeVariables {
     pub dates: NodeDates,
-    /// That of date 0. Those of the other dates follow.
+    /// The variable for the wait of date 0. The variables of the other dates follow it.
     first_wait: Var,
     /// For each class, the sources that make it up.
     pub sources: Vec<Vec<Inflow>>,
@@ -53,7 +53,7 @@ pub(super) struct Variables {
 }
 
 impl Variables {
-    /// None if there are too many, or a range is not finite.
+    /// Creates the variables. Returns `None` if there are too many, or if a range is not finite.
     pub fn new(
         analyzer: &Analyzer,
         nodes: &Nodes,
@@ -115,7 +115,7 @@ impl Variables {
         variables.ranges.iter().all(|range| range.is_finite()).then_some(variables)
     }
 
-    /// A class that comes from a child is all of the child's classes that become it.
+    /// A class that comes from a child consists of all the child's classes that become it.
     fn hand_sources_on(&mut self, nodes: &Nodes) {
         for (id, node) in nodes.iter_enumerated().rev() {
             for (index, class) in node.classes.iter().enumerate() {

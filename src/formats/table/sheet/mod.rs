@@ -153,7 +153,7 @@ impl Sheet {
         Ok(())
     }
 
-    /// A row of sums says so, and goes from nowhere to nowhere.
+    /// Drops a row of sums. Such a row is labelled as one, and has no source or destination.
     fn drop_sums(&mut self, record: &mut Record) {
         let rows = std::mem::take(&mut self.rows);
         let last = rows.last().map(|row| row.number);
@@ -218,7 +218,7 @@ impl Sheet {
         if is_blank(text) && !is_a_name { "" } else { text }
     }
 
-    /// Marks a cell as used, or as known to be harmless. Any other is reported in the end.
+    /// Marks a cell as used, or as known to be harmless. All other cells are reported at the end.
     pub fn claim(&self, row: &Row, meaning: Meaning) {
         if let Some(cell) = self.place_of(meaning).and_then(|at| row.cells.get(at)) {
             cell.is_used.set(true);

@@ -61,8 +61,9 @@ impl Sheet {
         }
     }
 
-    /// `1,500` and `1.500` are each one and a half to some and fifteen hundred to others. A file
-    /// with semicolons has decimal commas and any other decimal points, but no size has decimals.
+    /// Refuses `1,500` and `1.500`, which mean one and a half to some people and fifteen hundred to others.
+    /// A file with semicolons has decimal commas, and any other file has decimal points. A size never has
+    /// decimals.
     fn refuse_thousands(&self, cell: &str, quantity: Quantity) -> Result<()> {
         let number = cell.trim_end_matches(|c: char| !c.is_ascii_digit());
         let Some((whole, rest)) = number.split_once([',', '.']) else { return Ok(()) };

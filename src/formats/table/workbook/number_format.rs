@@ -61,7 +61,7 @@ impl NumberFormat {
     /// The cell that holds `number` in this format.
     pub fn cell(&self, number: f64) -> Cell {
         if self.is_date {
-            // As a number it would count days.
+            // As a number, the value would count days.
             return Cell::text(&format!("date {number}"));
         }
 

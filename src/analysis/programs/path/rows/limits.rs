@@ -48,7 +48,8 @@ impl PathProgram<'_> {
             return;
         }
 
-        // The watched frame itself is on the link: before it arrives if it is stored, and else after.
+        // The watched frame itself occupies the link. It does so before its arrival if it is stored, and
+        // otherwise after it.
         let beside_it = add_up(largest, -self.least);
         if self.passages[position - 1].is_stored {
             before.push((self.size, 1.0));

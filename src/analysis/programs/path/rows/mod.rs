@@ -82,7 +82,8 @@ pub(super) struct PathProgram<'a> {
     /// s − ℓ.
     size: Var,
     pub waits: Vec<Var>,
-    /// For each stretch, at each of its ports. There is none at a FIFO port.
+    /// The bits that arrive after the watched frame, for each stretch at each of its ports. A FIFO port has
+    /// none.
     pub after: Vec<Vec<Option<Var>>>,
     pub periods: Vec<Period>,
     names: Vec<Name>,
@@ -215,7 +216,7 @@ impl<'a> PathProgram<'a> {
         }
         let held = self.add_held(period);
 
-        // The port works throughout, and not for longer than it can.
+        // The port sends throughout the busy period, and that period has a maximum length.
         let ahead =
             by_sender.values().flat_map(|bits| bits.before.iter().chain(&bits.after)).chain(&held);
         let terms = [(age, port.rate), (wait, port.rate)]
@@ -254,7 +255,7 @@ impl<'a> PathProgram<'a> {
         }
     }
 
-    /// The flows that only go ahead if they come first, link by link.
+    /// Adds the flows that go ahead only if they arrive first, link by link.
     fn add_peers(
         &mut self,
         period: usize,

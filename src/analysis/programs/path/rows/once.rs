@@ -16,7 +16,8 @@ use crate::network::rounding::mul_up;
 pub(super) const MAX_INNER_SPAN: usize = 3;
 
 impl PathProgram<'_> {
-    /// For the ports from this period's on, for as long as a frame that is ahead stays ahead.
+    /// Adds the once rows that start at this period's port. They extend for as long as a frame that is ahead
+    /// stays ahead.
     pub(super) fn add_once_rows(&mut self, period: usize, index: usize, before: Var) {
         let Period { stated: BusyPeriod { position: first, length, .. }, age, .. } =
             self.periods[period];

@@ -26,9 +26,9 @@ pub(super) struct Excess {
 pub(super) enum Next {
     #[default]
     Nowhere,
-    /// Through the date's own stretch.
+    /// The run continues through the date's own stretch.
     Stretch,
-    /// To the same date at the near end of a detour, by the bucket's twin at this place.
+    /// The run continues at the same date at the near end of a detour, with the bucket's twin at this index.
     Twin(usize),
 }
 

@@ -14,7 +14,7 @@ use buckets::Excess;
 use index_vec::{IndexVec, index_vec};
 use std::ops::Range;
 
-/// A solution, with what follows from it.
+/// A solution of the LP, with the values that are derived from it.
 pub(super) struct Separation<'a> {
     program: &'a TreeProgram<'a>,
     x: &'a [f64],
@@ -49,7 +49,7 @@ impl<'a> Separation<'a> {
         self.x[self.program.variables.wait(node, date)]
     }
 
-    /// In bits at a node.
+    /// The tolerance for a row in bits at a node.
     fn tolerance(&self, node: NodeId) -> f64 {
         TOLERANCE * self.program.port(node).rate * self.program.variables.unit
     }
