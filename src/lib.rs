@@ -31,6 +31,7 @@ mod cli;
 pub mod design;
 mod error;
 pub mod evaluate;
+pub mod export;
 pub mod formats;
 pub mod generate;
 mod lp;
@@ -40,6 +41,7 @@ pub mod policy;
 mod pool;
 #[cfg(feature = "cli")]
 mod report;
+pub mod review;
 pub mod simulate;
 mod storage;
 pub mod task;

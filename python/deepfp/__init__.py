@@ -22,6 +22,7 @@ from ._errors import (
     UnsupportedError,
     UsageError,
 )
+from ._export import Export, export
 from ._native import VERSION as __version__
 from ._network import Network, generate, read_network
 from ._policy import Checkpoint, Policy
@@ -34,6 +35,7 @@ __all__ = [
     "Checkpoint",
     "Design",
     "Error",
+    "Export",
     "FileError",
     "FormatError",
     "InvalidNetworkError",
@@ -53,6 +55,7 @@ __all__ = [
     "design",
     "design_each_failure",
     "evaluate",
+    "export",
     "generate",
     "read_network",
     "verify",

@@ -24,6 +24,31 @@ class Analysis(Rows):
     """The text of a certificate, if one was asked for."""
     schedules: str | None
     """The text of the witnesses' schedules, if those were asked for."""
+    is_fine: bool
+    """Whether `deepfp analyze` would exit with 0."""
+    switches: Rows
+    """Each switch's backlog bound, for all its ports together."""
+    redundancy: Rows
+    """The copies of each `redundancy_group`: whether they are disjoint, and their skew."""
+    evidence: dict[str, Any]
+    """The version, the call and a hash of each input."""
+    failure: dict[str, Any] | None
+    """With `fail`, the paths that lose one copy, and those that lose all."""
+    each_failure: Rows | None
+    """With `each_failure`, the same for each link and switch."""
+    single_points_of_failure: list[str] | None
+    """With `each_failure`, the links and switches that some stream cannot do without."""
+    against: dict[str, Any] | None
+    """With `against`, the paths that were added, removed and rerouted, and each bound's change."""
+    headroom: float | None
+    """With `headroom`, the factor by which the streams could be sent more often."""
+    headroom_limit: str | None
+    """With `headroom`, what is no longer proved just above that factor."""
+    _text: str
+
+    def to_json(self) -> str:
+        """All results as `deepfp analyze --format json` prints them."""
+        return self._text
 
 
 def _native_of(network: Network | FilePath) -> _native.Network:
@@ -40,6 +65,10 @@ def analyze(
     witness: bool = False,
     effort: int = 1,
     retry_with_tight: bool = True,
+    fail: str | Iterable[str] = (),
+    each_failure: bool = False,
+    against: Analysis | FilePath | None = None,
+    headroom: bool = False,
     checkpoint: FilePath | None = None,
     scope: Scope | None = None,
     bursts: Bursts | None = None,
@@ -51,7 +80,8 @@ def analyze(
 
     `explain` adds each row's "explanation". `certificate` fills `Analysis.certificate`. `witness`
     searches for delays that happen, with `effort` times the usual work: it adds "witness" and
-    "verdict", and fills `Analysis.schedules`. The rest are the flags of `deepfp analyze`.
+    "verdict", and fills `Analysis.schedules`. `against` is an earlier `Analysis`, or a file of
+    `deepfp analyze --format json`. The rest are the flags of `deepfp analyze`.
     """
     check_within("effort", effort, 1, 10_000)
     wanted = {
@@ -60,24 +90,54 @@ def analyze(
         "explain": explain,
         "retry_with_tight": retry_with_tight,
         "effort": effort if witness else None,
+        "failures": names(fail),
+        "each_failure": each_failure,
+        "against_file": None if isinstance(against, Analysis) else against,
+        "against_text": against.to_json() if isinstance(against, Analysis) else None,
+        "headroom": headroom,
     }
+    wanted["call"] = _call(network, method, wanted)
     options = method_options(checkpoint, scope, time_limit, seed, jobs, bursts)
     with native_methods([method]) as (native,):
         text, proof, schedules = _native.analyze(_native_of(network), native, wanted, options)
 
-    output = json.loads(text)
-    analysis = Analysis(output["flows"])
-    analysis.ports, analysis.notes = Rows(output["ports"]), output["notes"]
-    analysis.certificate, analysis.schedules = proof, schedules
+    analysis = _analysis_of(text)
+    analysis.certificate = proof
+    analysis.schedules = schedules
     return analysis
 
 
-def verify(network: Network | FilePath, proof: FilePath) -> dict[str, Any]:
+def _call(network: Network | FilePath, method: str | Policy, wanted: dict[str, Any]) -> str:
+    """The call as it is recorded with the result."""
+    source = network._source if isinstance(network, Network) else repr(str(network))
+    given = {"flows": wanted["flows"], "fail": wanted["failures"]}
+    keywords = "".join(f", {key}={value!r}" for key, value in given.items() if value)
+    name = method if isinstance(method, str) else method.name
+    return f"deepfp.analyze({source}, {name!r}{keywords})"
+
+
+def _analysis_of(text: str) -> Analysis:
+    output = json.loads(text)
+    analysis = Analysis(output["flows"])
+    analysis._text = text
+    for key in ("ports", "switches", "redundancy", "each_failure"):
+        setattr(analysis, key, Rows(output[key]) if key in output else None)
+    for key in ("notes", "is_fine", "evidence", "failure", "single_points_of_failure", "against"):
+        setattr(analysis, key, output.get(key))
+    analysis.headroom = output.get("headroom")
+    analysis.headroom_limit = output.get("headroom_limit")
+    return analysis
+
+
+def verify(
+    network: Network | FilePath, proof: FilePath, *, fail: str | Iterable[str] = ()
+) -> dict[str, Any]:
     """Rechecks a certificate, or replays schedules, in exact arithmetic.
 
     `proof` is a file, or its text. The result has "checked", a count, and "missed", the flow and
     sink of each that is above its deadline. For a certificate, "not_covered" lists the bounds
     that it does not prove, and "unlisted" counts the paths that it leaves out.
+    `fail` names the links and nodes that had failed in the analysis.
 
     Raises `RejectedError` if a step does not hold, or nothing is proved.
     """
@@ -88,7 +148,7 @@ def verify(network: Network | FilePath, proof: FilePath) -> dict[str, Any]:
         kind = MissingFileError if isinstance(cause, FileNotFoundError) else FileError
         raise kind(f"{proof}: cannot open: {cause.strerror}") from cause
 
-    verdict: dict[str, Any] = json.loads(_native.verify(_native_of(network), text))
+    verdict: dict[str, Any] = json.loads(_native.verify(_native_of(network), text, names(fail)))
     return verdict
 
 

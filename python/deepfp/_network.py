@@ -13,6 +13,9 @@ from ._errors import check_within, warn
 class Network:
     """A checked network. Get one from `read_network`, `Network.from_dict` or `generate`."""
 
+    _source = "network"
+    """The expression that made it, for the record that a result keeps."""
+
     def __init__(self, native: _native.Network) -> None:
         self._native = native
         for warning in native.warnings:
@@ -81,7 +84,10 @@ def read_network(path: FilePath, **options: Any) -> Network:
     or bytes. An option that can be repeated takes a list. `idle_slope` also takes a dict from class
     to rate, and `column` a dict from your header to the known column that it stands for.
     """
-    return Network(_native.read_network(path, read_options(**options)))
+    network = Network(_native.read_network(path, read_options(**options)))
+    keywords = "".join(f", {key}={value!r}" for key, value in options.items())
+    network._source = f"deepfp.read_network({str(path)!r}{keywords})"
+    return network
 
 
 def generate(

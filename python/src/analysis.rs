@@ -5,8 +5,9 @@ use crate::network::{Network, ReadOptions, shared};
 use crate::policy::Method;
 use deepfp::analysis::Interrupt;
 use deepfp::certificate::Certificate;
-use deepfp::evaluate::{Evaluation, Request, Scope, load_policies};
+use deepfp::evaluate::{Evaluation, Scope, load_policies};
 use deepfp::policy::Policy;
+use deepfp::review::{Earlier, Review, without_failed};
 use deepfp::simulate::{Schedules, Search};
 use pyo3::prelude::*;
 use std::path::PathBuf;
@@ -50,6 +51,13 @@ pub struct Wanted {
     retry_with_tight: bool,
     /// With None, no witness is searched for.
     effort: Option<u32>,
+    failures: Vec<String>,
+    each_failure: bool,
+    /// An earlier result, as a file or as its text.
+    against_file: Option<PathBuf>,
+    against_text: Option<String>,
+    headroom: bool,
+    call: String,
 }
 
 /// The results, the certificate and the schedules.
@@ -61,7 +69,15 @@ pub fn analyze(
     wanted: Wanted,
     options: &Options,
 ) -> PyResult<(String, Option<String>, Option<String>)> {
-    let mut request = Request::default();
+    let mut review = Review::default();
+    review.failures = wanted.failures;
+    review.each_failure = wanted.each_failure;
+    review.headroom = wanted.headroom;
+    review.command = Some(wanted.call);
+    let earlier = wanted.against_file.map(Earlier::read).or(wanted.against_text.as_deref().map(Earlier::parse));
+    review.against = earlier.transpose().map_err(exception)?;
+
+    let request = &mut review.request;
     let Network(file) = network;
     let Options(options) = options;
     request.flows = wanted.flows;
@@ -76,20 +92,22 @@ pub fn analyze(
     });
 
     run(py, &options.interrupt, || {
-        let analysis = request.run(&file.network, &method.0, options, |_| ())?;
-        let schedules = request.witness.map(|_| analysis.schedules().to_json());
-        Ok((
-            analysis.to_json(file),
-            analysis.certificate.as_ref().map(Certificate::to_json),
-            schedules,
-        ))
+        let reviewed = review.run(file.clone(), &method.0, options, |_| ())?;
+        let analysis = &reviewed.analysis;
+        let schedules = review.request.witness.map(|_| analysis.schedules().to_json());
+        Ok((reviewed.to_json(), analysis.certificate.as_ref().map(Certificate::to_json), schedules))
     })
 }
 
 #[pyfunction]
-pub fn verify(py: Python<'_>, network: &Network, text: &str) -> PyResult<String> {
-    let network = &network.0.network;
+pub fn export(py: Python<'_>, network: &Network, to: &str, options: &Options) -> PyResult<String> {
+    run(py, &options.0.interrupt, || Ok(json(&deepfp::export::export(&network.0, to.parse()?, &options.0)?)))
+}
+
+#[pyfunction]
+pub fn verify(py: Python<'_>, network: &Network, text: &str, failures: Vec<String>) -> PyResult<String> {
     run(py, &Interrupt::default(), || {
+        let network = &without_failed(network.0.clone(), &failures)?.network;
         if Schedules::are_in(text) {
             Ok(json(&Schedules::parse(text)?.verify(network)?))
         } else {

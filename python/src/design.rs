@@ -15,6 +15,9 @@ pub struct Choices {
     classes: bool,
     allowed_classes: String,
     slopes: bool,
+    gates: bool,
+    scheduled: String,
+    max_gate_entries: usize,
     failures: Vec<String>,
     each_failure: bool,
     fewest_changes: bool,
@@ -37,6 +40,9 @@ pub fn design(
     design.classes = choices.classes;
     design.allow_classes(&choices.allowed_classes).map_err(exception)?;
     design.slopes = choices.slopes;
+    design.gates = choices.gates;
+    design.schedule_classes(&choices.scheduled).map_err(exception)?;
+    design.max_gate_entries = choices.max_gate_entries;
     design.failures = choices.failures;
     design.fewest_changes = choices.fewest_changes;
     design.effort = choices.effort;

@@ -14,7 +14,7 @@ mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::analysis::{Options, analyze, evaluate, verify};
+    use crate::analysis::{Options, analyze, evaluate, export, verify};
     #[pymodule_export]
     use crate::design::design;
     #[pymodule_export]

@@ -15,6 +15,7 @@ pub(crate) mod prepared;
 pub(crate) mod programs;
 pub(crate) mod record;
 pub(crate) mod strategy;
+pub(crate) mod timetable;
 
 pub use bound::{Bound, Stop};
 pub use budget::Interrupt;

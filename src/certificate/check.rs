@@ -3,6 +3,7 @@
 use super::exact::{Exact, exact};
 use super::facts::Facts;
 use super::format::{Assumption, Claim, Proof};
+use super::schedule::{Intervals, decimal};
 use super::{Certificate, Verdict};
 use crate::error::{At, Result, bail};
 use crate::network::{Network, PathId};
@@ -44,7 +45,10 @@ fn check_steps(certificate: &Certificate, network: &Network) -> Result<Verdict> 
     for step in &certificate.shortcuts {
         facts.prove_shortcut(step).at(format_args!("the shorter time to hop {}", step.hop))?;
     }
-    facts.judge(&certificate.bounds)
+    let intervals =
+        certificate.schedule.as_ref().map(|proof| facts.prove_schedule(proof).at("the schedule"));
+
+    facts.judge(&certificate.bounds, &intervals.transpose()?.unwrap_or_default())
 }
 
 impl Facts<'_> {
@@ -87,7 +91,7 @@ impl Facts<'_> {
         proof: &Proof,
     ) -> Result<Option<Exact>> {
         match proof {
-            Proof::NotCovered => Ok(None),
+            Proof::NotCovered | Proof::Schedule => Ok(None),
             // An assumption's time starts anew at a regulator, and a path's does not.
             Proof::Ports if next.is_some() => self.elapsed_after(last, next).map(Some),
             Proof::Ports => {
@@ -106,12 +110,42 @@ impl Facts<'_> {
         }
     }
 
-    fn judge(&self, claims: &[Claim]) -> Result<Verdict> {
+    /// The least delay of a path, and the longest that its proof gives. For a flow with an offset, both count
+    /// from the nominal release, on the receiver's clock.
+    fn delays(
+        &self,
+        last: usize,
+        proof: &Proof,
+        intervals: &Intervals,
+    ) -> Result<(Exact, Option<Exact>)> {
+        let flow = self.flow_of(last);
+        let mut least = self.least_delay(last)?;
+        let mut longest = self.time_through(last, None, proof)?;
+        if let (Some(_), Some(periodic)) = (flow.offset, flow.periodic) {
+            let precision = exact(self.network.clock_precision().unwrap_or(0.0))?;
+            let late = exact(periodic.jitter)? + &precision;
+            least -= precision;
+            longest = longest.map(|longest| longest + late);
+        }
+
+        Ok(match (intervals.delays(self, last)?, proof) {
+            (Some((earliest, latest)), Proof::Schedule) => (earliest, Some(latest)),
+            (None, Proof::Schedule) => bail!(Rejected, "its last hop has no intervals"),
+            (Some((earliest, _)), _) => (earliest, longest),
+            (None, _) => (least, longest),
+        })
+    }
+
+    fn judge(&self, claims: &[Claim], intervals: &Intervals) -> Result<Verdict> {
         let network = self.network;
         let name =
             |path: PathId| (network.flow(path).name.clone(), network.route(path).sink.clone());
-        let mut unlisted: HashMap<_, _> =
-            network.paths().iter().map(|&path| (name(path), path)).collect();
+        let mut unlisted: HashMap<_, _> = network
+            .paths()
+            .iter()
+            .filter(|&&path| !network.route(path).is_broken)
+            .map(|&path| (name(path), path))
+            .collect();
 
         let mut verdict = Verdict::default();
         for claim in claims {
@@ -125,8 +159,8 @@ impl Facts<'_> {
                 );
             };
 
-            let derived =
-                self.time_through(self.path_ends[&path], None, &claim.proof).at(&place)?;
+            let (least, derived) =
+                self.delays(self.path_ends[&path], &claim.proof, intervals).at(&place)?;
             let (Some(bound), Some(derived)) = (claim.bound, derived) else {
                 let needs_no_bound =
                     network.flow(path).is_best_effort && network.allowed_delay(path).is_none();
@@ -137,13 +171,15 @@ impl Facts<'_> {
                 }
                 continue;
             };
-            if exact(bound).at(&place)? < derived {
+            // The times of a schedule stand for the decimals that they print as.
+            let stated = if matches!(claim.proof, Proof::Schedule) { decimal } else { exact };
+            if stated(bound).at(&place)? < derived {
                 bail!(Rejected, "{place} is lower than its derivation gives");
             }
 
             verdict.checked += 1;
             if let Some(most) = network.flow(path).max_jitter
-                && exact(bound)? - self.least_delay(self.path_ends[&path])? > exact(most)?
+                && stated(bound)? - least > stated(most)?
             {
                 verdict.missed_jitter.push(name.clone());
             }

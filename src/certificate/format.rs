@@ -2,7 +2,7 @@
 //!
 //! Format 2 adds `queues`, `ports`, `assumed` and tree proofs to format 1, and no longer writes `tfa`.
 //! Format 3 adds `shortcuts` and path proofs, and has a digest that covers
-//! a switch's least latency, best effort and limits on jitter. Format 4 adds joint bursts and early starts.
+//! a switch's least latency, best effort and limits on jitter. Format 4 adds joint bursts, early starts and `schedule`.
 
 pub(crate) use super::path_format::{BusyPeriod, PathProof, PathRow, Shortcut, Span};
 pub(crate) use super::tree_format::{
@@ -41,7 +41,29 @@ pub struct Certificate {
     /// The shortcuts. Each may depend on all the steps above, and on earlier shortcuts.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) shortcuts: Vec<Shortcut>,
+    /// The intervals of scheduled frames. They may depend on the delays of the queues.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) schedule: Option<ScheduleProof>,
     pub(crate) bounds: Vec<Claim>,
+}
+
+/// The latest end of each scheduled frame at each port. Its times are picoseconds on that port's clock.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ScheduleProof {
+    pub hyperperiod: i64,
+    pub hops: Vec<HopSchedule>,
+}
+
+/// The frames that one hop's flow releases in a hyperperiod, from its offset on.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct HopSchedule {
+    pub hop: u32,
+    pub ends: Vec<i64>,
+    /// The number and the cut of each frame that does not take the usual cut.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub cuts: Vec<(usize, i64)>,
 }
 
 fn known_format<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
@@ -224,6 +246,8 @@ pub(crate) enum Proof {
     Tandem(TandemProof),
     Tree(TreeProof),
     Path(PathProof),
+    /// The intervals of its frames.
+    Schedule,
     /// The sum of its hops' delays.
     #[serde(rename = "tfa")]
     Ports,

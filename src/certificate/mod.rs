@@ -18,6 +18,7 @@ mod path_arrivals;
 mod path_format;
 mod path_rows;
 mod ports;
+mod schedule;
 mod tandem;
 mod traffic;
 mod tree;

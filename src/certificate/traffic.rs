@@ -36,7 +36,8 @@ impl LinkCurves {
 impl Facts<'_> {
     /// Refuses a horizon that holds too many releases for the check to finish.
     pub fn check_horizon(&self, queue: usize, horizon: f64) -> Result<()> {
-        let (above, _) = self.above_and_below(queue);
+        let cycle = self.server_at(queue).gates.as_ref().map(super::gates::Cycle::of);
+        let above = self.rivals_above(queue, cycle.as_ref());
         let hops = || above.iter().chain([&queue]).flat_map(|&id| &self.queues[id].hops);
         let periods = hops().filter_map(|&hop| self.releases(hop).ok()?);
 

@@ -19,11 +19,13 @@ enum Choice {
     Routes,
     Classes,
     Slopes,
+    /// Offsets and gate control lists
+    Gates,
 }
 
 #[derive(clap::Args)]
 pub(super) struct Design {
-    /// A stream table (CSV, .xlsx or .ods), a folder of tsn-test-cases, or XML of WoPANets
+    /// A stream table (CSV, .xlsx or .ods), a folder of tsn-test-cases, XML of WoPANets, or a task file of tsnkit
     streams: PathBuf,
     /// The table to write; with --each-failure, a folder for one table each, named A-B.csv
     #[arg(long, value_name = "FILE.csv")]
@@ -34,11 +36,17 @@ pub(super) struct Design {
     /// The classes that streams may be put into, such as 2,4-6
     #[arg(long, value_name = "LIST", default_value = "all")]
     classes: String,
-    /// The table of links to write, for chosen slopes or for XML [default for XML: NAME-links.csv, beside --out]
+    /// With --choose gates, the classes whose streams get offsets [default: 7, or all streams if they have no classes]
+    #[arg(long, value_name = "LIST")]
+    scheduled: Option<String>,
+    /// With --choose gates, the most entries that a port's gate control list may have [default: 1024]
+    #[arg(long, value_name = "N")]
+    max_gate_entries: Option<usize>,
+    /// The table of links to write, for chosen slopes or gates [default for XML and tsnkit: NAME-links.csv, beside --out]
     #[arg(long, value_name = "FILE.csv", conflicts_with = "each_failure")]
     links_out: Option<PathBuf>,
-    /// Design without the link between these two nodes
-    #[arg(long, value_name = "A-B")]
+    /// Design again without this link (A-B) or node; `analyze --fail` keeps the routes instead
+    #[arg(long, value_name = "LINK-OR-NODE")]
     fail: Vec<String>,
     /// Design once for the failure of each link between two switches
     #[arg(long)]
@@ -80,7 +88,7 @@ impl Design {
         let files = self.files(&designs)?;
         files.iter().try_for_each(|(output, path, _)| self.check_output(*output, path))?;
         files.into_iter().try_for_each(|(_, path, text)| write(&path, [Ok(text)]))?;
-        if first.has_own_links && self.links_out.is_none() {
+        if (first.has_own_links || first.links.is_some()) && self.links_out.is_none() {
             let links =
                 if first.links.is_some() { links_beside(&self.out) } else { self.streams.clone() };
             let links = if self.each_failure && first.links.is_some() {
@@ -109,20 +117,26 @@ impl Design {
     }
 
     fn check_flags(&self) -> Result<()> {
-        let chooses_slopes = self.choose.contains(&Choice::Slopes);
-        if chooses_slopes && self.links_out.is_none() && !self.each_failure {
+        let chooses_gates = self.choose.contains(&Choice::Gates);
+        let changes_links = chooses_gates || self.choose.contains(&Choice::Slopes);
+        let is_converted = crate::formats::table::is_converted(&self.streams);
+        if changes_links && self.links_out.is_none() && !self.each_failure && !is_converted {
+            let chosen = if chooses_gates { "gates" } else { "slopes" };
             bail!(
                 Usage,
-                "--choose slopes writes them into a table of links; name it with --links-out"
+                "--choose {chosen} writes them into a table of links; name it with --links-out"
             );
         }
-        if !chooses_slopes
-            && self.links_out.is_some()
-            && !crate::formats::table::is_xml(&self.streams)
-        {
+        if !changes_links && self.links_out.is_some() && !is_converted {
             bail!(
                 Usage,
-                "--links-out is for chosen slopes; add --choose routes,classes,slopes, or drop it"
+                "--links-out is for chosen slopes or gates; add --choose routes,classes,slopes or gates, or drop it"
+            );
+        }
+        if !chooses_gates && (self.scheduled.is_some() || self.max_gate_entries.is_some()) {
+            bail!(
+                Usage,
+                "--scheduled and --max-gate-entries are for chosen gates; add gates to --choose, or drop them"
             );
         }
         if self.each_failure && self.out.is_file() {
@@ -169,6 +183,12 @@ impl Design {
             classes: self.choose.contains(&Choice::Classes),
             allowed_classes: crate::formats::parse_classes(&self.classes).at("--classes")?,
             slopes: self.choose.contains(&Choice::Slopes),
+            gates: self.choose.contains(&Choice::Gates),
+            scheduled_classes: crate::formats::parse_classes(
+                self.scheduled.as_deref().unwrap_or("7"),
+            )
+            .at("--scheduled")?,
+            max_gate_entries: self.max_gate_entries.unwrap_or(crate::network::MAX_ENTRIES),
             failures: self.fail.clone(),
             fewest_changes: self.fewest_changes,
             effort: self.effort,

@@ -3,6 +3,7 @@
 mod analyze;
 mod design;
 mod evaluate;
+mod export;
 mod files;
 mod inspect;
 mod options;
@@ -46,8 +47,10 @@ enum Command {
     Analyze(analyze::Analyze),
     /// Recheck a certificate, or replay schedules, in exact arithmetic
     Verify(verify::Verify),
-    /// Choose routes, classes and slopes so that every deadline is proved
+    /// Choose routes, classes, slopes and gates so that every deadline is proved
     Design(design::Design),
+    /// Write a network's configuration as tc scripts, or as a schedule of tsnkit
+    Export(export::Export),
     /// Write a commented rl.toml and its curriculum
     Init(files::Init),
     /// Train a policy
@@ -83,6 +86,7 @@ fn run(command: Command) -> Result<u8> {
         Command::Analyze(command) => command.run(),
         Command::Verify(command) => command.run(),
         Command::Design(command) => command.run(),
+        Command::Export(command) => command.run(),
         Command::Train(command) => command.run(),
         Command::Sweep(command) => command.run(),
         Command::Inspect(command) => command.run().map(|()| 0),

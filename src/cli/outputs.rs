@@ -31,6 +31,8 @@ pub(super) enum Output {
     Weights,
     /// A report's tables in LaTeX, Markdown or CSV.
     Tables,
+    Script,
+    Tsnkit,
 }
 
 impl Output {
@@ -45,6 +47,8 @@ impl Output {
             Self::Results => "a results file in CSV",
             Self::Weights => "a safetensors file",
             Self::Tables => "the tables of a report",
+            Self::Script => "a script from deepfp",
+            Self::Tsnkit => "a file of tsnkit",
         }
     }
 
@@ -55,7 +59,8 @@ impl Output {
             Self::Tables => &["tex", "md", "csv"],
             Self::Certificate | Self::Schedules => &["json"],
             Self::Networks => &["jsonl", "ndjson", "json"],
-            Self::Streams | Self::Links | Self::Results => &["csv", "tsv"],
+            Self::Script => &["sh"],
+            Self::Streams | Self::Links | Self::Results | Self::Tsnkit => &["csv", "tsv"],
         }
     }
 
@@ -74,6 +79,8 @@ impl Output {
             Self::Networks => has_key("service_curve") && !has_key("deepfp-certificate"),
             Self::Streams => table::starts_with_streams(start, read),
             Self::Links => table::starts_with_links(start, read),
+            Self::Script => start.starts_with(crate::export::SCRIPT_HEAD),
+            Self::Tsnkit => crate::export::is_one_of_its_files(start),
             Self::Weights => start.chars().take(64).collect::<String>().contains("\0\0\0\0{"),
             Self::Tables => crate::report::TABLE_STARTS.iter().any(|head| start.starts_with(head)),
             // The evaluation reads the whole file, and reports what is wrong with it.

@@ -2,7 +2,7 @@
 
 use crate::error::{At, Result, bail};
 use crate::formats::{
-    Arity, Dataset, NetworkFile, ReadOption, ReadOptions, is_part_of_test_case, read_network_with,
+    Arity, Dataset, InputFile, NetworkFile, ReadOption, ReadOptions, input_paths, read_network_with,
 };
 use clap::{Arg, ArgAction, ArgMatches, Command};
 use std::path::{Path, PathBuf};
@@ -76,14 +76,7 @@ impl ReadFlags {
 
     /// The files that reading `network` opens.
     pub fn inputs(&self, network: &Path) -> Vec<PathBuf> {
-        let inside = network.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
-        let named =
-            self.0.iter().filter(|(option, _)| option.value == "FILE").map(|(_, path)| path.into());
-        inside
-            .filter(|file| is_part_of_test_case(file))
-            .chain([network.into()])
-            .chain(named)
-            .collect()
+        input_paths(network, &self.options().unwrap_or_default())
     }
 
     /// Reads a network file, and shows its warnings.
@@ -99,7 +92,11 @@ impl ReadFlags {
             for network in Dataset::open_with(&file, &options)? {
                 let found = network?;
                 if found.network.name() == name {
-                    return Ok(with_warnings_shown(found, &file));
+                    let inputs = input_paths(&file, &options)
+                        .iter()
+                        .map(|path| InputFile::of(path))
+                        .collect();
+                    return Ok(with_warnings_shown(NetworkFile { inputs, ..found }, &file));
                 }
                 first_names
                     .extend((first_names.len() < 3).then(|| found.network.name().to_string()));

@@ -6,6 +6,7 @@ use crate::certificate::Certificate;
 use crate::error::{At, Result};
 use crate::formats::text::read_text;
 use crate::report::{Format, verification};
+use crate::review::without_failed;
 use crate::simulate::Schedules;
 use std::path::PathBuf;
 
@@ -17,6 +18,9 @@ pub(super) struct Verify {
     network: PathBuf,
     /// What `deepfp analyze --certificate` or `--witness` wrote
     file: PathBuf,
+    /// A link or a node that had failed in the analysis
+    #[arg(long, value_name = "LINK-OR-NODE")]
+    fail: Vec<String>,
     #[arg(long, value_enum, default_value_t)]
     format: Format,
     #[command(flatten)]
@@ -25,7 +29,9 @@ pub(super) struct Verify {
 
 impl Verify {
     pub fn run(self) -> Result<u8> {
-        let network = self.read.network(&self.network)?.network;
+        let network = without_failed(self.read.network(&self.network)?, &self.fail)
+            .in_file(&self.network)?
+            .network;
         let text = read_text(&self.file, MAX_BYTES)?;
 
         let (report, holds) = if Schedules::are_in(&text) {

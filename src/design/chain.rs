@@ -29,7 +29,7 @@ const LIMITS: [f64; 4] = [0.998, 0.99, 0.97, 0.94];
 pub(super) struct Found {
     pub layout: Layout,
     ratios: Vec<f64>,
-    rank: Rank,
+    pub rank: Rank,
     /// The moves that were tried.
     pub moves: u64,
 }
@@ -50,6 +50,18 @@ pub(super) fn search(
     options: &Options,
     observe: &(dyn Fn(f64) + Sync),
 ) -> Result<Found> {
+    let may_move = |stream| problem.may_reroute(stream) || problem.may_reclass(stream);
+    if problem.design.gates && !problem.design.slopes && !(0..problem.flows.len()).any(may_move) {
+        let layout = problem.given.clone();
+        let ratios = analysed_ratios(problem, &layout);
+        return Ok(Found {
+            rank: Rank::of(problem, &layout, &ratios, Aim::Slack),
+            layout,
+            ratios,
+            moves: 0,
+        });
+    }
+
     let shares = [AtomicU64::new(0), AtomicU64::new(0)];
     let run = |number: usize| {
         let observe = |share: f64| {

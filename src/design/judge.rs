@@ -3,7 +3,7 @@
 use super::estimate::{Estimate, OVERLOADED};
 use super::moves::{Move, random_port};
 use super::problem::{Layout, Problem};
-use crate::methods::quick_bounds;
+use crate::methods::{QuickBound, quick_bounds};
 use crate::network::{CLASSES, Flow};
 use rand::RngExt;
 use rand::rngs::ChaCha8Rng;
@@ -17,7 +17,7 @@ const ANY_BOUND: f64 = OVERLOADED / 100.0;
 pub(super) fn ratio(flow: &Flow, deadline: Option<f64>, bound: f64, least: f64) -> Option<f64> {
     let share = |time: f64, limit: f64| if time > 0.0 { time / limit } else { 0.0 };
     let of_deadline = deadline.map(|deadline| share(bound, deadline));
-    let of_jitter = flow.max_jitter.map(|most| share(bound - least, most));
+    let of_jitter = flow.max_jitter.map(|most| share(flow.time_between(least, bound), most));
     of_deadline.into_iter().chain(of_jitter).reduce(f64::max)
 }
 
@@ -84,7 +84,12 @@ impl<'a> ByEstimate<'a> {
     }
 
     fn ratio_of(&self, stream: usize) -> f64 {
+        // The estimate takes phases as free, which says nothing about a stream with an offset.
         let flow = &self.problem.flows[stream];
+        if flow.offset.is_some() {
+            return 0.0;
+        }
+
         let mut worst = 0.0f64;
         for (sink, branch) in self.problem.plant.streams[stream].branches.iter().enumerate() {
             if let Some((longest, shortest)) = self.estimate.delays(stream, sink) {
@@ -180,15 +185,21 @@ pub(super) fn analysed_ratios(problem: &Problem, layout: &Layout) -> Vec<f64> {
     };
 
     let mut ratios = vec![0.0f64; layout.streams.len()];
-    for (&path, bound) in network.paths().iter().zip(quick_bounds(network)) {
-        let ratio = ratio_in_search(
-            network.flow(path),
-            network.deadline(path),
-            bound,
-            network.least_delay(path),
-        );
+    let (bounds, backlogs) = quick_bounds(network);
+    for (&path, QuickBound { least, bound }) in network.paths().iter().zip(bounds) {
         let worst = &mut ratios[served[path.flow.index()]];
-        *worst = worst.max(ratio);
+        *worst =
+            worst.max(ratio_in_search(network.flow(path), network.deadline(path), bound, least));
+    }
+
+    // A buffer that overflows counts against each stream of its port.
+    for port in backlogs.iter().filter(|port| port.fits_buffer == Some(false)) {
+        let ratio =
+            (port.backlog / network.server(port.server).buffer.unwrap_or(0.0)).min(UNBOUNDED);
+        for hop in network.port(port.server).hops.clone() {
+            let worst = &mut ratios[served[network.hop(hop).flow.index()]];
+            *worst = worst.max(ratio);
+        }
     }
     ratios
 }

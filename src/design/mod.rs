@@ -1,4 +1,4 @@
-//! Choosing routes, classes and idle slopes so that every deadline is proved.
+//! Choosing routes, classes, idle slopes, offsets and gates so that every deadline is proved.
 //!
 //! A `search` moves one stream at a time to lower the worst ratio of bound to deadline. It is guided by an
 //! estimate, which need not be safe. The result is written as a table, and that text is read and analysed
@@ -20,26 +20,26 @@
 mod chain;
 mod copies;
 mod estimate;
-mod failures;
+
 mod judge;
 mod moves;
 mod obstacles;
 mod outcome;
 mod problem;
 mod routes;
+mod schedule;
+mod scheduled;
 mod search;
+mod trim;
+mod written;
 
-use crate::analysis::Interrupt;
-use crate::error::{At, Error, ErrorKind, Result, bail};
+use crate::error::{At, ErrorKind, Result};
 use crate::evaluate::Options;
-use crate::formats::NetworkFile;
 use crate::formats::ReadOptions;
-
-use crate::formats::table::Table;
-use crate::network::{CLASSES, PhysicalNetwork, Server};
-use failures::Failure;
+use crate::network::{CLASSES, Failure, MAX_ENTRIES};
 use problem::{Layout, Problem};
 use std::path::Path;
+use written::Input;
 
 pub use outcome::{Assessment, Change, CutOff, Designed, Obstacle};
 
@@ -55,7 +55,13 @@ pub struct Design {
     pub allowed_classes: [bool; CLASSES],
     /// Whether each port's shaped classes may get other idle slopes.
     pub slopes: bool,
-    /// The links that are taken away, each as `A-B`.
+    /// Whether the streams of the scheduled classes get offsets, and their ports gate control lists.
+    pub gates: bool,
+    /// For each class, whether its streams are scheduled. In a table with no classes, all streams are.
+    pub scheduled_classes: [bool; CLASSES],
+    /// The most entries that a chosen gate control list may have, from 2 to 1,024.
+    pub max_gate_entries: usize,
+    /// The links that are taken away, each as `A-B`, and the nodes.
     pub failures: Vec<String>,
     /// Whether to stop at meeting every requirement, and to move as few streams as possible for that.
     pub fewest_changes: bool,
@@ -71,19 +77,14 @@ impl Default for Design {
             classes: true,
             allowed_classes: [true; CLASSES],
             slopes: false,
+            gates: false,
+            scheduled_classes: std::array::from_fn(|class| class == CLASSES - 1),
+            max_gate_entries: MAX_ENTRIES,
             failures: Vec::new(),
             fewest_changes: false,
             effort: 1,
         }
     }
-}
-
-/// A stream table, with its analysis if it is complete.
-struct Input {
-    table: Table,
-    name: String,
-    before: Option<Assessment>,
-    options: Options,
 }
 
 impl Design {
@@ -93,6 +94,15 @@ impl Design {
     /// The text is not such a list.
     pub fn allow_classes(&mut self, list: &str) -> Result<()> {
         self.allowed_classes = crate::formats::parse_classes(list)?;
+        Ok(())
+    }
+
+    /// Schedules the classes of a list such as `6,7`, if gates are chosen.
+    ///
+    /// # Errors
+    /// The text is not such a list.
+    pub fn schedule_classes(&mut self, list: &str) -> Result<()> {
+        self.scheduled_classes = crate::formats::parse_classes(list)?;
         Ok(())
     }
 
@@ -110,7 +120,8 @@ impl Design {
         observe: impl Fn(f64) + Sync,
     ) -> Result<Designed> {
         let path = streams.as_ref();
-        let design = || self.design(&Input::open(path, read, options)?, None, options, &observe);
+        let design =
+            || self.design(&Input::open(path, self, read, options)?, None, options, &observe);
         design().in_file(path)
     }
 
@@ -127,7 +138,7 @@ impl Design {
         observe: impl Fn(f64) + Sync,
     ) -> Result<Vec<Designed>> {
         let path = streams.as_ref();
-        let input = Input::open(path, read, options).in_file(path)?;
+        let input = Input::open(path, self, read, options).in_file(path)?;
         let whole = Problem::new(&input.table, self, None).in_file(path)?;
         let links = whole.links_between_switches();
 
@@ -155,118 +166,59 @@ impl Design {
             return input.written(&problem, &problem.given);
         }
 
-        let found = chain::search(&problem, options, observe)?;
-        let mut designed = match input.written(&problem, &found.layout) {
+        let (searched, found, obstacles) = if self.gates {
+            let scheduled::Outcome { problem, found, obstacles } =
+                scheduled::search(&problem, options, observe)?;
+            (problem, found, obstacles)
+        } else {
+            (problem.clone(), chain::search(&problem, options, observe)?, Vec::new())
+        };
+        let layout =
+            if self.slopes { trim::trimmed(&searched, found.layout) } else { found.layout };
+
+        let mut designed = match input.written(&searched, &layout) {
             Err(cause) if further.is_some() && cause.kind() == ErrorKind::InvalidNetwork => {
                 input.not_survived(&problem, &cause)?
             }
             written => written?,
         };
+        if designed.after.misses > 0 || !designed.unscheduled.is_empty() {
+            designed.remarks.extend(obstacles);
+        }
 
-        // The search uses a quicker method, so the input is kept if it is complete and turns out better.
-        let is_worse = |before: &Assessment| before.worst_ratio < designed.after.worst_ratio;
-        if problem.is_complete
-            && problem.allows_given_classes()
-            && input.before.as_ref().is_some_and(|before| {
-                is_worse(before) || (self.fewest_changes && before.misses == 0)
-            })
+        if input
+            .before
+            .as_ref()
+            .is_some_and(|before| self.prefers_input(&problem, before, &designed))
         {
             designed =
                 input.written(&problem, &Layout { slopes: Vec::new(), ..problem.given.clone() })?;
         }
-
         designed.moves = found.moves;
         designed.is_interrupted = options.interrupt.is_raised();
         Ok(designed)
     }
-}
 
-impl Input {
-    fn open(path: &Path, read: &ReadOptions, options: &Options) -> Result<Self> {
-        let table = Table::open(path, read)?;
-        table.refuse_warnings()?;
-        let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+    /// The search uses a quicker method, so the input is kept if it is complete and turns out better.
+    fn prefers_input(&self, problem: &Problem, before: &Assessment, designed: &Designed) -> bool {
+        let after = &designed.after;
+        let has_offsets = problem
+            .flows
+            .iter()
+            .zip(&problem.is_scheduled)
+            .all(|(flow, is_scheduled)| flow.offset.is_some() == *is_scheduled);
+        let mut lists =
+            problem.servers.iter().filter_map(|server| server.gates.as_ref()).peekable();
+        let has_gates = lists.peek().is_some()
+            && lists.all(|list| list.entries().len() <= self.max_gate_entries);
+        let is_complete = problem.is_complete
+            && problem.allows_given_classes()
+            && (!self.gates || (has_offsets && has_gates));
 
-        // An interrupt ends the search, and not the analysis of what it has found.
-        let options = Options { interrupt: Interrupt::default(), ..options.clone() };
-        let before =
-            table.plant.network_file(&name).ok().map(|file| Assessment::of(file, &options));
-        Ok(Self { before: before.transpose()?, table, name, options })
+        // Slopes are lowered at the cost of slack, so then a higher ratio is worse only if it is a miss.
+        let is_better =
+            before.worst_ratio < after.worst_ratio && (!self.slopes || after.misses > 0);
+        is_complete
+            && (is_better || (before.misses == 0 && (self.fewest_changes || !designed.unscheduled.is_empty())))
     }
-
-    /// A layout as tables, with the analysis of their text.
-    fn written(&self, problem: &Problem, layout: &Layout) -> Result<Designed> {
-        let plant = problem.plant_with(layout);
-        let table = self.table.streams_csv(&plant);
-        let links = (problem.design.slopes || self.table.is_converted)
-            .then(|| self.table.links_csv(&plant));
-
-        let file = self
-            .table
-            .reread(&table, links.as_deref())
-            .and_then(|plant| plant.network_file(&self.name));
-        let file = file.at("the best design that was found")?;
-        check_same_devices(&plant, &file)?;
-
-        let after = Assessment::of(file, &self.options)?;
-        Ok(Designed {
-            failures: problem.failures.iter().map(|failure| failure.name.clone()).collect(),
-            remarks: problem.notes_on_copies(layout),
-            changes: outcome::changes(problem, layout),
-            cut_off: outcome::cut_off(problem, layout),
-            obstacles: obstacles::in_the_way(&after),
-            impossible: obstacles::impossible(problem, &after),
-            warnings: self.table.plant.record.warnings.clone(),
-            has_own_links: self.table.has_own_links(),
-            before: self.before.clone(),
-            after,
-            table,
-            links,
-            moves: 0,
-            is_interrupted: false,
-        })
-    }
-
-    /// The result for a failure after which no valid network was found, as when a shaper overflows.
-    fn not_survived(&self, problem: &Problem, cause: &Error) -> Result<Designed> {
-        let mut nothing = problem.given.clone();
-        nothing.streams.iter_mut().flat_map(|stream| &mut stream.paths).for_each(Vec::clear);
-
-        let mut designed = self.written(problem, &nothing)?;
-        designed.after.misses = std::mem::take(&mut designed.cut_off).len();
-        designed.after.worst_ratio = f64::INFINITY;
-        designed.remarks = vec![format!("The table has no rows, since none is valid: {cause}.")];
-        Ok(designed)
-    }
-}
-
-/// The written tables must describe the ports that the input describes. If they did not, a deadline
-/// would be proved for other devices than the user has.
-fn check_same_devices(designed: &PhysicalNetwork, written: &NetworkFile) -> Result<()> {
-    let meant = designed.to_network("")?;
-    let by_name = |servers: &[Server]| {
-        let mut servers = servers.to_vec();
-        servers.sort_by(|a, b| a.name.cmp(&b.name));
-
-        // Slopes are rounded as text, and a shaper that no stream passes changes nothing.
-        servers.iter_mut().for_each(|server| {
-            server.idle_slopes = server.idle_slopes.map(|slope| slope.map(f64::round))
-        });
-        for class in (0..CLASSES)
-            .filter(|&class| meant.flows().iter().all(|flow| usize::from(flow.priority) != class))
-        {
-            servers.iter_mut().for_each(|server| server.regulators[class] = false);
-        }
-        servers
-    };
-
-    let pairs = by_name(meant.servers()).into_iter().zip(by_name(written.network.servers()));
-    if let Some((server, _)) = pairs.into_iter().find(|(meant, written)| meant != written) {
-        bail!(
-            Failed,
-            "the designed table would describe port \"{}\" differently than the input does; give that port's settings as flags or in a table of links",
-            server.name
-        );
-    }
-    Ok(())
 }

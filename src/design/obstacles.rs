@@ -75,13 +75,17 @@ fn has_no_choice(problem: &Problem) -> bool {
     let streams = || 0..problem.flows.len();
     let has_one_class = problem.classes.len() == 1 || !streams().any(|at| problem.may_reclass(at));
     !problem.design.slopes
+        && !problem.design.gates
         && has_one_class
         && streams().all(|at| !problem.may_reroute(at) || has_one_route(at))
 }
 
 /// The longest that a lone frame can wait for its gate, in the best of its classes. Phases are free, so
-/// it can come just too late for a window at every port.
+/// it can come just too late for a window at every port. With synchronised clocks, no wait is certain.
 fn gate_wait(server: &Server, classes: &[u8], frame: f64) -> f64 {
+    if server.clock_precision.is_some() {
+        return 0.0;
+    }
     let sending = frame * NANOSECONDS / server.rate;
 
     let of_class = |&class: &u8| {

@@ -3,9 +3,10 @@
 use super::judge::ratio;
 use super::problem::{Layout, Problem};
 use crate::error::Result;
-use crate::evaluate::{Analysis, Options, PathBound, analyze};
+use crate::evaluate::{Analysis, Options, PathBound, Request};
 use crate::formats::NetworkFile;
-use crate::network::PortId;
+use crate::network::{PortId, Stream};
+use crate::review::Group;
 use serde::Serialize;
 use serde_json::json;
 
@@ -13,21 +14,25 @@ use serde_json::json;
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Designed {
-    /// The user's table as CSV, with each sink's path and class filled in.
+    /// The user's table as CSV, with each sink's path and class filled in, and any offset that was chosen.
     pub table: String,
-    /// The table of links as CSV, if slopes were chosen.
+    /// The table of links as CSV, if slopes or gates were chosen.
     pub links: Option<String>,
-    /// The links that were taken away.
+    /// The links and the nodes that were taken away.
     pub failures: Vec<String>,
     /// The table as it was given, with all its links. None if it could not be analysed, as when a
     /// stream has several shortest routes and no path.
     pub before: Option<Assessment>,
     /// The result of `deepfp analyze` on `table`.
     pub after: Assessment,
-    /// Each sink whose route or class is not the given one.
+    /// Each sink whose route, class or offset is not the given one.
     pub changes: Vec<Change>,
     /// The sinks that the failures leave with no route. They are not in `table`.
     pub cut_off: Vec<CutOff>,
+    /// The streams that were to be scheduled and found no slots. In `table` they have another class and no offset.
+    pub unscheduled: Vec<String>,
+    /// The redundant copies that `redundancy_group` names, with what their routes still share.
+    pub groups: Vec<Group>,
     /// The paths that miss a requirement, the worst first.
     pub obstacles: Vec<Obstacle>,
     /// Reasons why no design at all can meet every requirement. Each is a proof.
@@ -55,7 +60,7 @@ pub struct Assessment {
     /// The greatest bound/deadline, or jitter/`max_jitter`. It is infinite if a stream that is not
     /// best effort has no bound, and 0 if none has a requirement.
     pub worst_ratio: f64,
-    /// The paths that miss a requirement, or have no bound.
+    /// The paths that miss a requirement or have no bound, and the ports whose buffer is too small.
     pub misses: usize,
 }
 
@@ -75,6 +80,10 @@ pub struct Change {
     pub path_before: Vec<String>,
     /// The nodes of the route that was chosen.
     pub path: Vec<String>,
+    /// The offset as given, in seconds.
+    pub offset_before: Option<f64>,
+    /// The offset that was chosen.
+    pub offset: Option<f64>,
 }
 
 /// A sink that cannot be served.
@@ -106,15 +115,21 @@ pub struct Obstacle {
 }
 
 impl Assessment {
-    pub(super) fn of(file: NetworkFile, options: &Options) -> Result<Self> {
-        let analysis = analyze(&file.network, &"best".parse()?, options)?;
+    pub(super) fn of(file: NetworkFile, request: &Request, options: &Options) -> Result<Self> {
+        let analysis = request.run(&file.network, &"best".parse()?, options, |_| ())?;
         let mut assessment = Self { file, analysis, worst_ratio: 0.0, misses: 0 };
 
         let paths = || assessment.analysis.paths.iter();
         let worst_ratio = paths().filter_map(|path| assessment.ratio(path)).fold(0.0, f64::max);
         let misses = paths().filter(|path| assessment.is_missed(path)).count();
         assessment.worst_ratio = worst_ratio;
-        assessment.misses = misses;
+        assessment.misses = misses
+            + assessment
+                .analysis
+                .ports
+                .iter()
+                .filter(|port| port.fits_buffer == Some(false))
+                .count();
         Ok(assessment)
     }
 
@@ -134,9 +149,12 @@ impl Assessment {
 }
 
 impl Designed {
-    /// Whether every stream reaches its sinks, and is proved to meet its requirements.
+    /// Whether every stream reaches its sinks, and is proved to meet its requirements. With no failure, the
+    /// copies of each `redundancy_group` must also be disjoint.
     pub fn is_fine(&self) -> bool {
-        self.after.misses == 0 && self.cut_off.is_empty()
+        let keeps_redundancy =
+            !self.failures.is_empty() || self.groups.iter().all(|group| group.is_disjoint);
+        self.after.misses == 0 && self.cut_off.is_empty() && self.unscheduled.is_empty() && keeps_redundancy
     }
 
     /// The number of streams among the changes.
@@ -152,6 +170,7 @@ impl Designed {
     pub(crate) fn to_value(&self) -> serde_json::Value {
         let rows = self.after.analysis.rows(&self.after.file);
         json!({
+            "format_version": rows.format_version,
             "network": rows.network,
             "failures": self.failures,
             "is_fine": self.is_fine(),
@@ -161,6 +180,8 @@ impl Designed {
             "misses": self.after.misses,
             "changes": self.changes,
             "cut_off": self.cut_off,
+            "unscheduled": self.unscheduled,
+            "redundancy": self.groups,
             "obstacles": self.obstacles,
             "impossible": self.impossible,
             "remarks": self.remarks,
@@ -187,7 +208,8 @@ fn names(problem: &Problem, stream: usize, sink: usize) -> (String, String) {
     (stream.flow.name.clone(), problem.plant.topology.name(stream.branches[sink].sink).into())
 }
 
-pub(super) fn changes(problem: &Problem, layout: &Layout) -> Vec<Change> {
+/// `given` has the streams as the table gives them.
+pub(super) fn changes(problem: &Problem, layout: &Layout, given: &[Stream]) -> Vec<Change> {
     let nodes = |path: &[usize]| {
         let ports: Vec<PortId> = path.iter().copied().map(PortId).collect();
         problem.plant.topology.names_along(&ports).into_iter().map(String::from).collect()
@@ -197,7 +219,11 @@ pub(super) fn changes(problem: &Problem, layout: &Layout) -> Vec<Change> {
     for (stream, sink) in sinks(layout) {
         let before = &problem.written[stream];
         let after = &layout.streams[stream];
-        let is_changed = before.class != after.class || before.paths[sink] != after.paths[sink];
+        let offset_before = given[stream].flow.offset;
+        let offset = problem.flows[stream].offset;
+        let is_changed = offset != offset_before
+            || before.class != after.class
+            || before.paths[sink] != after.paths[sink];
         if is_changed && !after.paths[sink].is_empty() {
             let path_before = nodes(&before.paths[sink]);
             let path = nodes(&after.paths[sink]);
@@ -209,10 +235,17 @@ pub(super) fn changes(problem: &Problem, layout: &Layout) -> Vec<Change> {
                 class: after.class,
                 path_before,
                 path,
+                offset_before,
+                offset,
             });
         }
     }
     changes
+}
+
+pub(super) fn unscheduled(problem: &Problem) -> Vec<String> {
+    let is_left_out = |&stream: &usize| problem.is_scheduled[stream] && problem.flows[stream].offset.is_none() && problem.is_served(stream);
+    (0..problem.flows.len()).filter(is_left_out).map(|stream| problem.flows[stream].name.clone()).collect()
 }
 
 pub(super) fn cut_off(problem: &Problem, layout: &Layout) -> Vec<CutOff> {

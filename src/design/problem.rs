@@ -2,12 +2,14 @@
 
 use super::Design;
 use super::estimate::Placement;
-use super::failures::Failure;
+
 use super::routes::Router;
 use crate::error::{Result, bail};
 use crate::formats::table::Table;
-use crate::network::{CLASSES, Flow, Server};
-use crate::network::{PhysicalNetwork, PortId, Stream, Topology};
+use crate::network::{
+    CLASSES, Failure, Flow, MAX_ENTRIES, PhysicalNetwork, PortId, Scheduler, Server, Stream,
+    Topology,
+};
 
 /// One choice of everything.
 #[derive(Debug, Clone, PartialEq)]
@@ -17,6 +19,7 @@ pub(super) struct Layout {
     pub slopes: Vec<[Option<f64>; CLASSES]>,
 }
 
+#[derive(Clone)]
 pub(super) struct Problem<'a> {
     pub design: &'a Design,
     pub plant: PhysicalNetwork,
@@ -27,6 +30,13 @@ pub(super) struct Problem<'a> {
     pub failures: Vec<Failure>,
     /// The classes that streams may be put into, ascending.
     pub classes: Vec<u8>,
+    /// A bit for each class whose streams have offsets, or are to get them. No other stream may join such a class.
+    pub scheduled_mask: u8,
+    pub is_scheduled: Vec<bool>,
+    /// The lowest class that is not scheduled and lies above best effort.
+    pub spare_class: Option<u8>,
+    /// The time at which chosen gate control lists start, if the user has given one.
+    pub base_time: Option<u64>,
     /// For each stream, its redundant copies.
     pub copies: Vec<Vec<usize>>,
     /// The layout as the table gives it. A sink with no path gets its shortest route if that is unique, and
@@ -40,10 +50,29 @@ pub(super) struct Problem<'a> {
 
 impl<'a> Problem<'a> {
     pub fn new(table: &Table, design: &'a Design, further: Option<&Failure>) -> Result<Self> {
-        let classes = usable_classes(table, design)?;
+        let scheduled_mask = scheduled_classes(table, design)?;
+        let classes = usable_classes(table, design, scheduled_mask)?;
 
         // Streams with no classes are served before best effort, so they start in a class that is too.
-        let plant = table.plant.whole_network(design.classes.then_some(classes[0]))?;
+        let has_offsets = table.plant.streams.iter().any(|stream| stream.flow.offset.is_some());
+        let first_class = if design.gates {
+            Some(scheduled_mask.ilog2() as u8)
+        } else {
+            (design.classes && !has_offsets).then_some(classes[0])
+        };
+        let mut plant = table.plant.whole_network(first_class)?;
+        if design.gates && table.plant.clock_precision.is_none() {
+            plant
+                .servers
+                .iter_mut()
+                .flatten()
+                .for_each(|server| server.clock_precision = Some(0.0));
+        }
+        let is_scheduled = |stream: &Stream| {
+            stream.flow.offset.is_some()
+                || (design.gates && scheduled_mask >> stream.flow.priority & 1 == 1)
+        };
+
         if plant.streams.is_empty() {
             bail!(
                 Usage,
@@ -51,6 +80,10 @@ impl<'a> Problem<'a> {
             );
         }
 
+        let is_spare = |&class: &u8| {
+            let is_below = |stream: &Stream| !stream.flow.is_best_effort || stream.flow.priority < class;
+            scheduled_mask >> class & 1 == 0 && table.plant.can_bound(class) && plant.streams.iter().all(is_below)
+        };
         let servers: Vec<Server> = plant.servers.iter().flatten().cloned().collect();
         if design.slopes && servers.iter().all(|server| server.idle_slopes == [None; CLASSES]) {
             bail!(
@@ -76,6 +109,10 @@ impl<'a> Problem<'a> {
             router: Router::new(&plant.topology, &plant.streams, has_failed),
             failures,
             classes,
+            scheduled_mask,
+            is_scheduled: plant.streams.iter().map(is_scheduled).collect(),
+            spare_class: (0..CLASSES as u8).find(is_spare),
+            base_time: table.plant.options.base_time,
             copies: super::copies::find(&plant, &written),
             written,
             given: Layout { streams: Vec::new(), slopes: Vec::new() },
@@ -84,6 +121,7 @@ impl<'a> Problem<'a> {
             plant,
         };
         problem.complete()?;
+        problem.separate_copies();
         Ok(problem)
     }
 
@@ -132,19 +170,30 @@ impl<'a> Problem<'a> {
     /// The cables between two switches, each listed once.
     pub fn links_between_switches(&self) -> Vec<Failure> {
         let topology = &self.plant.topology;
-        let mut links = Vec::new();
-        for (id, port) in topology.ports.iter().enumerate() {
-            let is_first = topology.find_port(port.to, port.from).is_none_or(|back| id < back.0);
-            let joins_switches =
-                [port.from, port.to].iter().all(|node| topology.nodes[node.0].is_switch);
-            if is_first && joins_switches && !self.router.has_failed(&[id]) {
-                links.push(Failure::of_port(topology, PortId(id)));
-            }
-        }
-        links
+        let is_wanted = |cable: &Failure| {
+            let port = topology.ports[cable.ports[0].0];
+            [port.from, port.to].iter().all(|node| topology.nodes[node.0].is_switch)
+                && !self.router.has_failed(&[cable.ports[0].0])
+        };
+        Failure::of_each_cable(topology).filter(is_wanted).collect()
     }
 
+    /// Whether a stream reaches any of its sinks.
+    pub fn is_served(&self, stream: usize) -> bool {
+        self.given.streams[stream].paths.iter().any(|path| !path.is_empty())
+    }
+
+    pub fn keeps_offset(&self, stream: usize) -> bool {
+        self.flows[stream].offset.is_some()
+            && (self.plant.streams[stream].is_fixed || self.design.fewest_changes)
+    }
+
+    /// Whether the search may reroute a stream. The route of a scheduled stream is chosen with its offset.
     pub fn may_reroute(&self, stream: usize) -> bool {
+        !self.is_scheduled[stream] && self.has_free_route(stream)
+    }
+
+    pub fn has_free_route(&self, stream: usize) -> bool {
         let has_its_own = self.written[stream] == self.given.streams[stream];
         let is_free = self.design.routes || !has_its_own;
         let stream = &self.plant.streams[stream];
@@ -159,9 +208,12 @@ impl<'a> Problem<'a> {
 
     /// Best effort keeps its class: above any other stream it would leave that unbounded.
     pub fn may_reclass(&self, stream: usize) -> bool {
-        self.design.classes
+        let has_classes = self.servers[0].scheduler == Scheduler::Priority;
+        has_classes
+            && self.design.classes
             && !self.plant.streams[stream].is_fixed
             && !self.flows[stream].is_best_effort
+            && !self.is_scheduled[stream]
     }
 
     /// Whether the gates, the regulators and the stream's own type let it go there.
@@ -183,6 +235,25 @@ impl<'a> Problem<'a> {
             && placement.paths.iter().all(feeds_a_regulator_well)
     }
 
+    /// As [`Self::plant_with`], without the shapers that no stream uses.
+    pub fn deployable(&self, layout: &Layout) -> PhysicalNetwork {
+        let mut is_used = vec![[false; CLASSES]; self.servers.len()];
+        for placement in &layout.streams {
+            placement
+                .paths
+                .iter()
+                .flatten()
+                .for_each(|&port| is_used[port][usize::from(placement.class)] = true);
+        }
+
+        let mut plant = self.plant_with(layout);
+        for (server, is_used) in plant.servers.iter_mut().flatten().zip(is_used) {
+            server.idle_slopes =
+                std::array::from_fn(|class| server.idle_slopes[class].filter(|_| is_used[class]));
+        }
+        plant
+    }
+
     /// The plant with a layout in place. A sink that is cut off has no path.
     pub fn plant_with(&self, layout: &Layout) -> PhysicalNetwork {
         let mut plant = self.plant.clone();
@@ -200,19 +271,72 @@ impl<'a> Problem<'a> {
     }
 }
 
+/// A bit for each class that has streams with offsets, or whose gates are chosen.
+fn scheduled_classes(table: &Table, design: &Design) -> Result<u8> {
+    let plant = &table.plant;
+    let with_offsets =
+        plant.streams.iter().filter(|stream| stream.flow.offset.is_some() && plant.has_classes);
+    let mut mask = with_offsets.fold(0, |mask, stream| mask | 1 << stream.flow.priority);
+    if !design.gates {
+        return Ok(mask);
+    }
+
+    if plant.clock_precision.is_none() && !table.is_of_tsnkit {
+        bail!(
+            Usage,
+            "--choose gates needs synchronised clocks; say by how much they can differ, as in --clock-precision 100ns"
+        );
+    }
+    if !(2..=MAX_ENTRIES).contains(&design.max_gate_entries) {
+        bail!(
+            Usage,
+            "--max-gate-entries is {}; give 2 to 1,024, as the other classes need an entry too",
+            design.max_gate_entries
+        );
+    }
+
+    // A class that no stream is in stays free for the others.
+    let is_wanted = |&class: &u8| design.scheduled_classes[usize::from(class)];
+    let is_used = |&class: &u8| {
+        !plant.has_classes || plant.streams.iter().any(|stream| stream.flow.priority == class)
+    };
+    let wanted = (0..CLASSES as u8).rev().filter(is_wanted).filter(is_used);
+    for class in wanted.take(if plant.has_classes { CLASSES } else { 1 }) {
+        if !plant.can_bound(class) {
+            bail!(
+                Usage,
+                "class {class} does not lie above best effort, or has no PCP, so it cannot be scheduled; name others with --scheduled"
+            );
+        }
+        mask |= 1 << class;
+    }
+    if mask == 0 {
+        bail!(
+            Usage,
+            "no stream is in a scheduled class, so there are no gates to choose; name the classes with --scheduled"
+        );
+    }
+    Ok(mask)
+}
+
 /// The allowed classes that lie above unlisted best effort, and that the table's PCPs can name.
-fn usable_classes(table: &Table, design: &Design) -> Result<Vec<u8>> {
-    if !design.classes {
+fn usable_classes(table: &Table, design: &Design, scheduled_mask: u8) -> Result<Vec<u8>> {
+    let is_scheduled = |stream: &Stream| scheduled_mask >> stream.flow.priority & 1 == 1;
+    if !design.classes || (table.plant.has_classes && table.plant.streams.iter().all(is_scheduled))
+    {
         return Ok((0..CLASSES as u8).collect());
     }
 
-    let is_usable =
-        |&class: &u8| design.allowed_classes[usize::from(class)] && table.plant.can_bound(class);
+    let is_usable = |&class: &u8| {
+        design.allowed_classes[usize::from(class)]
+            && table.plant.can_bound(class)
+            && scheduled_mask >> class & 1 == 0
+    };
     let classes: Vec<u8> = (0..CLASSES as u8).filter(is_usable).collect();
     if classes.is_empty() {
         bail!(
             Usage,
-            "none of the allowed classes lies above best effort and has a PCP; allow higher ones with --classes"
+            "none of the allowed classes lies above best effort, has a PCP and is free of scheduled streams; allow higher ones with --classes"
         );
     }
     Ok(classes)

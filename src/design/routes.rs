@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 const UNREACHABLE: u32 = u32::MAX;
 
+#[derive(Clone)]
 pub(super) struct Router {
     /// For each port, its two nodes.
     ends: Vec<(NodeId, NodeId)>,

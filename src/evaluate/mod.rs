@@ -11,7 +11,8 @@ pub(crate) mod work;
 
 pub use crate::methods::{
     Analysis, CrossFlow, DeadlineVerdict, Explanation, Method, Options, Overtaking, PathBound,
-    PortBacklog, PortWait, Progress, QueueBacklog, Request, Scope, Status, Tried, Wait, analyze,
+    PortBacklog, PortWait, PortWindow, Progress, QueueBacklog, Request, Scope, Status, Tried, Wait,
+    analyze,
 };
 pub use evaluation::Evaluation;
 pub use importance::Importance;

@@ -120,8 +120,14 @@ pub(super) fn assumptions(network: &Network, stated: Stated) -> Vec<String> {
             "",
         );
     }
+    let precision = network.clock_precision();
     assume(
-        any(is_gated),
+        any(is_gated) && precision.is_some(),
+        "each gate control list starts at its base time, which is 0 unless given, and is already running when the first frame comes",
+        "",
+    );
+    assume(
+        any(is_gated) && precision.is_none(),
         "each port's gates may stand anywhere in their cycle: no account is taken of offsets, so a stream that is synchronised with its windows is charged a missed one at each port",
         "",
     );
@@ -131,9 +137,21 @@ pub(super) fn assumptions(network: &Network, stated: Stated) -> Vec<String> {
         "",
     );
     assume(
-        true,
-        "phases are free: sources are not synchronised, and offsets are not taken into account",
+        any(|server| server.buffer.is_some()),
+        "best effort does not take the buffer space that the other streams need",
         "",
     );
+
+    match precision {
+        None => notes.push(
+            "phases are free: sources are not synchronised, and offsets are not taken into account"
+                .into(),
+        ),
+        Some(precision) => {
+            let nanoseconds = (precision * 1e12).round() / 1e3;
+            notes.push(format!("any two clocks differ by at most {nanoseconds} ns, and that difference changes too slowly to matter within a busy period"));
+            notes.push("with an offset, a stream's delays count from its nominal release, on its receiver's clock; the other streams have free phases".into());
+        }
+    }
     notes
 }

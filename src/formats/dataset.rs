@@ -70,7 +70,7 @@ impl Dataset {
             path: path.into(),
             stream,
             content,
-            options: options.clone(),
+            options: table::tsnkit::with_its_topology(path, options),
             place: 0,
             names: FxHashSet::default(),
         })

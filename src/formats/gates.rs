@@ -13,12 +13,9 @@ impl FromStr for GateList {
     type Err = Error;
 
     /// Each entry is `S`, a mask in hexadecimal and a length, in nanoseconds unless it has a unit.
-    /// A whole `tc qdisc … taprio` command is read too. Its `base-time` changes nothing, because the
-    /// bounds hold for every phase.
+    /// A whole `tc qdisc … taprio` command is read too. Its `base-time` is not a part of the list.
     fn from_str(text: &str) -> Result<Self> {
-        let words = text.split(|c: char| c.is_whitespace() || ";\\".contains(c));
-        let mut words =
-            words.map(|word| word.trim_end_matches(',')).filter(|word| !word.is_empty()).peekable();
+        let mut words = words(text).peekable();
 
         // What stands before the name of the qdisc only says which device gets it.
         if text.split_whitespace().any(|word| word == "taprio") {
@@ -62,6 +59,68 @@ impl FromStr for GateList {
         }
         Ok(list)
     }
+}
+
+fn words(text: &str) -> impl Iterator<Item = &str> {
+    let words = text.split(|c: char| c.is_whitespace() || ";\\".contains(c));
+    words.map(|word| word.trim_end_matches(',')).filter(|word| !word.is_empty())
+}
+
+/// A gate control list, with the `base-time` of its taprio command as it was written.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Taprio {
+    pub list: GateList,
+    pub base_time: Option<String>,
+}
+
+impl Taprio {
+    pub fn parse(text: &str) -> Result<Self> {
+        let mut base_times = words(text)
+            .zip(words(text).skip(1))
+            .filter(|(word, _)| word.eq_ignore_ascii_case("base-time"));
+        let base_time = base_times.next().map(|(_, time)| time.to_string());
+        if base_times.any(|(_, time)| Some(time) != base_time.as_deref()) {
+            bail!(Syntax, "it has two base times; keep one");
+        }
+        Ok(Self { list: text.parse()?, base_time })
+    }
+
+    /// The port's base time, from the command or as it is `stated` beside it. Without synchronised clocks no
+    /// bound depends on it, so the command may then have any word there, such as a variable of the shell.
+    pub fn base_time(&self, stated: Option<u64>, is_synchronised: bool) -> Result<Option<u64>> {
+        let own = self.base_time.as_deref().map(parse_base_time).transpose().at("base-time");
+        match (if is_synchronised { own? } else { own.unwrap_or(None) }, stated) {
+            (Some(own), Some(stated)) if own != stated => {
+                bail!(
+                    InvalidNetwork,
+                    "its gates have the base-time {own} ns, and its base time is {stated} ns; keep one"
+                )
+            }
+            (own, stated) => Ok(own.or(stated)),
+        }
+    }
+}
+
+/// A base time in nanoseconds. A bare number is in nanoseconds, as in taprio.
+pub(super) fn parse_base_time(text: &str) -> Result<u64> {
+    match text.trim().trim_end_matches("ns").trim_end().parse() {
+        Ok(nanoseconds) => Ok(nanoseconds),
+        Err(_) => whole_nanoseconds(units::parse(text, Quantity::Time, || {
+            Unit::parse("ns", Quantity::Time)
+        })?),
+    }
+}
+
+/// A base time in seconds as nanoseconds. A date since 1970 has too many digits to pass through an `f64`.
+pub(super) fn whole_nanoseconds(seconds: f64) -> Result<u64> {
+    let nanoseconds = seconds * NANOSECONDS;
+    if nanoseconds > 1e14 || (nanoseconds - nanoseconds.round()).abs() > 1e-15 * nanoseconds {
+        bail!(
+            InvalidNetwork,
+            "this base time cannot be read exactly; write it as text in whole nanoseconds, such as 1528743495910289987ns"
+        );
+    }
+    Ok(nanoseconds.round() as u64)
 }
 
 /// The words after a keyword of tc that start with a digit.

@@ -8,6 +8,7 @@ pub(crate) mod cell;
 mod dataset;
 mod folder;
 mod gates;
+mod inputs;
 mod json;
 mod option_list;
 mod options;
@@ -29,11 +30,11 @@ use std::path::Path;
 
 pub use dataset::Dataset;
 pub(crate) use gates::parse_classes;
+pub use inputs::InputFile;
+pub(crate) use inputs::input_paths;
 pub use json::to_json;
 pub use option_list::{Arity, ReadOption};
 pub use options::{IdleSlope, ReadOptions, parse_rate, parse_size, parse_time};
-#[cfg(feature = "cli")]
-pub(crate) use table::is_part_of_test_case;
 
 /// A network, with its reader's warnings and notes about the file.
 #[derive(Debug, Clone)]
@@ -50,8 +51,9 @@ pub struct NetworkFile {
     pub unread: Vec<String>,
     /// The nodes, cables and streams, for a format that describes them.
     pub physical: Option<PhysicalNetwork>,
+    /// The files that it was read from.
+    pub inputs: Vec<InputFile>,
     /// For each port of the physical network, the server that stands for it, if flows cross it.
-    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the drawings use it"))]
     pub(crate) server_ids: Vec<Option<ServerId>>,
     pub(crate) is_stream_table: bool,
 }
@@ -78,6 +80,7 @@ impl NetworkFile {
             notes,
             unread: record.unread,
             physical: None,
+            inputs: Vec::new(),
             server_ids: Vec::new(),
             is_stream_table: stated.is_table,
         }
@@ -93,6 +96,17 @@ impl NetworkFile {
             );
         }
         Ok(self)
+    }
+
+    /// The nodes and cables, which `purpose` needs.
+    pub(crate) fn physical_for(&self, purpose: &str) -> Result<&PhysicalNetwork> {
+        match &self.physical {
+            Some(physical) => Ok(physical),
+            None => bail!(
+                Usage,
+                "{purpose} needs nodes and links, and this network has only servers; give a stream table or XML"
+            ),
+        }
     }
 
     fn refuse_warnings(self, options: &ReadOptions) -> Result<Self> {
@@ -125,7 +139,8 @@ pub fn read_network_with(path: impl AsRef<Path>, options: &ReadOptions) -> Resul
     if networks.next().transpose()?.is_some() {
         bail!(Usage, "{file}: holds several networks; use `deepfp evaluate` for a data set");
     }
-    first.refuse_unused(options).in_file(path)
+    let inputs = input_paths(path, options).iter().map(|path| InputFile::of(path)).collect();
+    NetworkFile { inputs, ..first }.refuse_unused(options).in_file(path)
 }
 
 /// Reads a network from JSON or XML text. It is called `name` unless it names itself.

@@ -1,6 +1,7 @@
 //! The list of reading options. The command's flags, the `[read]` table of a config and Python's keywords all
 //! follow from it, so a new option is one entry here and one field of [`ReadOptions`].
 
+use super::gates::parse_base_time;
 use super::options::{ReadOptions, parse_pcp_map, parse_rate, parse_size, parse_time};
 use super::table::parse_mapping;
 use super::vocabulary::parse_flag;
@@ -111,7 +112,16 @@ const OPTIONS: &[ReadOption] = &[
         ReadOptions::add_idle_slope).or("idle_slopes"),
     ReadOption::new("gates", Once, "LIST",
         "The gate control list of every port, in taprio's notation, such as \"S 80 50us S 7f 150us\"",
-        |options, text| text.parse().map(|gates| options.gates = Some(gates))),
+        ReadOptions::set_gates),
+    ReadOption::new("base_time", Once, "TIME",
+        "A time at which every gate control list starts, such as 10us [default: 0]",
+        |options, text| parse_base_time(text).map(|time| options.base_time = Some(time))),
+    ReadOption::new("clock_precision", Once, "TIME",
+        "Clocks are synchronised and differ by at most this, such as 100ns; offsets need it",
+        |options, text| parse_time(text).map(|time| options.clock_precision = Some(time))),
+    ReadOption::new("schedule", Once, "DIR",
+        "For an instance of tsnkit, the folder with its GCL, OFFSET, QUEUE and ROUTE files",
+        |options, text| { options.schedule = Some(text.into()); Ok(()) }),
     ReadOption::new("ats", Repeated, "CLASSES",
         "The classes that have regulators (asynchronous traffic shaping) at every switch, such as 6,7 or all",
         ReadOptions::add_regulators),

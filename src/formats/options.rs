@@ -1,7 +1,7 @@
 //! The options for reading a network file.
 
 use super::ReadOption;
-use super::gates::parse_classes;
+use super::gates::{Taprio, parse_classes};
 use super::units::{self, Quantity, Unit};
 use super::vocabulary::parse_class;
 use crate::error::{At, Error, Result, bail};
@@ -45,6 +45,14 @@ pub struct ReadOptions {
     pub idle_slopes: [Option<IdleSlope>; CLASSES],
     /// The gate control list of every port.
     pub gates: Option<GateList>,
+    /// The `base-time` of the taprio command that `gates` was read from.
+    pub(crate) base_time_of_gates: Option<String>,
+    /// The base time of every port with gates, in nanoseconds.
+    pub base_time: Option<u64>,
+    /// If the clocks are synchronised, the most by which any two differ. Offsets need it.
+    pub clock_precision: Option<f64>,
+    /// For an instance of tsnkit, the folder of a schedule.
+    pub schedule: Option<PathBuf>,
     /// For each class, whether every switch regulates it.
     pub regulators: [bool; CLASSES],
 }
@@ -76,6 +84,17 @@ impl ReadOptions {
             bail!(Usage, "it names class {class} twice; give each class once");
         }
         Ok(())
+    }
+
+    pub(crate) fn set_gates(&mut self, text: &str) -> Result<()> {
+        let Taprio { list, base_time } = Taprio::parse(text)?;
+        self.gates = Some(list);
+        self.base_time_of_gates = base_time;
+        Ok(())
+    }
+
+    pub(super) fn taprio(&self) -> Option<Taprio> {
+        self.gates.clone().map(|list| Taprio { list, base_time: self.base_time_of_gates.clone() })
     }
 
     pub(crate) fn add_regulators(&mut self, text: &str) -> Result<()> {

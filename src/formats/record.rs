@@ -60,7 +60,7 @@ impl Record {
     pub(super) fn check_frame(&mut self, flow: &str, bits: f64) {
         if bits > 8.0 * SUSPICIOUS_FRAME_BYTES {
             self.warn(format_args!(
-                "flow \"{flow}\": its frame of {} B is far above Ethernet's largest; if it is a message that is split, give the frames' size and number, as each has its own overhead",
+                "flow \"{flow}\": its frame of {} B is far above Ethernet's largest; if it is a message that is split, give the frames' size and number, or its size in the column message of a table, as each has its own overhead",
                 bits / 8.0
             ));
         }

@@ -16,7 +16,9 @@ fn uncovered_mechanism(word: &str) -> Option<&'static str> {
     let word = folded(word);
     let is = |names: &[&str]| names.contains(&word.as_str());
 
-    if is(&["tas", "gcl", "qbv", "cqf", "timeawareshaper"])
+    if is(&["cqf", "qch"]) || word.starts_with("cyclicqueu") {
+        Some("cyclic queuing")
+    } else if is(&["tas", "gcl", "qbv", "timeawareshaper"])
         || (word.starts_with("gate") && !word.starts_with("gateway"))
     {
         Some("gate schedules")

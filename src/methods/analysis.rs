@@ -1,8 +1,8 @@
 //! The results for one network.
 
-use super::{Explanation, Status, Wait};
+use super::{Explanation, PortBacklog, Status, Wait};
 use crate::certificate::Certificate;
-use crate::network::{Network, PathId, ServerId};
+use crate::network::{Network, PathId};
 use crate::simulate::{Plan, Schedules, Witness};
 use serde::Serialize;
 
@@ -21,13 +21,11 @@ pub struct Analysis {
 }
 
 impl Analysis {
-    /// Whether each path has a bound that meets its requirements. A best-effort flow with no
-    /// requirement needs none. `network` is the one analysed.
+    /// Whether each path has a bound that meets its requirements, and each port's backlog fits its buffer. A
+    /// best-effort flow with no requirement needs no bound. `network` is the one analysed.
     pub fn is_fine(&self, network: &Network) -> bool {
-        self.paths.iter().all(|path| {
-            let is_bounded = path.status == Status::Ok || network.flow(path.path).is_best_effort;
-            is_bounded && path.meets_deadline != Some(false) && path.meets_jitter != Some(false)
-        })
+        self.paths.iter().all(|path| network.meets_requirements(path.path, path.least, path.bound))
+            && self.ports.iter().all(|port| port.fits_buffer != Some(false))
     }
 
     /// The witnesses' schedules, as `deepfp verify` takes them.
@@ -53,17 +51,18 @@ pub struct PathBound {
     pub method: String,
     /// Whether the bound is within the deadline. It is `None` if the flow has no deadline.
     pub meets_deadline: Option<bool>,
-    /// The shortest delay that the path can have.
+    /// The shortest delay that the path can have. With an offset, it counts from the nominal release, as `bound` does.
     pub least: f64,
     /// Whether `bound` − `least` is within the flow's limit on jitter; None if it has none.
     pub meets_jitter: Option<bool>,
     /// False if a limit on work left some cut sets or arrival bounds untried.
     pub exhaustive: bool,
-    /// Why there is no bound, or why the bound comes from a weaker method than the one asked for.
+    /// Why there is no bound, why it comes from a weaker method than the one asked for, or where a schedule is lost.
     pub note: Option<String>,
     /// Whether a certificate holds its derivation. False unless one was asked for.
     pub certifiable: bool,
-    /// On a network with classes, the sum of the path's waits at all ports.
+    /// On a network with classes, the part of the bound that is spent waiting, split by its causes. A bound
+    /// that comes from a schedule has no such split.
     pub wait: Option<Wait>,
     /// Why it has this bound, if that was asked for.
     pub explanation: Option<Explanation>,
@@ -89,26 +88,4 @@ pub enum DeadlineVerdict {
     Missed,
     /// The deadline lies between the witness and the bound.
     Undecided,
-}
-
-/// The most bits that a port ever holds; infinite under overload.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct PortBacklog {
-    /// The port.
-    pub server: ServerId,
-    /// The backlog bound of all its queues together.
-    pub backlog: f64,
-    /// The backlog bound of each queue, with the highest class first.
-    pub queues: Vec<QueueBacklog>,
-}
-
-/// The most bits that one class's queue ever holds.
-#[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
-pub struct QueueBacklog {
-    /// The queue's class, which is 0 at a FIFO port.
-    pub class: u8,
-    /// The backlog bound. It is infinite under overload.
-    pub backlog: f64,
 }

@@ -4,18 +4,20 @@
 //! computes each candidate bound of the method for each path. The lowest candidate becomes the path's result.
 
 use super::Request;
-use super::explain::{Explanation, choices, explain, port_waits};
+use super::explain::{Explanation, choices, explain, wait_within};
 use super::job::Outcomes;
 use super::recipe_run::TIGHT;
+use super::windows::port_windows;
 use super::witness::plan_of;
 use super::{Analysis, Job, Method, Options, Outcome, PathBound, SharedBounds, Status};
 use crate::analysis::Analyzer;
 use crate::analysis::ports::PortBounds;
 use crate::analysis::record::Recorder;
+use crate::analysis::timetable::Timetable;
 use crate::certificate::Certificate;
 use crate::certificate::format::{Assumption, Claim, Proof};
 use crate::error::Result;
-use crate::network::rounding::add_up;
+
 use crate::network::{Network, PathId};
 use crate::pool;
 
@@ -80,6 +82,10 @@ impl Bounder<'_> {
         Ok(Analysis { paths, ports: Vec::new(), certificate, has_witnesses: false })
     }
 
+    fn timetable(&self) -> &Timetable {
+        self.shared.timetable(self.network, self.method, self.options)
+    }
+
     fn certificate(
         &self,
         mut recorder: Recorder,
@@ -93,10 +99,12 @@ impl Bounder<'_> {
         }
 
         let assumed = self.assumptions(&mut recorder);
+        let schedule = self.timetable().proof();
         let claims =
             paths.iter().zip(proofs).map(|(bound, proof)| self.claim(bound, proof)).collect();
         Certificate {
             shortcuts,
+            schedule,
             ..recorder.into_certificate(self.network, self.ports, assumed, claims)
         }
     }
@@ -169,9 +177,17 @@ impl Bounder<'_> {
             (Status::Ok, Some(stop)) => Some(format!("fell back to the quicker methods: {stop}")),
             (_, stop) => stop.map(|stop| format!("no bound: {stop}; try --method best")),
         };
-        let wait = || port_waits(network, ports, path).into_iter().map(|port| port.wait).sum();
+        let lost_schedule = self.timetable().note(network, path);
+        let note = note
+            .into_iter()
+            .chain(lost_schedule)
+            .reduce(|first, second| format!("{first}. Also, {second}"));
 
-        let least = network.least_delay(path);
+        let flow = network.flow(path);
+        let least = self.timetable().least_delay(network, path);
+        let has_waits = ports.has_classes
+            && !matches!(proof, Proof::Schedule)
+            && ports.bound(network, path).is_finite();
         let bound = PathBound {
             path,
             status,
@@ -180,11 +196,12 @@ impl Bounder<'_> {
             method: outcome.winner().and_then(|winner| winner.part).unwrap_or(method.name()).into(),
             meets_deadline: network.deadline(path).map(|deadline| bound <= deadline),
             least,
-            meets_jitter: network.flow(path).max_jitter.map(|most| add_up(bound, -least) <= most),
-            exhaustive: outcome.candidates.iter().all(|candidate| candidate.bound.exhaustive),
+            meets_jitter: flow.max_jitter.map(|most| flow.time_between(least, bound) <= most),
+            exhaustive: matches!(proof, Proof::Schedule)
+                || outcome.candidates.iter().all(|candidate| candidate.bound.exhaustive),
             note,
             certifiable: request.certificate && !matches!(proof, Proof::NotCovered),
-            wait: (ports.has_classes && ports.bound(network, path).is_finite()).then(wait),
+            wait: has_waits.then(|| wait_within(network, ports, path, bound)),
             explanation: steps
                 .filter(|_| request.explain)
                 .map(|steps| self.explain(path, &outcome, steps)),
@@ -200,6 +217,7 @@ impl Bounder<'_> {
         let Self { network, method, options, .. } = *self;
         let mut explanation = explain(network, self.ports, path, method, outcome, steps);
 
+        explanation.windows = port_windows(network, self.timetable(), path);
         if method.uses_policy() {
             let prepared = self.shared.prepared_for(network, method, options);
             let mut analyzer = Analyzer::on(network, prepared).with_bursts(method.bursts(options));

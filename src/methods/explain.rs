@@ -1,6 +1,6 @@
 //! Why a path has its bound.
 
-use super::{Method, Outcome};
+use super::{Method, Outcome, PortWindow};
 use crate::analysis::ports::PortBounds;
 use crate::analysis::ports::guarantee::{Guarantee, QueueAt};
 use crate::analysis::record::Recorder;
@@ -21,6 +21,9 @@ pub struct Explanation {
     pub tried: Vec<Tried>,
     /// The path port by port, as the frame analysis or TFA bounds it.
     pub ports: Vec<PortWait>,
+    /// For a flow with an offset, the times of its slowest frame at each port.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub windows: Vec<PortWindow>,
     /// The method that gave these prolongations and cuts. It is the best of the methods that have any.
     pub derived_by: Option<String>,
     /// The other flows in the path's queues.
@@ -124,7 +127,31 @@ pub struct PortWait {
     pub hicredit: Option<f64>,
 }
 
-pub(super) fn port_waits(network: &Network, ports: &PortBounds, path: PathId) -> Vec<PortWait> {
+/// The waits of a path, such that they add up to its bound together with its latencies and sending times.
+///
+/// The split comes from the ports. Where another method has a lower bound, the difference is taken off the
+/// parts in the order in which such methods gain: a higher frame overtakes only once, and a burst is paid once.
+pub(super) fn wait_within(network: &Network, ports: &PortBounds, path: PathId, bound: f64) -> Wait {
+    let at_ports = port_waits(network, ports, path);
+    let mut wait: Wait = at_ports.iter().map(|port| port.wait).sum();
+    let by_ports: f64 = at_ports.iter().map(|port| port.total).sum();
+
+    let mut excess = network.since_nominal_release(network.flow(path), by_ports) - bound;
+    let Wait { blocking, higher_classes, own_class, gate, regulator } = &mut wait;
+    for part in [higher_classes, own_class, gate, regulator, blocking] {
+        let gained = excess.clamp(0.0, part.max(0.0));
+        *part -= gained;
+        excess -= gained;
+    }
+
+    // Another method can also have a higher bound than the ports.
+    if bound.is_finite() {
+        wait.own_class += (-excess).max(0.0);
+    }
+    wait
+}
+
+fn port_waits(network: &Network, ports: &PortBounds, path: PathId) -> Vec<PortWait> {
     let mut hops: Vec<HopId> = network.back_from(path.last).collect();
     hops.reverse();
 
@@ -143,7 +170,12 @@ fn port_wait(network: &Network, ports: &PortBounds, hop: HopId, next: Option<Hop
     let guarantee = Guarantee::of(at);
     let blocking = (guarantee.blocking(at) / port.rate).min(waited);
     let gate = guarantee.timetable().map_or(0.0, |times| times.time_lost_in(waited - blocking));
-    let higher_classes = (delay.higher - gate).min(waited - blocking - gate).max(0.0);
+    let gates = network.server(server).gates.as_ref();
+    let is_rival = |higher: QueueAt| {
+        gates.is_none_or(|gates| gates.overlap(at.queue().class, higher.queue().class))
+    };
+    let by_higher = if at.above().any(is_rival) { delay.higher - gate } else { 0.0 };
+    let higher_classes = by_higher.min(waited - blocking - gate).max(0.0);
     let own_class = (waited - blocking - gate - higher_classes).max(0.0);
 
     let is_regulated_next = next.is_some_and(|next| network.is_regulated(next));
@@ -191,6 +223,7 @@ pub(super) fn explain(
     });
     Explanation {
         choices: Vec::new(),
+        windows: Vec::new(),
         overtaken: overtaken.collect(),
         tried: tried.collect(),
         ports: if ports.bound(network, path).is_finite() {

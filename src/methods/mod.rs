@@ -3,6 +3,7 @@
 //! The public items are exported by [`crate::evaluate`].
 
 mod analysis;
+mod backlogs;
 mod bounder;
 mod explain;
 mod external;
@@ -15,9 +16,11 @@ pub(crate) mod rows;
 mod shared_bounds;
 mod table;
 mod unbounded;
+mod windows;
 mod witness;
 
-pub use analysis::{Analysis, DeadlineVerdict, PathBound, PortBacklog, QueueBacklog};
+pub use analysis::{Analysis, DeadlineVerdict, PathBound};
+pub use backlogs::{PortBacklog, QueueBacklog};
 pub use explain::{CrossFlow, Explanation, Overtaking, PortWait, Tried, Wait};
 pub(crate) use external::{ExternalPolicy, Question};
 pub(crate) use job::Job;
@@ -25,5 +28,6 @@ pub use options::{Options, Scope};
 pub use outcome::Status;
 pub(crate) use outcome::{Outcome, gap};
 pub use request::{Progress, Request, analyze};
-pub(crate) use shared_bounds::{SharedBounds, longest_waits, quick_bounds};
+pub(crate) use shared_bounds::{QuickBound, SharedBounds, longest_waits, quick_bounds};
 pub use table::Method;
+pub use windows::PortWindow;

@@ -3,11 +3,13 @@
 //! `best` and `tight` gather several candidates: the least of valid bounds is a valid bound.
 
 use super::job::Baseline;
+use super::outcome::Candidate;
 use super::table::{EXTRA_NODES, Recipe};
 use super::{Job, Method, Outcome};
 use crate::analysis::ports::PortBounds;
 use crate::analysis::programs::path::Effort;
 use crate::analysis::programs::{SubPathBounds, TreeLp};
+use crate::analysis::timetable::Timetable;
 use crate::analysis::{Analyzer, Bound, Bursts, Stop, Strategy};
 use crate::certificate::format::Proof;
 use crate::network::{Network, PathId};
@@ -15,6 +17,9 @@ use std::time::Instant;
 
 /// The name under which the tree LP wins.
 pub(super) const TIGHT: &str = "tight";
+
+/// The name under which the intervals of scheduled frames win.
+const SCHEDULE: &str = "schedule";
 
 /// A tree LP is refined once for this many of its extra nodes, so `tight:B` sets all of its effort.
 const NODES_PER_REFINEMENT: usize = 16;
@@ -44,6 +49,7 @@ impl RecipeRun<'_> {
             ..Outcome::default()
         };
         self.follow_recipe(baseline, &mut outcome);
+        self.add_schedule(path, &mut outcome);
         outcome.seconds += start.elapsed().as_secs_f64();
 
         tracing::debug!("bound {:?}, LUDB-FF {}", outcome.bound(), outcome.baseline);
@@ -67,6 +73,9 @@ impl RecipeRun<'_> {
                 outcome.add(None, Ok(self.by_ports(path)));
                 outcome.seconds = 0.0;
             }
+            Recipe::Schedule => {
+                outcome.add(Some(ports_method(self.job.network)), Ok(self.by_ports(path)))
+            }
             Recipe::Path => {
                 outcome.add(None, Ok(self.by_ports(path)));
                 self.add_path_program(path, None, outcome);
@@ -87,6 +96,27 @@ impl RecipeRun<'_> {
                 self.add_tight(path, self.method.count, outcome);
                 self.add_path_program_for_classes(path, outcome);
             }
+        }
+    }
+
+    fn timetable(&self) -> &Timetable {
+        self.job.shared.timetable(self.job.network, self.method, self.job.options)
+    }
+
+    /// For a flow with an offset, counts all bounds from the nominal release, and adds that of its intervals.
+    fn add_schedule(&self, path: PathId, outcome: &mut Outcome) {
+        let network = self.job.network;
+        let candidates = outcome.candidates.iter_mut().map(|candidate| &mut candidate.bound.value);
+        for bound in candidates.chain([&mut outcome.baseline]) {
+            *bound = network.since_nominal_release(network.flow(path), *bound);
+        }
+
+        // It comes first, so that it wins a tie with the other bounds.
+        if let Some((_, longest)) = self.timetable().delays(network, path) {
+            outcome.candidates.insert(
+                0,
+                Candidate { part: Some(SCHEDULE), bound: Bound::new(longest, Proof::Schedule) },
+            );
         }
     }
 
@@ -157,8 +187,21 @@ impl RecipeRun<'_> {
     }
 
     fn deserves_a_retry(&self, path: PathId, bound: f64) -> bool {
-        let allowed = self.job.network.allowed_delay(path);
-        self.job.retries_with_tight && allowed.is_some_and(|allowed| bound > allowed)
+        let network = self.job.network;
+        let flow = network.flow(path);
+        if flow.offset.is_none() {
+            return self.job.retries_with_tight
+                && network.allowed_delay(path).is_some_and(|allowed| bound > allowed);
+        }
+
+        // More work on free phases can help only where those already give the lower bound.
+        let free = network.since_nominal_release(flow, bound);
+        let scheduled =
+            self.timetable().delays(network, path).map_or(f64::INFINITY, |(_, longest)| longest);
+        let least = self.timetable().least_delay(network, path);
+        self.job.retries_with_tight
+            && free < scheduled
+            && !network.meets_requirements(path, least, free)
     }
 
     /// The tree LP, with `extra_nodes` nodes in addition to those of the path.

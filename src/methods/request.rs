@@ -1,13 +1,13 @@
 //! One method on one network, against its deadlines.
 
+use super::backlogs::backlogs;
 use super::bounder::Bounder;
 use super::table::Recipe;
 use super::witness::add_witnesses;
-use super::{Analysis, Method, Options, PortBacklog, QueueBacklog, SharedBounds};
+use super::{Analysis, Method, Options, SharedBounds};
 use crate::analysis::ports::PortBounds;
 use crate::error::{Result, bail, suggestion};
-use crate::network::rounding::add_up;
-use crate::network::{Network, PathId, ServerId};
+use crate::network::{Network, PathId};
 use crate::simulate::{Search, Simulator};
 
 /// Bounds every path of a network. `best` goes on to `tight` where it misses a deadline.
@@ -95,7 +95,7 @@ impl Request {
         };
         let mut analysis =
             bounder.run(paths, |bounded| observe(Progress { bounded, ..progress }))?;
-        analysis.ports = backlogs(network, ports);
+        analysis.ports = backlogs(network, ports, shared.timetable(network, method, options));
 
         if let Some((simulator, search)) = simulator.zip(self.witness) {
             let observe =
@@ -105,7 +105,7 @@ impl Request {
         Ok(analysis)
     }
 
-    fn paths(&self, network: &Network) -> Result<Vec<PathId>> {
+    pub(crate) fn paths(&self, network: &Network) -> Result<Vec<PathId>> {
         let names = || network.flows().iter().map(|flow| flow.name.as_str());
         if let Some(name) = self.flows.iter().find(|wanted| names().all(|name| name != *wanted)) {
             bail!(
@@ -117,23 +117,8 @@ impl Request {
 
         let is_wanted =
             |&path: &PathId| self.flows.is_empty() || self.flows.contains(&network.flow(path).name);
-        Ok(network.paths().iter().copied().filter(is_wanted).collect())
-    }
-}
-
-fn backlogs(network: &Network, ports: &PortBounds) -> Vec<PortBacklog> {
-    let used = network.server_ids().filter(|&server| !network.port(server).queues.is_empty());
-    used.map(|server| port_backlog(network, ports, server)).collect()
-}
-
-fn port_backlog(network: &Network, ports: &PortBounds, server: ServerId) -> PortBacklog {
-    let queues: Vec<_> = ports
-        .backlogs(network, server)
-        .map(|(queue, backlog)| QueueBacklog { class: queue.class, backlog })
-        .collect();
-    PortBacklog {
-        server,
-        backlog: queues.iter().map(|queue| queue.backlog).fold(0.0, add_up),
-        queues,
+        let whole_paths =
+            network.paths().iter().copied().filter(|&path| !network.route(path).is_broken);
+        Ok(whole_paths.filter(is_wanted).collect())
     }
 }

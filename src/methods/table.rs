@@ -26,8 +26,12 @@ const SLOW_BATCH: usize = 32;
 const SLOWEST_BATCH: usize = 4;
 
 static METHODS: &[Entry] = &[
-    Entry::new("best", "the least of LUDB-FF, deepfp-search, frames and path", Recipe::Best)
-        .with(DependsOn::Policy),
+    Entry::new(
+        "best",
+        "the least of LUDB-FF, deepfp-search, frames, path and schedule",
+        Recipe::Best,
+    )
+    .with(DependsOn::Policy),
     Entry::new("tight", "the lesser of best and the tree LP with B extra nodes", Recipe::Tight)
         .counted(Count { letter: 'B', range: 0..=1_000, default: Some(EXTRA_NODES) })
         .with(DependsOn::Policy)
@@ -71,6 +75,11 @@ static METHODS: &[Entry] = &[
     Entry::new("frames", "port by port, counting whole frames", Recipe::Ports(Rule::Frames)),
     Entry::new("path", "frames, with a higher frame overtaking only once", Recipe::Path),
     Entry::new(
+        "schedule",
+        "an interval for each frame that has an offset; frames for the others",
+        Recipe::Schedule,
+    ),
+    Entry::new(
         "lpa",
         "the whole-network program FF-LPA",
         Recipe::Program(|analyzer, path, known| lpa(analyzer, path, known, false)),
@@ -97,6 +106,8 @@ pub(super) enum Recipe {
     Ports(Rule),
     /// The lesser of the frame analysis and the path program.
     Path,
+    /// The lesser of the frame analysis and the intervals of scheduled frames.
+    Schedule,
     /// LUDB-FF on the alternatives that a strategy proposes.
     Strategy(MakeStrategy),
     Custom(Arc<dyn Strategy + Send>),
@@ -119,6 +130,11 @@ impl Recipe {
                 | Self::External(_)
                 | Self::Program(_)
         )
+    }
+
+    /// Whether it uses offsets and base times. All other recipes take phases as free.
+    pub fn uses_the_schedule(&self) -> bool {
+        matches!(self, Self::Schedule | Self::Best | Self::Tight)
     }
 
     /// The work that its path programs get.
@@ -276,6 +292,11 @@ impl Method {
         self.row.batch
     }
 
+    /// Whether its bounds are never above those of `quick_bounds`.
+    pub(crate) fn includes_the_quick_bounds(&self) -> bool {
+        matches!(self.recipe(), Recipe::Best | Recipe::Tight)
+    }
+
     pub(crate) fn uses_policy(&self) -> bool {
         self.row.inputs == DependsOn::Policy
     }
@@ -290,7 +311,9 @@ impl Method {
 
     pub(super) fn bursts(&self, options: &Options) -> Bursts {
         match self.recipe() {
-            Recipe::Baseline | Recipe::Ports(_) | Recipe::Path => Bursts::Separate,
+            Recipe::Baseline | Recipe::Ports(_) | Recipe::Path | Recipe::Schedule => {
+                Bursts::Separate
+            }
             Recipe::Joint => Bursts::Joint,
             Recipe::Best | Recipe::Tight => options.bursts.unwrap_or(Bursts::Joint),
             Recipe::External(external) => options.bursts.unwrap_or(external.bursts),
@@ -304,7 +327,11 @@ impl Method {
         let options = &*self.options(options);
         let mut text = format!("scope {:?}", self.scope(options)).to_lowercase();
         match self.recipe() {
-            Recipe::Baseline | Recipe::Ports(_) | Recipe::Path | Recipe::Joint => {
+            Recipe::Baseline
+            | Recipe::Ports(_)
+            | Recipe::Path
+            | Recipe::Schedule
+            | Recipe::Joint => {
                 return String::new();
             }
             Recipe::Best => {}

@@ -1,6 +1,7 @@
 //! From servers and flows to hops, links, queues and ports.
 
 use super::check::check;
+use super::clocks::{check_clocks, snap_times};
 use super::order::analysis_order;
 use super::rounding::Scale;
 use super::{
@@ -41,10 +42,12 @@ impl Network {
     ) -> Result<Self> {
         servers.iter_mut().for_each(reconcile_service);
         check(&servers, &flows)?;
+        snap_times(&mut servers, &mut flows);
         for flow in &mut flows {
             name_sinks(flow, &servers);
             reconcile_traffic(flow);
         }
+        check_clocks(&servers, &flows)?;
 
         // A physical network is analysed in the order of its names, so the order of its rows cannot
         // change a bound. A network of fluid servers keeps the order of its file, as the paper does.

@@ -75,6 +75,8 @@ fn check_server(server: &Server) -> Result<()> {
         ("propagation", Some(server.propagation)),
         ("least latency", server.min_latency),
         ("best-effort frame", Some(server.best_effort)),
+        ("clock precision", server.clock_precision),
+        ("buffer", server.buffer),
     ];
     check_values("server", name, &values)?;
     check_values("server", name, &server.idle_slopes.map(|slope| ("idle slope", slope)))?;
@@ -142,6 +144,7 @@ fn check_traffic(flow: &Flow) -> Result<()> {
         ("largest frame", flow.max_frame),
         ("least frame", Some(flow.min_frame)),
         ("deadline", flow.deadline),
+        ("offset", flow.offset),
         ("jitter limit", flow.max_jitter),
     ];
     check_values("flow", name, &values)?;

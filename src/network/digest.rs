@@ -52,6 +52,9 @@ impl Hash {
             self.add(&server.name, &server.regulators.map(f64::from));
             self.add(&server.gates.as_ref().map(ToString::to_string).unwrap_or_default(), &[]);
         }
+        if let Some(precision) = server.clock_precision {
+            self.add(&server.base_time.unwrap_or(0).to_string(), &[precision]);
+        }
     }
 
     fn add_requirements_of(&mut self, flow: &Flow) {
@@ -64,6 +67,9 @@ impl Hash {
     }
 
     fn add_contract_of(&mut self, flow: &Flow) {
+        if let Some(offset) = flow.offset {
+            self.add(&flow.name, &[offset]);
+        }
         if let Some(periodic) = flow.periodic {
             self.add(&flow.name, &[periodic.period, periodic.jitter, periodic.frames.into()]);
         }

@@ -31,6 +31,9 @@ pub struct Flow {
     /// When the flow's frames are released, if that is known. `rate` and `burst` are raised to cover these
     /// releases. If they allow more traffic than the releases do, only they are used.
     pub periodic: Option<Periodic>,
+    /// For a scheduled flow, the time of its release in each period. Frame k is released at offset + k·period
+    /// on its source's clock, or up to the jitter later. Its delays count from that nominal release.
+    pub offset: Option<f64>,
     /// Its class at ports that serve by priority, from 0 to 7; 7 is served first.
     pub priority: u8,
     /// The delay that no route may exceed.
@@ -84,6 +87,7 @@ impl Flow {
             max_frame: None,
             min_frame: 0.0,
             periodic: None,
+            offset: None,
             priority: 0,
             deadline: None,
             max_jitter: None,
@@ -143,11 +147,13 @@ pub struct Route {
     pub published: Option<f64>,
     /// This sink's own deadline, in place of the flow's.
     pub deadline: Option<f64>,
+    /// Whether the route ends at a failure. Its frames still load its ports, but it gets no bound.
+    pub(crate) is_broken: bool,
 }
 
 impl Route {
     /// A route whose sink is named after its last server.
     pub fn new(servers: Vec<ServerId>) -> Self {
-        Self { servers, sink: String::new(), published: None, deadline: None }
+        Self { servers, sink: String::new(), published: None, deadline: None, is_broken: false }
     }
 }

@@ -5,7 +5,7 @@ use crate::error::{Result, bail};
 use std::fmt;
 use std::sync::Arc;
 
-const MAX_ENTRIES: usize = 1024;
+pub(crate) const MAX_ENTRIES: usize = 1024;
 /// The longest cycle, which is an hour. Every count of nanoseconds up to it is exact as an `f64`.
 const MAX_CYCLE: u64 = 3_600_000_000_000;
 pub(crate) const NANOSECONDS: f64 = 1e9;
@@ -56,6 +56,14 @@ impl Opening {
     }
 }
 
+pub(crate) fn join_entries(mut entries: Vec<GateEntry>) -> Vec<GateEntry> {
+    entries.retain(|entry| entry.nanoseconds > 0);
+    let total = |alike: &[GateEntry]| {
+        GateEntry::new(alike[0].open, alike.iter().map(|entry| entry.nanoseconds).sum())
+    };
+    entries.chunk_by(|a, b| a.open == b.open).map(total).collect()
+}
+
 impl GateList {
     /// A list of these entries, in this order.
     ///
@@ -82,6 +90,11 @@ impl GateList {
             bail!(Limit, "the gate list takes over an hour; check its units");
         }
         Ok(Self(entries.into()))
+    }
+
+    /// The list with these entries, where neighbours with one mask are joined and empty ones are dropped.
+    pub(crate) fn joined(entries: Vec<GateEntry>) -> Result<Self> {
+        Self::new(join_entries(entries))
     }
 
     /// The entries, in their order.

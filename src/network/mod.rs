@@ -4,14 +4,17 @@
 
 mod build;
 mod check;
+pub(crate) mod clocks;
 pub(crate) mod credit;
 mod curves;
 mod digest;
+mod failure;
 mod flow;
 mod gates;
 mod index;
 pub(crate) mod legacy;
 mod order;
+mod parts;
 mod physical;
 pub(crate) mod rounding;
 pub(crate) mod segments;
@@ -26,10 +29,12 @@ pub(crate) use build::{HopTable, INPUT_ROUNDING};
 pub(crate) use check::{MAX_FLOWS, MAX_ROUTE, MAX_SERVERS, check_value};
 pub(crate) use curves::{RateLatency, TokenBucket};
 pub(crate) use digest::hex;
+pub(crate) use failure::Failure;
 pub use flow::{Flow, FlowId, Periodic, Route};
 pub use gates::{GateEntry, GateList};
-pub(crate) use gates::{NANOSECONDS, Opening};
+pub(crate) use gates::{MAX_ENTRIES, NANOSECONDS, Opening, join_entries};
 pub(crate) use index::{Hop, HopId, Link, Port, Queue};
+pub(crate) use parts::Part;
 pub(crate) use physical::Shaper;
 pub use physical::{Branch, PhysicalNetwork, Stream};
 pub use server::{CLASSES, Scheduler, Server, ServerId};
@@ -117,13 +122,24 @@ impl Network {
     }
 
     /// The shortest delay that a path can have, rounded down. It is the delay of its smallest frame with no
-    /// other traffic.
+    /// other traffic. With an offset, it is less by the precision of the clocks.
     pub fn least_delay(&self, path: PathId) -> f64 {
         let servers = &self.route(path).servers;
         let frame = self.flow(path).least_frame();
         let times = (0..servers.len())
             .map(|at| self.least_time(servers[at], servers.get(at + 1).copied(), frame));
-        times.fold(0.0, add_down)
+        let early =
+            self.flow(path).offset.and(self.clock_precision()).map_or(0.0, |time| 0.0 - time);
+        times.fold(early, add_down)
+    }
+
+    /// Whether a path with these least and longest delays has a bound, and meets its deadline and its limit on
+    /// jitter. Best effort needs no bound, unless it has such a requirement.
+    pub(crate) fn meets_requirements(&self, path: PathId, least: f64, bound: f64) -> bool {
+        let flow = self.flow(path);
+        (bound.is_finite() || flow.is_best_effort)
+            && self.deadline(path).is_none_or(|deadline| bound <= deadline)
+            && flow.max_jitter.is_none_or(|most| flow.time_between(least, bound) <= most)
     }
 
     /// The longest delay that meets both a path's deadline and its flow's limit on jitter.

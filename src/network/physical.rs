@@ -3,6 +3,7 @@
 use super::{Flow, Network, NodeId, PortId, Route, Server, ServerId, Topology};
 use crate::error::{Result, bail};
 use rustc_hash::FxHashSet;
+use std::collections::BTreeMap;
 
 /// A network as an engineer describes it. The analyses work on the [`Network`] that follows from it.
 #[derive(Debug, Clone)]
@@ -14,6 +15,8 @@ pub struct PhysicalNetwork {
     pub servers: Vec<Option<Server>>,
     /// The traffic.
     pub streams: Vec<Stream>,
+    /// The name that a port has on its node, such as `eth1`, where the input gives one.
+    pub interfaces: BTreeMap<PortId, String>,
 }
 
 /// Frames from one source to one or more sinks.
@@ -28,6 +31,8 @@ pub struct Stream {
     pub branches: Vec<Branch>,
     /// Whether `design` must leave it as it is.
     pub is_fixed: bool,
+    /// A name that it shares with the other redundant copies of its message.
+    pub redundancy_group: Option<String>,
     /// The shaper that its type asks for.
     pub(crate) shaper: Option<Shaper>,
     /// The index of its first row in a table, and the words that name that place in an error.

@@ -97,6 +97,13 @@ pub struct Server {
     /// The gate control list (IEEE 802.1Qbv). An idle slope is then the one in force while its
     /// class's gate is open.
     pub gates: Option<GateList>,
+    /// A time at which the gate control list starts, in nanoseconds on the port's clock. It counts only
+    /// with a `clock_precision`, and is then 0 unless given.
+    pub base_time: Option<u64>,
+    /// If clocks are synchronised, the most by which any two differ. All servers must have the same.
+    pub clock_precision: Option<f64>,
+    /// The bits that the port can hold. This is a requirement on its backlog.
+    pub buffer: Option<f64>,
     /// For each class, whether its frames pass a regulator before they are queued (IEEE 802.1Qcr). A
     /// regulator makes each flow conform to its token bucket, and keeps FIFO order for each incoming link.
     pub regulators: [bool; CLASSES],
@@ -129,6 +136,9 @@ impl Server {
             scheduler: Scheduler::Fifo,
             idle_slopes: [None; CLASSES],
             gates: None,
+            base_time: None,
+            clock_precision: None,
+            buffer: None,
             regulators: [false; CLASSES],
             segments: Vec::new(),
             inherits_capacity: false,

@@ -21,6 +21,8 @@ pub struct Node {
     pub is_switch: bool,
     /// The ports that it sends from.
     pub(crate) ports: Vec<PortId>,
+    /// The number of its cables. A cable counts even if only its other direction is known.
+    pub(crate) cables: usize,
 }
 
 /// One direction of a cable.
@@ -63,6 +65,10 @@ impl Topology {
         &self.ports
     }
 
+    pub(crate) fn port_ids(&self) -> impl Iterator<Item = PortId> + use<> {
+        (0..self.ports.len()).map(PortId)
+    }
+
     /// The name of a node.
     pub fn name(&self, node: NodeId) -> &str {
         &self.nodes[node.0].name
@@ -88,13 +94,22 @@ impl Topology {
     /// The node with this name, which is added if it is new.
     pub(crate) fn node(&mut self, name: &str) -> NodeId {
         *self.node_ids.entry(name.into()).or_insert_with(|| {
-            self.nodes.push(Node { name: name.into(), is_switch: false, ports: Vec::new() });
+            self.nodes.push(Node {
+                name: name.into(),
+                is_switch: false,
+                ports: Vec::new(),
+                cables: 0,
+            });
             NodeId(self.nodes.len() - 1)
         })
     }
 
     /// The port from one node to another, which is added if it is new.
     pub(crate) fn port(&mut self, from: NodeId, to: NodeId) -> PortId {
+        if self.find_port(from, to).or(self.find_port(to, from)).is_none() {
+            [from, to].iter().for_each(|end| self.nodes[end.0].cables += 1);
+        }
+
         *self.port_ids.entry((from, to)).or_insert_with(|| {
             let id = PortId(self.ports.len());
             self.ports.push(DirectedLink { from, to });

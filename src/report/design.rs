@@ -1,5 +1,6 @@
 //! What `design` prints: what changed, what still stands in the way, and the worst ratio.
 
+use super::explanation::some_names;
 use super::findings::ASSUMED;
 use super::units::TimeUnit;
 use super::{Findings, Format, count, table};
@@ -29,7 +30,7 @@ pub(crate) fn one(designed: &Designed, format: Format) -> String {
         Format::Table => {
             let mut parts = Vec::new();
             if !designed.changes.is_empty() {
-                let header = ["stream", "sink", ">class", "route"];
+                let header = ["stream", "sink", ">class", ">offset", "route"];
                 parts.push(table::text(header, designed.changes.iter().map(change_cells)));
             }
             if !designed.obstacles.is_empty() {
@@ -37,11 +38,30 @@ pub(crate) fn one(designed: &Designed, format: Format) -> String {
                 parts.push(table::text(header, designed.obstacles.iter().map(obstacle_cells)));
             }
             parts.push(lines(
-                remarks(designed).into_iter().chain(assumed(designed)).chain([summary(designed)]),
+                remarks(designed)
+                    .into_iter()
+                    .chain(gates(designed))
+                    .chain(assumed(designed))
+                    .chain([summary(designed)]),
             ));
             parts.join("\n")
         }
     }
+}
+
+/// The size of the gate control lists, if any stream is scheduled.
+fn gates(designed: &Designed) -> Option<String> {
+    let network = Some(&designed.after.file.network).filter(|network| network.has_offsets())?;
+    let lengths: Vec<usize> = network
+        .servers()
+        .iter()
+        .filter_map(|server| Some(server.gates.as_ref()?.entries().len()))
+        .collect();
+    Some(format!(
+        "There are gates at {}. The longest list has {} entries.",
+        count(lengths.len(), "port"),
+        lengths.iter().max()?
+    ))
 }
 
 fn assumed(designed: &Designed) -> impl Iterator<Item = String> {
@@ -49,7 +69,9 @@ fn assumed(designed: &Designed) -> impl Iterator<Item = String> {
     [ASSUMED.to_string()].into_iter().chain(notes)
 }
 
-fn change_cells(change: &Change) -> [String; 4] {
+fn change_cells(change: &Change) -> [String; 5] {
+    let offset = change.offset.filter(|_| change.offset != change.offset_before);
+    let offset = offset.map(|offset| TimeUnit::of(1e-6).nearest(offset)).unwrap_or_default();
     let class = if change.class == change.class_before {
         String::new()
     } else {
@@ -57,7 +79,7 @@ fn change_cells(change: &Change) -> [String; 4] {
     };
     let route =
         if change.path == change.path_before { String::new() } else { change.path.join(" > ") };
-    [change.flow.clone(), change.sink.clone(), class, route]
+    [change.flow.clone(), change.sink.clone(), class, offset, route]
 }
 
 fn obstacle_cells(obstacle: &Obstacle) -> [String; 4] {
@@ -81,6 +103,23 @@ fn cut_off(lost: &CutOff) -> String {
 
 pub(super) fn remarks(designed: &Designed) -> Vec<String> {
     let mut remarks = designed.remarks.clone();
+    remarks.extend(designed.groups.iter().filter(|group| !group.is_disjoint).map(|group| {
+        format!(
+            "No disjoint routes to \"{}\" were found for the copies of \"{}\". They share {}.",
+            group.sink,
+            group.group,
+            group.shared.join(", ")
+        )
+    }));
+    if !designed.unscheduled.is_empty() {
+        remarks.push(format!("These streams have no offset, and are sent between the windows in another class: {}.", some_names(&designed.unscheduled)));
+    }
+    let network = &designed.after.file.network;
+    let overflows =
+        designed.after.analysis.ports.iter().filter(|port| port.fits_buffer == Some(false));
+    remarks.extend(overflows.map(|port| {
+        format!("The buffer of port \"{}\" can overflow.", network.server(port.server).name)
+    }));
     remarks.extend(designed.cut_off.iter().map(cut_off));
     remarks.extend(designed.impossible.iter().map(|reason| format!("Impossible: {reason}")));
 
@@ -105,12 +144,19 @@ pub(super) fn summary(designed: &Designed) -> String {
             format!("{} as given, with {} missed", ratio(before.worst_ratio), before.misses)
         });
     let verdict = match (after.misses, designed.cut_off.len()) {
+        (0, 0) if !designed.unscheduled.is_empty() => format!("{} NOT SCHEDULED", count(designed.unscheduled.len(), "stream")),
+        (0, 0) if !designed.is_fine() => "some redundant copies are NOT DISJOINT".into(),
         (0, 0) => format!("every requirement is proved{}", proviso(designed)),
         (0, lost) => format!("{} CUT OFF", count(lost, "path")),
         (misses, _) => format!("{} MISSED", count(misses, "path")),
     };
+    let redesign = if designed.failures.is_empty() {
+        String::new()
+    } else {
+        format!(" after a redesign without {}", designed.failures.join(", "))
+    };
     format!(
-        "{}: worst ratio {} ({before}); {} changed; {verdict}.",
+        "{}{redesign}: worst ratio {} ({before}); {} changed; {verdict}.",
         after.file.network.name(),
         ratio(after.worst_ratio),
         count(designed.streams_changed(), "stream")
@@ -132,7 +178,10 @@ pub(super) fn failure_cells(designed: &Designed) -> [String; 6] {
 pub(super) fn survival(designs: &[Designed]) -> String {
     let survived = designs.iter().filter(|designed| designed.is_fine()).count();
     let proviso = designs.first().map(proviso).unwrap_or_default();
-    format!("The network survives {survived} of {}{proviso}.", count(designs.len(), "failure"))
+    format!(
+        "The network survives {survived} of {}{proviso}. Each result is after a redesign, and `deepfp analyze --each-failure` keeps the routes.",
+        count(designs.len(), "failure")
+    )
 }
 
 #[derive(Serialize)]

@@ -34,9 +34,9 @@ fn slacks(assessment: &Assessment) -> BTreeMap<String, Gauge> {
     let mut gauges = BTreeMap::new();
     for path in &assessment.analysis.paths {
         let Some(share) = assessment.ratio(path) else { continue };
-        let slack = network
-            .allowed_delay(path.path)
-            .map_or(f64::NEG_INFINITY, |allowed| allowed - path.bound);
+        let by_jitter = network.flow(path.path).max_jitter.map(|most| path.least + most);
+        let allowed = network.deadline(path.path).into_iter().chain(by_jitter).reduce(f64::min);
+        let slack = allowed.map_or(f64::NEG_INFINITY, |allowed| allowed - path.bound);
         let text = format!("{} ({})", TimeUnit::of(path.bound).down(slack), ratio(share));
         gauges.insert(
             format!("{} to {}", network.flow(path.path).name, network.route(path.path).sink),

@@ -2,6 +2,8 @@
 
 use super::holds::{Hold, HoldKind, holds};
 use super::timeline::{Lane, lanes, waited_for};
+use super::units::TimeUnit;
+use super::windows::{WINDOW_HEADER, window_cells};
 use super::{Findings, table};
 use crate::error::printable;
 use crate::evaluate::{Explanation, PortWait};
@@ -27,18 +29,32 @@ impl Findings<'_> {
             .map(|tried| format!("{} {}", tried.method, self.unit.up(tried.bound)))
             .collect();
 
-        let parts = [
+        let mut parts = vec![
             line(format!("Flow {} to {}", row.flow, row.sink)),
             line(format!("  route: {}", why.route.join(", "))),
             line(format!("  bounds: {}", tried.join(", "))),
-            self.port_by_port(why),
-            credit_caps(why),
-            overtakers(why),
-            cross_flows(why),
-            choices(why),
-            witness.as_ref().map(|witness| self.waits_that_happen(witness)).unwrap_or_default(),
+            self.windows(why),
         ];
+
+        // The other parts explain the bounds for free phases.
+        if row.method != "schedule" {
+            parts.extend([
+                self.port_by_port(why),
+                credit_caps(why),
+                overtakers(why),
+                cross_flows(why),
+                choices(why),
+            ]);
+        }
+        parts.extend(witness.as_ref().map(|witness| self.waits_that_happen(witness)));
         Some(parts.concat())
+    }
+
+    fn windows(&self, why: &Explanation) -> String {
+        let Some(last) = why.windows.last() else { return String::new() };
+        let rows = why.windows.iter().map(|port| window_cells(TimeUnit::of(last.sent[1]), port));
+        line("  its slowest frame, from the nominal release and on each port's clock:".into())
+            + &indented(table::text(WINDOW_HEADER, rows))
     }
 
     fn port_row(&self, port: &PortWait) -> [String; 10] {

@@ -57,7 +57,7 @@ fn closed_gates(server: &Server, class: u8, witness: &Witness) -> Vec<Hold> {
     let Some(gates) = server.discipline(class).gates() else { return Vec::new() };
     let openings = gates.openings(class).unwrap_or_default();
     let schedule = &witness.schedule;
-    let release = schedule.releases[schedule.frame].time;
+    let release = witness.replay.start;
 
     let cycle = gates.cycle() / NANOSECONDS;
     let phase = schedule.gate_phases.get(&server.name).copied().unwrap_or(0.0);

@@ -10,6 +10,9 @@ use std::f64::consts::TAU;
 /// A larger network is drawn as its most loaded servers.
 const MAX_NODES: usize = 400;
 
+/// The width of a wide letter of a name, in the picture's pixels.
+const LETTER: f64 = 7.5;
+
 type Point = (f64, f64);
 
 #[derive(Default, Serialize)]
@@ -103,9 +106,30 @@ fn rings(
         }
     }
 
-    let outer = (used * 16.0 / TAU).max(170.0).round();
+    // Switches that are neighbours on the ring must be far enough apart for their names.
+    let widest = switches
+        .iter()
+        .map(|&switch| LETTER * short(&nodes[switch].name).chars().count() as f64)
+        .fold(30.0, f64::max);
+    let next_slots = switches
+        .iter()
+        .skip(1)
+        .map(|&next| slots[next])
+        .chain(switches.first().map(|&first| slots[first] + used));
+    let closest = switches
+        .iter()
+        .zip(next_slots)
+        .map(|(&switch, next)| next - slots[switch])
+        .fold(used / 2.0, f64::min);
+    let for_names = if switches.len() > 1 {
+        (widest + 8.0) / (2.0 * (TAU / 2.0 * closest / used).sin()) / 0.58
+    } else {
+        0.0
+    };
+    let outer = (used * 16.0 / TAU).max(170.0).max(for_names).round();
     let inner = if switches.len() > 1 { 0.58 * outer } else { 0.0 };
-    let centre = outer + 90.0;
+    let longest = nodes.iter().map(|node| short(&node.name).chars().count()).max().unwrap_or(0);
+    let centre = outer + (20.0 + LETTER * longest as f64).max(90.0);
     let point = |node: usize, radius: f64| {
         let (sin, cos) = (TAU * slots[node] / used).sin_cos();
         rounded((centre - radius * cos, centre - radius * sin))

@@ -1,12 +1,13 @@
 //! The page of `analyze --html`: the topology coloured by load, and the paths by slack.
 
-use super::cells::{PATH_HEADER, PORT_HEADER};
+use super::cells::{NARROW_HEADER, PORT_HEADER, SETTINGS_HEADER, WAIT_HEADER};
 use super::findings::{ASSUMED, Findings};
-use super::table::filled_columns;
-use super::{layout, page, tandem, timeline};
+use super::table::without_empty_columns;
+use super::{layout, page, tandem, timeline, windows};
 use crate::error::Result;
 use crate::methods::rows::PathRow;
 use crate::network::ServerId;
+use crate::review::Reviewed;
 use minijinja::{Value, context};
 use std::collections::HashMap;
 
@@ -56,20 +57,21 @@ pub(crate) fn network_page(findings: &Findings) -> Result<String> {
 
     let by_urgency = findings.by_urgency();
     let shown = &by_urgency[..by_urgency.len().min(MAX_PATHS)];
-    let (path_header, path_cells) = without_empty_columns(
-        PATH_HEADER,
-        shown.iter().map(|&place| findings.path_cells(place)).collect(),
-    );
+    let cells: Vec<_> = shown.iter().map(|&place| findings.narrow_cells(place)).collect();
+    let has_verdicts = cells.iter().any(|row| !row[0].is_empty());
+    let (path_header, path_cells) = without_empty_columns(NARROW_HEADER, &cells);
+    let with_waits = shown.iter().filter(|&&place| rows.flows[place].wait.is_some());
+    let waits: Vec<_> = with_waits.map(|&place| findings.cells_under(WAIT_HEADER, place)).collect();
     let path = |(&place, cells): (&usize, Vec<String>)| {
         let route: Vec<u32> = route(place).iter().map(|id| id.0).collect();
         context! { route, colour => colour(&SLACK, slack(&rows.flows[place])), cells }
     };
 
     let by_load = findings.by_load();
-    let (port_header, port_cells) = without_empty_columns(
-        PORT_HEADER,
-        by_load.iter().map(|&place| findings.port_cells(place)).collect(),
-    );
+    let cells: Vec<_> = by_load.iter().map(|&place| findings.port_cells(place)).collect();
+    let (port_header, port_cells) = without_empty_columns(PORT_HEADER, &cells);
+    let settings: Vec<_> =
+        (0..rows.ports.len()).map(|place| findings.settings_cells(place)).collect();
     let port = |(&place, cells): (&usize, Vec<String>)| context! { colour => colour(&LOAD, rows.ports[place].load), cells };
 
     // Each miss and each flow that was asked about gets a timeline.
@@ -84,12 +86,18 @@ pub(crate) fn network_page(findings: &Findings) -> Result<String> {
     let context = context! {
         name => rows.network,
         summary => findings.summary(),
-        is_bad => rows.flows.iter().any(|row| slack(row) < 0.0),
+        is_bad => !findings.reviewed.map_or_else(|| analysis.is_fine(&file.network), Reviewed::is_fine),
+        evidence => Value::from_serialize(&rows.evidence),
+        sections => findings.sections(),
+        windows => rows.flows.iter().filter_map(|row| windows::draw(row.flow, row.sink, &row.explanation?.windows)).collect::<Vec<_>>(),
+        names => 2 + usize::from(has_verdicts),
+        waits => without_empty_columns(WAIT_HEADER, &waits),
+        settings => without_empty_columns(SETTINGS_HEADER, &settings),
         notes => [findings.notes(), file.warnings.clone()].concat(),
         assumed_heading => ASSUMED,
         assumed => file.notes,
         timelines => witnesses.iter().take(MAX_TIMELINES).map(|witness| timeline::draw(&file.network, witness)).collect::<Vec<_>>(),
-        tandems => rows.flows.iter().filter_map(|row| Some(tandem::draw(row.flow, row.sink, row.explanation?))).collect::<Vec<_>>(),
+        tandems => rows.flows.iter().filter(|row| row.method != "schedule").filter_map(|row| Some(tandem::draw(row.flow, row.sink, row.explanation?))).collect::<Vec<_>>(),
         all_timelines => witnesses.len(),
         scales => [scale("load", "Load", LOAD), scale("slack", "Least slack, of the deadline", SLACK)],
         map => layout::draw(file, |id| on_the_map.get(&id).cloned()),
@@ -100,15 +108,6 @@ pub(crate) fn network_page(findings: &Findings) -> Result<String> {
         ports => by_load.iter().zip(port_cells).map(port).collect::<Vec<_>>(),
     };
     page::render(page::NETWORK, context)
-}
-
-fn without_empty_columns<const N: usize>(
-    header: [&str; N],
-    rows: Vec<[String; N]>,
-) -> (Vec<&str>, Vec<Vec<String>>) {
-    let kept = filled_columns(&rows);
-    let cells = rows.iter().map(|row| kept.iter().map(|&at| row[at].clone()).collect()).collect();
-    (kept.iter().map(|&at| header[at].trim_start_matches('>')).collect(), cells)
 }
 
 /// Each port's colours and tooltip.
@@ -123,7 +122,7 @@ fn ports_on_the_map(findings: &Findings) -> HashMap<ServerId, Value> {
 
     let port = |place: usize| {
         let id = analysis.ports[place].server;
-        let [name, flows, load, backlog, _] = findings.port_cells(place);
+        let [name, flows, load, backlog, ..] = findings.port_cells(place);
         let title = format!("{name}: {flows} flows, load {load}, backlog at most {backlog}");
         let load = colour(&LOAD, rows.ports[place].load);
         let slack = colour(&SLACK, least_slack[id.index()]);

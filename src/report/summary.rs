@@ -38,6 +38,8 @@ impl Findings<'_> {
         }
 
         parts.extend(self.jitter_limits());
+        parts.extend(self.buffers());
+        parts.extend(self.verdicts_of_review());
 
         let bounds: Vec<f64> = self.rows.flows.iter().filter_map(|row| row.bound).collect();
         let best_effort = self.rows.flows.iter().filter(|row| row.needs_no_bound()).count();
@@ -81,6 +83,15 @@ impl Findings<'_> {
             ),
             (_, 0) => format!("every deadline is met ({due} of {due})"),
             _ => format!("{missed} of {due} MISS their deadline"),
+        }
+    }
+
+    fn buffers(&self) -> Option<String> {
+        let buffers = self.rows.ports.iter().filter(|port| port.buffer.is_some()).count();
+        match self.rows.ports.iter().filter(|port| port.fits_buffer == Some(false)).count() {
+            _ if buffers == 0 => None,
+            0 => Some(format!("every buffer is large enough ({buffers} of {buffers})")),
+            too_small => Some(format!("{too_small} of {buffers} buffers can OVERFLOW")),
         }
     }
 

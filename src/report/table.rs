@@ -7,10 +7,13 @@ use crate::formats::cell::escape;
 use crate::policy::Inspection;
 use crate::policy::origin::flat_config;
 use crate::train::Finish;
-use comfy_table::{CellAlignment, Table, presets};
+use comfy_table::{CellAlignment, ColumnConstraint, ContentArrangement, Table, presets};
 use serde::Serialize;
 use serde_json::json;
 use std::path::Path;
+
+/// The columns of a terminal that a table has to fit.
+const WIDTH: u16 = 100;
 
 /// A header that starts with `>` is of a right-aligned column. A column with no entry is left out.
 pub(super) fn text<const N: usize>(
@@ -18,23 +21,69 @@ pub(super) fn text<const N: usize>(
     rows: impl IntoIterator<Item = [String; N]>,
 ) -> String {
     let rows: Vec<_> = rows.into_iter().collect();
-    let kept = filled_columns(&rows);
+    laid_out(header, &rows, &filled_columns(&rows)).trim_fmt() + "\n"
+}
 
-    let mut table = Table::new();
-    table
-        .load_style(presets::NOTHING)
-        .set_header(kept.iter().map(|&at| header[at].trim_start_matches('>')));
-    table.add_rows(rows.iter().map(|row| kept.iter().map(|&at| printable(&row[at]))));
-    for (column, &at) in table.column_iter_mut().zip(&kept) {
-        column.set_padding((0, 2));
-        if header[at].starts_with('>') {
-            column.set_cell_alignment(CellAlignment::Right);
+/// As [`text`], within [`WIDTH`]. The `optional` columns are left out in their order until the table fits. If it is
+/// still too wide, long names are wrapped.
+pub(super) fn fitted<const N: usize>(
+    header: [&str; N],
+    rows: Vec<[String; N]>,
+    optional: &[&str],
+) -> String {
+    let all = filled_columns(&rows);
+    let widths = laid_out(header, &rows, &all).column_max_content_widths();
+    let mut kept: Vec<(usize, u16)> = all.into_iter().zip(widths).collect();
+    let fits = |kept: &[(usize, u16)]| {
+        kept.iter().map(|&(_, width)| usize::from(width) + 2).sum::<usize>()
+            <= usize::from(WIDTH) + 2
+    };
+    for name in optional {
+        if !fits(&kept) {
+            kept.retain(|&(at, _)| header[at] != *name);
+        }
+    }
+
+    let columns: Vec<usize> = kept.iter().map(|&(at, _)| at).collect();
+    let mut table = laid_out(header, &rows, &columns);
+    if !fits(&kept) {
+        table.set_content_arrangement(ContentArrangement::Dynamic).set_width(WIDTH);
+        for (column, _) in
+            table.column_iter_mut().zip(&columns).filter(|&(_, &at)| header[at].starts_with('>'))
+        {
+            column.set_constraint(ColumnConstraint::ContentWidth);
         }
     }
     table.trim_fmt() + "\n"
 }
 
-pub(super) fn filled_columns<const N: usize>(rows: &[[String; N]]) -> Vec<usize> {
+fn laid_out<const N: usize>(header: [&str; N], rows: &[[String; N]], columns: &[usize]) -> Table {
+    let mut table = Table::new();
+    table
+        .load_style(presets::NOTHING)
+        .set_header(columns.iter().map(|&at| header[at].trim_start_matches('>')));
+    table.add_rows(rows.iter().map(|row| columns.iter().map(|&at| printable(&row[at]))));
+
+    for (column, &at) in table.column_iter_mut().zip(columns) {
+        column.set_padding((0, 2));
+        if header[at].starts_with('>') {
+            column.set_cell_alignment(CellAlignment::Right);
+        }
+    }
+    table
+}
+
+/// The header and the cells of a table for a page.
+pub(super) fn without_empty_columns<'h, const N: usize>(
+    header: [&'h str; N],
+    rows: &[[String; N]],
+) -> (Vec<&'h str>, Vec<Vec<String>>) {
+    let kept = filled_columns(rows);
+    let cells = rows.iter().map(|row| kept.iter().map(|&at| row[at].clone()).collect()).collect();
+    (kept.iter().map(|&at| header[at].trim_start_matches('>')).collect(), cells)
+}
+
+fn filled_columns<const N: usize>(rows: &[[String; N]]) -> Vec<usize> {
     (0..N).filter(|&at| rows.iter().any(|row| !row[at].is_empty())).collect()
 }
 

@@ -99,7 +99,7 @@ impl Picture<'_> {
 /// The values of `templates/timeline.html`.
 pub(super) fn draw(network: &Network, witness: &Witness) -> Value {
     let schedule = &witness.schedule;
-    let release = schedule.releases[schedule.frame].time;
+    let release = witness.replay.start;
     let unit = TimeUnit::of(schedule.delay);
     let picture = Picture { schedule, release, unit };
     let x = |date: f64| picture.x(date);

@@ -30,19 +30,32 @@ impl TimeUnit {
 
     /// Rounds to the nearest value. This is for a time that is not a bound.
     pub fn nearest(self, seconds: f64) -> String {
+        // Less than a picosecond is what rounding has left of a difference.
+        let seconds = if seconds.abs() < 5e-13 { 0.0 } else { seconds };
         self.show(seconds, |exact| i64::try_from(exact.round()).ok())
     }
 
     /// As [`Self::nearest`], with no zeros at the end.
     pub fn short(self, seconds: f64) -> String {
         let text = self.nearest(seconds);
-        text.split_once(' ').map_or(text.clone(), |(number, unit)| {
-            format!("{} {unit}", number.trim_end_matches('0').trim_end_matches('.'))
-        })
+        text.split_once(' ').filter(|(number, _)| number.contains('.')).map_or(
+            text.clone(),
+            |(number, unit)| {
+                format!("{} {unit}", number.trim_end_matches('0').trim_end_matches('.'))
+            },
+        )
     }
 
     /// Rounds the decimal that JSON and CSV show, so that a deadline of 0.002 s stays 2 ms.
+    /// A time that would keep fewer than two digits gets a smaller unit of its own.
     fn show(self, seconds: f64, round: fn(RBig) -> Option<i64>) -> String {
+        if seconds == 0.0 {
+            return format!("0 {}", self.name);
+        }
+        let own = Self::of(seconds.abs());
+        if seconds.abs() < 10f64.powi(self.power - 2) && own.power < self.power {
+            return own.show(seconds, round);
+        }
         let text = format!("{seconds:e}");
         let Some((digits, exponent)) = text.split_once('e') else { return text };
         let decimals = digits.split_once('.').map_or(0, |(_, decimals)| decimals.len() as i32);
@@ -88,7 +101,8 @@ mod tests {
         let micro = TimeUnit::of(80e-6);
         assert_eq!([micro.up(80e-6), micro.down(2e-3)], ["80.000 µs", "2000.000 µs"]);
         assert_eq!(micro.up(80e-6f64.next_up()), "80.001 µs");
-        assert_eq!([micro.down(1.2349e-6), micro.down(-1e-15)], ["1.234 µs", "-0.001 µs"]);
+        assert_eq!([micro.down(1.2349e-6), micro.down(-1e-15)], ["1.234 µs", "-0.001 ns"]);
+        assert_eq!([TimeUnit::of(2e-3).down(4e-7), micro.nearest(1e-20)], ["400.000 ns", "0 µs"]);
         assert_eq!([micro.up(f64::INFINITY), micro.up(1e30)], ["inf", "1e30 s"]);
     }
 }

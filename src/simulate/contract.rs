@@ -45,6 +45,8 @@ pub(super) fn first_breach<N: Number>(
     }
 
     let too_early = match flow.periodic {
+        // The releases of a scheduled flow are checked against its offset, in `clocks.rs`.
+        Some(_) if flow.offset.is_some() => None,
         Some(periodic) => first_before_its_period::<N>(periodic, frames, places, slack),
         None => buckets(flow)
             .find_map(|bucket| first_without_tokens::<N>(bucket, frames, places, slack)),

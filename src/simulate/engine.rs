@@ -51,7 +51,8 @@ pub(super) struct Visit<N> {
 /// Why a run gives no delay.
 #[derive(Debug, Clone, Copy)]
 pub(super) enum Fault {
-    /// The outcome would depend on which of two simultaneous events comes first.
+    /// The outcome would depend on which of two simultaneous events comes first. Offsets can force frames to be
+    /// queued at one instant, so with synchronised clocks such frames take the order of their events instead.
     Tie { frame: usize, port: usize },
     /// A port of rate 0 never sends the watched frame.
     NeverSent,
@@ -164,7 +165,7 @@ impl<'a, N: Number> Engine<'a, N> {
         }
         for frame in order {
             for &stop in &self.simulator.sources[frames[frame].flow] {
-                self.arrive(frames, frame, stop, N::of(frames[frame].time));
+                self.arrive(frames, frame, stop, self.time(frames[frame].time));
             }
         }
 
@@ -187,8 +188,12 @@ impl<'a, N: Number> Engine<'a, N> {
         self.work += self.visits.len() as u64;
         let (_, end) = self.last_sent().ok_or(Fault::NeverSent)?;
         let last = &self.simulator.stops[self.target.stops[self.target.stops.len() - 1]];
-        Ok(end.clone() + N::of(self.simulator.server(last.port).propagation)
-            - N::of(frames[watched].time))
+        Ok(end.clone() + self.time(self.simulator.server(last.port).propagation)
+            - self.time(frames[watched].time))
+    }
+
+    fn time(&self, seconds: f64) -> N {
+        N::time(seconds, self.simulator.is_synchronised)
     }
 
     fn next_event(&mut self) -> Option<Event<N>> {
@@ -227,8 +232,9 @@ impl<'a, N: Number> Engine<'a, N> {
         let cleared = last_run.into_iter().map(|phase| Phase { start: 0.0, ..phase });
 
         for Phase { port, start, .. } in cleared.chain(phases.iter().copied()) {
+            let start = self.time(start);
             for gate in self.port(port).classes.iter_mut().filter_map(|class| class.gate.as_mut()) {
-                gate.phase = N::of(start);
+                gate.phase = start.clone();
             }
         }
     }
@@ -242,11 +248,12 @@ impl<'a, N: Number> Engine<'a, N> {
             let queues = 0..highest.map_or(CLASSES, |queue| queue + 1);
             let classes: Vec<_> = queues.map(|queue| QueueState::new(server, queue)).collect();
 
+            let time = |seconds| N::time(seconds, simulator.is_synchronised);
             Box::new(PortState {
                 rate: N::of(server.rate),
-                latency: N::of(server.latency),
-                min_latency: N::of(server.min_latency.unwrap_or(server.latency)),
-                propagation: N::of(server.propagation),
+                latency: time(server.latency),
+                min_latency: time(server.min_latency.unwrap_or(server.latency)),
+                propagation: time(server.propagation),
                 is_shaped: classes.iter().any(QueueState::is_shaped),
                 classes,
                 ..PortState::default()
@@ -321,6 +328,7 @@ impl<'a, N: Number> Engine<'a, N> {
 
         let is_held_back = self.visits[visit].is_held_back;
         let bits = N::of(frames[self.visits[visit].frame].bits);
+        let refuses_ties = !self.simulator.is_synchronised;
         let state = self.port(stop.port);
         state.update_credits(now);
         let length =
@@ -336,7 +344,7 @@ impl<'a, N: Number> Engine<'a, N> {
             .is_some_and(|(lower, since)| *lower < stop.queue && could_go && is_now(since));
         let was_reset = class.last_reset.as_ref().is_some_and(is_now);
         let has_twin = !is_held_back && class.last_queued.as_ref().is_some_and(is_now);
-        if was_passed || was_reset || has_twin {
+        if was_reset || (refuses_ties && (was_passed || has_twin)) {
             return Err(tie);
         }
 
@@ -358,6 +366,7 @@ impl<'a, N: Number> Engine<'a, N> {
     /// An idle port starts the first frame of the highest class that may send.
     fn serve(&mut self, port: usize, now: &N, frames: &[Frame]) -> Result<(), Fault> {
         let tolerance = self.tolerance.clone();
+        let refuses_ties = !self.simulator.is_synchronised;
         let state = self.port(port);
         if state.sending.is_some() || state.rate == N::default() {
             return Ok(());
@@ -381,7 +390,7 @@ impl<'a, N: Number> Engine<'a, N> {
             }
             return Ok(());
         };
-        let has_rival = state.classes[..class].iter().any(is_ready);
+        let has_rival = refuses_ties && state.classes[..class].iter().any(is_ready);
         let Waiting { visit, since: queued, .. } =
             state.classes[class].frames.pop_front().expect("a ready class has a frame");
 

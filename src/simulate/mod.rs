@@ -7,6 +7,7 @@
 mod blocking;
 mod bunch;
 mod climb;
+mod clocks;
 mod construct;
 mod contract;
 mod engine;
@@ -21,6 +22,7 @@ mod regulator;
 mod replay;
 mod schedule;
 mod search;
+mod synchronised;
 mod topology;
 mod trains;
 

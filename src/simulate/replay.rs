@@ -2,7 +2,7 @@
 
 use super::contract::{self, Breach, largest_frame};
 use super::engine::{Engine, Fault, Frame, Phase, Visit};
-use super::number::{Exact, rounded_down};
+use super::number::{Exact, Number, rounded_down};
 use super::{Release, Schedule, Schedules, Simulator};
 use crate::error::{At, Error, Result, bail, suggestion};
 use crate::network::{Network, PathId, ServerId};
@@ -15,6 +15,8 @@ pub struct Replay {
     pub path: PathId,
     /// From its release until its last bit reaches the sink, rounded down.
     pub delay: f64,
+    /// The time from which the delay counts. With an offset, that is the nominal release on the sink's clock.
+    pub start: f64,
     /// The frames sent up to then, at the ports that can affect it.
     pub transmissions: Vec<Transmission>,
 }
@@ -97,11 +99,16 @@ impl Simulator<'_> {
     pub fn replay(&self, schedule: &Schedule) -> Result<Replay> {
         let (path, frames) = self.resolve(schedule)?;
         self.check_contracts(&frames)?;
+        let phases = self.phases_of(schedule)?;
+        let flows: Vec<usize> = frames.iter().map(|frame| frame.flow).collect();
+        let start = self.check_offsets(schedule, path, &flows)?;
 
         let target = self.target(path);
         let mut engine = Engine::new(self, &target, Exact::ZERO);
-        let delay = match engine.run(&frames, &self.phases_of(schedule)?, schedule.frame) {
-            Ok(delay) => delay,
+        let delay = match engine.run(&frames, &phases, schedule.frame) {
+            Ok(delay) => {
+                delay + Exact::time(frames[schedule.frame].time, self.is_synchronised) - &start
+            }
             Err(Fault::NeverSent) => {
                 bail!(Rejected, "its frame never arrives, as a port has rate 0")
             }
@@ -127,7 +134,7 @@ impl Simulator<'_> {
 
         let transmission = |(id, visit)| self.transmission(visit, engine.watched.contains(&id));
         let transmissions = engine.visits.iter().enumerate().filter_map(transmission).collect();
-        Ok(Replay { path, delay, transmissions })
+        Ok(Replay { path, delay, start: start.to_f64().value(), transmissions })
     }
 
     /// None for a frame that was still waiting when the run ended.
@@ -160,7 +167,15 @@ impl Simulator<'_> {
                 ),
             }
         }
-        Ok(phases)
+
+        match self.network.clock_precision() {
+            Some(precision) => self.synchronised_phases(schedule, precision),
+            None if schedule.clocks.is_empty() => Ok(phases),
+            None => bail!(
+                Rejected,
+                "it has clocks, and the network's are not synchronised; give --clock-precision"
+            ),
+        }
     }
 
     fn flow_id(&self, name: &str) -> Result<usize, String> {

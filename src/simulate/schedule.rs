@@ -7,9 +7,9 @@ use serde::{Deserialize, Deserializer, Serialize};
 use std::collections::BTreeMap;
 use std::path::Path;
 
-/// Format 2 adds `port` and `hurries_at` to a release, and `gate_phases` to a schedule. A file that
-/// uses none of them is written as 1.
-const VERSION: u32 = 2;
+/// Format 2 adds `port` and `hurries_at` to a release, and `gate_phases` to a schedule. Format 3 adds
+/// `due` and `clocks`. A file is written in the earliest format that can hold it.
+const VERSION: u32 = 3;
 const MAX_BYTES: u64 = 1 << 30;
 
 /// A frame that a source hands to its port.
@@ -30,12 +30,16 @@ pub struct Release {
     /// the earlier frames of its link and class.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub hurries_at: Vec<String>,
+    /// For a flow with an offset, the nominal release on its source's clock. By default it is the last one
+    /// up to `time`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub due: Option<f64>,
 }
 
 impl Release {
     /// A frame of `flow`.
     pub fn new(flow: impl Into<String>, time: f64, bits: f64) -> Self {
-        Self { flow: flow.into(), time, bits, port: None, hurries_at: Vec::new() }
+        Self { flow: flow.into(), time, bits, port: None, hurries_at: Vec::new(), due: None }
     }
 }
 
@@ -57,6 +61,10 @@ pub struct Schedule {
     /// For ports with gates, a date at which the cycle starts; 0 for one that is not listed.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub gate_phases: BTreeMap<String, f64>,
+    /// With synchronised clocks, by how much each node's clock is ahead of the schedule's; 0 for one that is
+    /// not listed. The phases of the gates then follow from these and the base times.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub clocks: BTreeMap<String, f64>,
 }
 
 impl Schedule {
@@ -70,12 +78,24 @@ impl Schedule {
             frame: 0,
             releases,
             gate_phases: BTreeMap::new(),
+            clocks: BTreeMap::new(),
         }
     }
 
-    fn needs_format_2(&self) -> bool {
-        let is_new = |release: &Release| release.port.is_some() || !release.hurries_at.is_empty();
-        !self.gate_phases.is_empty() || self.releases.iter().any(is_new)
+    pub(super) fn clock(&self, node: &str) -> f64 {
+        self.clocks.get(node).copied().unwrap_or(0.0)
+    }
+
+    fn least_format(&self) -> u32 {
+        let is_of_format_2 =
+            |release: &Release| release.port.is_some() || !release.hurries_at.is_empty();
+        if !self.clocks.is_empty() || self.releases.iter().any(|release| release.due.is_some()) {
+            3
+        } else if !self.gate_phases.is_empty() || self.releases.iter().any(is_of_format_2) {
+            2
+        } else {
+            1
+        }
     }
 }
 
@@ -99,7 +119,7 @@ fn known_version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u32, D::E
 impl Schedules {
     /// A file of these schedules.
     pub fn new(schedules: Vec<Schedule>) -> Self {
-        let version = if schedules.iter().any(Schedule::needs_format_2) { 2 } else { 1 };
+        let version = schedules.iter().map(Schedule::least_format).max().unwrap_or(1);
         Self { version, schedules }
     }
 

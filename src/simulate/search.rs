@@ -5,6 +5,7 @@
 
 use super::contract::{self, largest_frame};
 use super::engine::{Engine, Fault, Frame, Phase};
+use super::synchronised::SynchronisedSearch;
 use super::topology::{Simulator, Target};
 use super::{Plan, Release, Replay, Schedule};
 use crate::generate::Stream;
@@ -135,6 +136,11 @@ impl Simulator<'_> {
         attacker.run(&mut alone).ok()?;
         let effort = u64::from(search.effort);
         let mut built = attacker.build_best(&alone);
+        if self.is_synchronised {
+            let schedules = SynchronisedSearch::new(&mut attacker, path).run(&built.frames, effort);
+            return schedules.into_iter().find_map(|schedule| self.witness(schedule));
+        }
+
         let mut work = effort * WORK;
         if self.network.has_classes() {
             built = attacker.best_by_overtaking(built, &alone, plan);
@@ -156,12 +162,16 @@ impl Simulator<'_> {
         let climbed = attacker.climb(built.clone(), work, effort * PATIENCE);
 
         // Rounding can mislead the search, but not the exact replay.
-        [climbed, built, alone].into_iter().find_map(|draft| {
-            let mut schedule = self.schedule_of(path, attacker.prune(draft));
-            let replay = self.replay(&schedule).ok()?;
-            schedule.delay = replay.delay;
-            Some(Witness { schedule, replay })
-        })
+        [climbed, built, alone]
+            .into_iter()
+            .find_map(|draft| self.witness(self.schedule_of(path, attacker.prune(draft))))
+    }
+
+    /// The schedule with the delay that it really causes. `None` if the replay rejects it.
+    fn witness(&self, mut schedule: Schedule) -> Option<Witness> {
+        let replay = self.replay(&schedule).ok()?;
+        schedule.delay = replay.delay;
+        Some(Witness { schedule, replay })
     }
 
     fn flows_that_meet(&self, target: &Target) -> Vec<bool> {
@@ -175,7 +185,7 @@ impl Simulator<'_> {
     }
 
     /// A frame in its stored form, on a clock that starts at `start`.
-    fn release_of(&self, frame: &Frame, start: f64) -> Release {
+    pub(super) fn release_of(&self, frame: &Frame, start: f64) -> Release {
         let port_of = |&stop: &usize| self.server(self.stops[stop].port).name.clone();
         let hurries = |&&stop: &&usize| frame.hurries & self.stops[stop].hurry != 0;
         let is_unlisted = frame.flow >= self.network.flows().len();
@@ -205,6 +215,7 @@ impl Simulator<'_> {
                 .position(|frame| frame.flow == watched.flow && frame.time == watched.time)
                 .unwrap_or(0),
             releases: frames.iter().map(release).collect(),
+            clocks: Default::default(),
             gate_phases: phases
                 .iter()
                 .map(|phase| (self.server(phase.port).name.clone(), phase.start - frames[0].time))

@@ -36,6 +36,7 @@ pub struct Simulator<'n> {
     /// The network's flows, and after them one for each port's unlisted best-effort traffic.
     pub(super) flows: Vec<Flow>,
     pub(super) has_gates: bool,
+    pub(super) is_synchronised: bool,
     pub(super) has_regulators: bool,
     pub(super) stops: Vec<SimulatedHop>,
     /// For each flow, its stops at its source.
@@ -80,6 +81,7 @@ impl<'n> Simulator<'n> {
             unlisted_flows: FxHashMap::default(),
             has_gates: network.servers().iter().any(|server| server.gates.is_some()),
             has_regulators: network.servers().iter().any(Server::has_regulators),
+            is_synchronised: network.clock_precision().is_some(),
             stops: Vec::new(),
             sources: vec![Vec::new(); network.flows().len()],
             stops_at: vec![Vec::new(); ports],

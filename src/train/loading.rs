@@ -7,8 +7,14 @@ use crate::task::read_curriculum;
 use std::path::{Path, PathBuf};
 use toml::{Table, Value};
 
-const PATH_KEYS: [&str; 5] =
-    ["init_from", "curriculum", "read.links", "data.datasets", "validation.datasets"];
+const PATH_KEYS: [&str; 6] = [
+    "init_from",
+    "curriculum",
+    "read.links",
+    "read.schedule",
+    "data.datasets",
+    "validation.datasets",
+];
 
 impl Config {
     /// Reads a config and its curriculum. Each override is `KEY=VALUE`, such as `model.width=64`.

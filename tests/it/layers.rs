@@ -8,9 +8,9 @@ use syn::visit::{self, Visit};
 #[rustfmt::skip]
 const LAYERS: &[&str] = &[
     "error", "storage", "pool", "network", "formats", "generate", "lp", "certificate", "simulate",
-    "analysis/bound", "analysis/budget", "analysis/ports", "analysis/lower", "analysis/prepared", "analysis/record",
+    "analysis/bound", "analysis/budget", "analysis/ports", "analysis/timetable", "analysis/lower", "analysis/prepared", "analysis/record",
     "analysis/ludb", "analysis/strategy", "analysis/programs",
-    "policy", "methods", "evaluate", "design", "task", "train", "report", "cli",
+    "policy", "methods", "evaluate", "review", "export", "design", "task", "train", "report", "cli",
 ];
 
 /// The checker and the simulator share nothing with the analysis, its solvers, or each other.

@@ -26,6 +26,7 @@ mod pipeline;
 mod plants;
 mod readers;
 mod research;
+mod scheduled_attack;
 mod simulator;
 mod soundness;
 mod tables;

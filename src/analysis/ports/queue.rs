@@ -43,6 +43,7 @@ pub(super) struct QueueAnalysis<'a> {
     guarantee: Guarantee<'a>,
     pub service: ClassService,
     inputs: Vec<Input>,
+    competing_queues: Vec<&'a Queue>,
     /// Whether every frame arrives at one instant, and leaves as a frame.
     gets_frames: bool,
 }
@@ -64,6 +65,10 @@ impl<'a> QueueAnalysis<'a> {
 
         let mut senders = port.links.iter().filter_map(|link| link.from).chain([server]);
         let gets_frames = senders.all(|id| network.server(id).has_frames());
+        let gates = network.discipline(server, queue).gates();
+        let competes =
+            |other: &&Queue| gates.is_none_or(|gates| gates.overlap(queue.class, other.class));
+        let competing_queues = port.queues[..=level].iter().filter(competes).collect();
         Self {
             network,
             bounds,
@@ -74,6 +79,7 @@ impl<'a> QueueAnalysis<'a> {
             guarantee,
             service,
             inputs,
+            competing_queues,
             gets_frames,
         }
     }
@@ -83,9 +89,9 @@ impl<'a> QueueAnalysis<'a> {
         QueueAt { network, bounds, server, level }
     }
 
-    /// The hops of this class and of the higher ones.
-    fn competing_hops(&self) -> std::ops::Range<HopId> {
-        self.port.hops.start..self.queue.hops.end
+    /// The hops of this class, and of the higher ones whose gates are ever open together with its own.
+    fn competing_hops(&self) -> impl Iterator<Item = HopId> {
+        self.competing_queues.iter().flat_map(|queue| queue.hops.clone())
     }
 
     /// Where the counting of frames ends: with the busy period that the token buckets allow,
@@ -107,7 +113,7 @@ impl<'a> QueueAnalysis<'a> {
     }
 
     fn max_steps(&self) -> usize {
-        STEPS + STEPS_PER_HOP * self.competing_hops().len()
+        STEPS + STEPS_PER_HOP * self.competing_hops().count()
     }
 
     /// The queue's curves, unless the closed form already gives the same bound.
@@ -131,7 +137,7 @@ impl<'a> QueueAnalysis<'a> {
         }
 
         // A value of a curve is a sum of at most this many terms, each rounded a few times.
-        let terms = self.max_steps() + self.competing_hops().len();
+        let terms = self.max_steps() + self.competing_hops().count();
         let margin = 1.0 + 2.0 * terms as f64 * f64::EPSILON;
 
         let load = network.rates.value(self.queue.load);

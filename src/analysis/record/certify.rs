@@ -41,6 +41,7 @@ impl Recorder {
             ports: queue_delays(network, ports),
             arrivals: self.arrivals,
             shortcuts: Vec::new(),
+            schedule: None,
             bounds,
         }
     }

@@ -175,7 +175,7 @@ fn references_of_proof(proof: &mut Proof) -> References<'_> {
         Proof::Tree(tree) => {
             tree.rows.iter_mut().for_each(|weighted| references.add_tree_row(&mut weighted.row))
         }
-        Proof::Path(_) | Proof::Ports | Proof::NotCovered => {}
+        Proof::Path(_) | Proof::Ports | Proof::Schedule | Proof::NotCovered => {}
     }
     references
 }

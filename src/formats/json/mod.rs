@@ -4,6 +4,7 @@ pub(super) mod tree;
 mod writer;
 
 use super::NetworkFile;
+use super::gates::{Taprio, parse_base_time, whole_nanoseconds};
 use super::options::IdleSlope;
 use super::record::Record;
 use super::units::Quantity::{self, Data, Rate, Time};
@@ -20,22 +21,22 @@ pub use writer::to_json;
 
 /// The newest layout. A file with no `format_version` has 1; 2 adds frames and classes, and 3 a
 /// switch's least latency, best effort, gates, regulators, and requirements beyond one deadline.
-/// 4 adds the class of best effort.
+/// 4 adds the class of best effort, buffers, offsets, base times and the precision of the clocks.
 const VERSION: u32 = 4;
 
 const UNIT_KEYS: [&str; 3] = ["time_unit", "data_unit", "rate_unit"];
 /// The keys that may also be given on `network`, as the default for all servers.
 #[rustfmt::skip]
-const SERVER_KEYS: [&str; 15] = [
+const SERVER_KEYS: [&str; 18] = [
     "service_curve", "capacity", "multiplexing", "packetizer", "analysis_option", "analysis_options",
     "scheduler", "idle_slopes", "switching", "propagation", "min_latency", "best_effort_frame",
-    "best_effort_class", "gates", "ats",
+    "best_effort_class", "gates", "ats", "base_time", "clock_precision", "buffer",
 ];
 /// The keys that may stand on `network` as the default for all flows.
 #[rustfmt::skip]
-const FLOW_KEYS: [&str; 8] = [
+const FLOW_KEYS: [&str; 9] = [
     "arrival_curve", "periodic", "best_effort", "max_packet_length", "min_packet_length", "deadline",
-    "max_jitter", "priority",
+    "max_jitter", "priority", "offset",
 ];
 const ROUTE_KEYS: [&str; 4] = ["path", "paths", "multicast", "sink_deadlines"];
 /// No bound depends on these.
@@ -63,6 +64,12 @@ pub(super) fn parse(text: &str, name: &str) -> Result<NetworkFile> {
 
     reader.each(&root, "server", &header, Reader::add_server)?;
     let flows = reader.each(&root, "flow", &header, Reader::flow)?;
+    if header.states("base_time") && reader.servers.iter().all(|server| server.gates.is_none()) {
+        bail!(
+            InvalidNetwork,
+            "network: it has a base_time, and no server has gates; give them gates, or drop the base time"
+        );
+    }
 
     let own_name = header.optional("name", Json::text)?.filter(|own| !own.is_empty());
     let network = segments::choose(own_name.as_deref().unwrap_or(name), reader.servers, flows)?;
@@ -273,6 +280,8 @@ impl Reader {
         server.propagation = object.quantity("propagation", Time)?.unwrap_or(0.0);
 
         server.min_latency = object.quantity("min_latency", Time)?;
+        server.clock_precision = object.quantity("clock_precision", Time)?;
+        server.buffer = object.quantity("buffer", Data)?;
         server.best_effort = object.quantity("best_effort_frame", Data)?.unwrap_or(0.0);
 
         let class = object.optional("best_effort_class", |class| parse_priority(&class.text()?))?;
@@ -358,6 +367,7 @@ impl Reader {
         self.account_for_type(&object, place)?;
         flow.deadline = object.quantity("deadline", Time)?;
         flow.max_jitter = object.quantity("max_jitter", Time)?;
+        flow.offset = object.quantity("offset", Time)?;
         object
             .with_units("sink_deadlines", |list, units| read_deadlines(list, units, &mut flow))?;
         flow.min_frame = object.quantity("min_packet_length", Data)?.unwrap_or(0.0);
@@ -471,6 +481,23 @@ fn read_deadlines(list: &Json, units: Units, flow: &mut Flow) -> Result<()> {
     Ok(())
 }
 
+/// A base time that is given on `network` applies only to the servers that have gates.
+fn read_gates(object: &Object, server: &mut Server) -> Result<()> {
+    let base_time = object.with_units("base_time", |time, units| match time {
+        Json::Text(text) if text.ends_with("ns") => parse_base_time(text),
+        _ => whole_nanoseconds(time.quantity(Time, units)?),
+    })?;
+
+    match object.optional("gates", |list| Taprio::parse(&list.text()?))? {
+        Some(taprio) => {
+            server.base_time = taprio.base_time(base_time, server.clock_precision.is_some())?;
+            server.gates = Some(taprio.list);
+        }
+        None => server.base_time = base_time.filter(|_| object.states("base_time")),
+    }
+    Ok(())
+}
+
 /// Sets a server's scheduler and idle slopes, and returns whether the file says how it serves.
 fn read_classes(object: &Object, server: &mut Server) -> Result<bool> {
     let scheduler = object.optional("scheduler", |value| parse_scheduler(&value.text()?))?;
@@ -492,7 +519,7 @@ fn read_classes(object: &Object, server: &mut Server) -> Result<bool> {
     })?;
     server.idle_slopes = slopes.filter(|_| !opts_out).unwrap_or_default();
 
-    server.gates = object.optional("gates", |list| list.text()?.parse())?;
+    read_gates(object, server)?;
     let regulators = object.optional("ats", |classes| {
         let classes: Vec<String> = classes.items().iter().map(Json::text).collect::<Result<_>>()?;
         if classes.is_empty() {

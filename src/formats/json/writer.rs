@@ -33,7 +33,8 @@ fn least_format(network: &Network) -> u32 {
 }
 
 fn least_format_of_server(server: &Server) -> u32 {
-    if best_effort_class(server).is_some() {
+    let has_clock = server.clock_precision.is_some() || server.base_time.is_some();
+    if best_effort_class(server).is_some() || has_clock || server.buffer.is_some() {
         4
     } else if server.min_latency.is_some()
         || server.best_effort > 0.0
@@ -92,6 +93,9 @@ fn server(server: &Server, packetizer: bool) -> Value {
         "best_effort_class": best_effort_class(server),
         "idle_slopes": (!idle_slopes.is_empty()).then_some(idle_slopes),
         "gates": server.gates.as_ref().map(ToString::to_string),
+        "base_time": server.base_time.map(|time| format!("{time}ns")),
+        "clock_precision": server.clock_precision,
+        "buffer": server.buffer,
         "ats": (!regulated.is_empty()).then_some(regulated),
     }))
 }
@@ -117,6 +121,7 @@ fn flow(network: &Network, flow: &Flow) -> Value {
         "multicast": (!branches.is_empty()).then_some(branches),
         "arrival_curve": (periodic.is_none() && !flow.is_best_effort).then(|| json!({"bursts": bursts, "rates": rates})),
         "periodic": periodic,
+        "offset": flow.offset,
         "max_packet_length": flow.max_frame,
         "min_packet_length": (flow.min_frame > 0.0).then_some(flow.min_frame),
         "priority": (flow.priority > 0).then_some(flow.priority),

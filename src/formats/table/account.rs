@@ -38,8 +38,9 @@ impl Sheet {
 
         match self.kind {
             Kind::Streams => {
-                let has_size =
-                    is_number(own(Meaning::MaxFrame)) || is_number(own(Meaning::Payload));
+                let has_size = [Meaning::MaxFrame, Meaning::Payload, Meaning::Message]
+                    .into_iter()
+                    .any(|size| is_number(own(size)));
                 let has_route =
                     has_ends || own(Meaning::Path).contains([' ', '>', '|', ',', ';', '→']);
                 (has_size && has_route) || (numbers_in(row) >= 1 && nodes_in(row, topology) >= 2)

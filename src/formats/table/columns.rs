@@ -25,6 +25,10 @@ pub(super) enum Meaning {
     MinFrame,
     Payload,
     MinPayload,
+    /// The size of a message, which is split into frames.
+    Message,
+    Offset,
+    RedundancyGroup,
     Frames,
     Class,
     Pcp,
@@ -45,7 +49,13 @@ pub(super) enum Meaning {
     MinLatency,
     IdleSlope(u8),
     Gates,
+    BaseTime,
+    ClockPrecision,
     Regulators,
+    Buffer,
+    /// The name of the port on the node that a link comes from, and of the port on the other node.
+    Interface,
+    ToInterface,
 }
 
 /// Each meaning's usual headers, with letters and digits alone. The first is its own.
@@ -79,6 +89,9 @@ const OF_STREAMS: &Headers = &[
         "numberofframes", "numframes", "framecount", "packets", "packetsperperiod", "packetspercycle",
         "packetsperinterval", "packetsperbag",
     ]),
+    (Meaning::Message, &["message", "messagesize", "messagelength"]),
+    (Meaning::Offset, &["offset", "releaseoffset", "transmitoffset"]),
+    (Meaning::RedundancyGroup, &["redundancygroup"]),
     (Meaning::Class, &["priority", "class", "trafficclass", "tc", "prio"]),
     (Meaning::Pcp, &["pcp", "vlanpcp", "prioritycodepoint", "vlanpriority", "vlanprio", "8021p", "prioritypcp", "pcppriority"]),
     (Meaning::Deadline, &["deadline", "maxlatency"]),
@@ -104,7 +117,12 @@ const OF_LINKS: &Headers = &[
     (Meaning::IdleSlope(6), &["idleslope6", "idleslopea"]), (Meaning::IdleSlope(7), &["idleslope7"]),
     (Meaning::CutThrough, &["cutthrough"]),
     (Meaning::Gates, &["gates"]),
+    (Meaning::BaseTime, &["basetime"]),
+    (Meaning::ClockPrecision, &["clockprecision"]),
     (Meaning::Regulators, &["ats"]),
+    (Meaning::Buffer, &["buffer", "buffersize"]),
+    (Meaning::Interface, &["interface", "frominterface", "iface", "dev"]),
+    (Meaning::ToInterface, &["tointerface"]),
     (Meaning::Id, &["id", "name", "link", "linkid"]),
 ];
 
@@ -146,9 +164,10 @@ impl Kind {
         }
     }
 
-    fn meaning_of(self, stem: &str) -> Option<Meaning> {
-        let mut headers = self.headers().iter();
-        headers.find(|(_, names)| names.contains(&stem)).map(|&(meaning, _)| meaning)
+    /// Only "message" has two meanings. With no unit it is first taken for a label.
+    fn meanings_of(self, stem: &str) -> impl Iterator<Item = Meaning> {
+        let headers = self.headers().iter();
+        headers.filter(move |(_, names)| names.contains(&stem)).map(|&(meaning, _)| meaning)
     }
 
     /// The header to suggest for a meaning.
@@ -162,6 +181,11 @@ impl Kind {
             Meaning::MinPayload => "min_payload",
             Meaning::Class => "class",
             Meaning::OnWire => "on_wire",
+            Meaning::Message => "message_bytes",
+            Meaning::RedundancyGroup => "redundancy_group",
+            Meaning::BaseTime => "base_time",
+            Meaning::ClockPrecision => "clock_precision",
+            Meaning::ToInterface => "to_interface",
             Meaning::CutThrough => "cut_through",
             Meaning::IdleSlope(_) => "idle_slope_N",
             _ => own.map_or("", |(_, names)| names[0]),
@@ -201,7 +225,8 @@ impl Meaning {
             Period | Deadline | Jitter | MaxJitter | Propagation | Latency | MinLatency => {
                 Some(Quantity::Time)
             }
-            MaxFrame | MinFrame | Payload | MinPayload => Some(Quantity::Data),
+            Offset | BaseTime | ClockPrecision => Some(Quantity::Time),
+            MaxFrame | MinFrame | Payload | MinPayload | Message | Buffer => Some(Quantity::Data),
             Rate | IdleSlope(_) => Some(Quantity::Rate),
             _ => None,
         }
@@ -210,7 +235,10 @@ impl Meaning {
     /// Whether a bound can be too low if its column is not read.
     fn is_weighty(self) -> bool {
         use Meaning::*;
-        !matches!(self, Name | Id | Source | Sink | Type | Fixed | Forwards | OnWire)
+        let is_a_name = matches!(self, Name | Id | Source | Sink | Interface | ToInterface);
+
+        // Many labels look like "message", and a size in such a column has a unit that gives it away.
+        !is_a_name && !matches!(self, Type | Fixed | Forwards | OnWire | Message)
     }
 }
 
@@ -275,13 +303,9 @@ pub(super) fn is_weighty(header: &str) -> bool {
 impl Column {
     pub fn new(header: &str, kind: Kind) -> Self {
         let whole = folded(&header.replace("bit/s", "bps"));
-        let mut column = Self {
-            header: header.into(),
-            meaning: kind.meaning_of(&whole),
-            unit: None,
-            stem: whole,
-            is_ignored: false,
-        };
+        let meaning = kind.meanings_of(&whole).next();
+        let mut column =
+            Self { header: header.into(), meaning, unit: None, stem: whole, is_ignored: false };
         if column.meaning.is_some() {
             return column;
         }
@@ -298,7 +322,7 @@ impl Column {
 
             for stem in [&whole[..at], whole[..at].trim_end_matches("in")] {
                 let fits = |meaning: &Meaning| meaning.quantity() == Some(quantity);
-                if let Some(meaning) = kind.meaning_of(stem).filter(fits) {
+                if let Some(meaning) = kind.meanings_of(stem).find(fits) {
                     column.meaning = Some(meaning);
                     column.unit = Some(unit);
                     column.stem = stem.into();
@@ -366,7 +390,7 @@ pub(super) fn is_same_header(one: &str, other: &str) -> bool {
 }
 
 /// The last unit that a header names after its first word.
-fn unit_in(header: &str) -> Option<(Quantity, Unit)> {
+pub(super) fn unit_in(header: &str) -> Option<(Quantity, Unit)> {
     let plain = header.to_lowercase().replace("bit/s", "bps").replace("(s)", "");
     words(&plain).iter().skip(1).rev().find_map(|word| unit_of(word))
 }

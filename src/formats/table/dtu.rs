@@ -13,7 +13,7 @@ use crate::formats::text::read_text;
 use crate::formats::units::{Quantity, Unit};
 use crate::formats::vocabulary::folded;
 use crate::network::Shaper;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 const HEADER: [&str; 8] = [
     "PCP",
@@ -95,6 +95,14 @@ pub(super) fn set_units(
         }
     }
     Ok(())
+}
+
+/// The `config.ini` that gives the units of a stream table, if the table is of this format and has one.
+pub(in crate::formats) fn units_file_of(streams: &Path) -> Option<PathBuf> {
+    let config = Some(streams.with_file_name(CONFIG))
+        .filter(|config| config.is_file() && streams.is_file())?;
+    let text = read_text(streams, crate::formats::text::MAX_BYTES).ok()?;
+    super::streams_in(&text, &ReadOptions::default()).filter(has_its_header).and(Some(config))
 }
 
 /// The keys of an INI file, with their values.

@@ -88,7 +88,7 @@ fn missing(columns: &[Column], kind: Kind) -> Vec<&'static str> {
             (has(Name) || has(Id), "name"),
             (has(Path) || (has(Source) && has(Sink)), "path (or source and destination)"),
             (has(Period), "period"),
-            (has(MaxFrame) || has(Payload), "max_frame_bytes"),
+            (has(MaxFrame) || has(Payload) || has(Meaning::Message), "max_frame_bytes"),
         ],
     };
     required.iter().filter(|(is_there, _)| !is_there).map(|&(_, name)| name).collect()

@@ -4,12 +4,12 @@ use super::columns::Meaning;
 use super::grid::Row;
 use super::sheet::Sheet;
 use crate::error::{At, Result, bail};
-use crate::formats::gates::parse_classes;
+use crate::formats::gates::{Taprio, parse_base_time, parse_classes, whole_nanoseconds};
 use crate::formats::record::Record;
-use crate::formats::units::Unit;
+use crate::formats::units::{Quantity, Unit};
 use crate::formats::vocabulary::parse_flag;
 use crate::formats::{IdleSlope, ReadOptions};
-use crate::network::{CLASSES, GateList, NodeId, PortId, Topology};
+use crate::network::{CLASSES, NodeId, PortId, Topology};
 use rustc_hash::FxHashMap;
 
 /// What a table of links says about a port. The options supply the rest.
@@ -21,7 +21,13 @@ pub(super) struct PortSettings {
     pub min_latency: Option<f64>,
     pub cut_through: Option<bool>,
     pub idle_slopes: [Option<IdleSlope>; CLASSES],
-    pub gates: Option<GateList>,
+    pub gates: Option<Taprio>,
+    pub base_time: Option<u64>,
+    pub clock_precision: Option<f64>,
+    pub buffer: Option<f64>,
+    /// The port's name on its node, and that of the port in the other direction.
+    pub interface: Option<String>,
+    pub to_interface: Option<String>,
     pub regulators: Option<[bool; CLASSES]>,
     /// Whether its row also holds for the other direction. A station then gets no latency from it.
     pub serves_both_directions: bool,
@@ -46,10 +52,45 @@ impl Links {
             if links.topology.find_port(written.to, written.from).is_none() {
                 links.topology.port(written.to, written.from);
                 links.settings[forth].serves_both_directions = true;
-                links.settings.push(links.settings[forth].clone());
+                links.settings.push(PortSettings {
+                    interface: None,
+                    to_interface: None,
+                    ..links.settings[forth].clone()
+                });
             }
         }
+        links.name_interfaces()?;
         Ok(links)
+    }
+
+    /// Gives each port the `to_interface` of its other direction, and refuses names that contradict each other.
+    fn name_interfaces(&mut self) -> Result<()> {
+        let mut taken = FxHashMap::default();
+        for (at, port) in self.topology.ports.iter().enumerate() {
+            let node = self.topology.name(port.from);
+            let back = self.topology.find_port(port.to, port.from);
+            let from_the_other_row =
+                back.and_then(|back| self.settings[back.0].to_interface.clone());
+
+            let name = match (self.settings[at].interface.take(), from_the_other_row) {
+                (Some(one), Some(other)) if one != other => bail!(
+                    InvalidNetwork,
+                    "the port of \"{node}\" to \"{}\" is named both \"{one}\" and \"{other}\"; keep one",
+                    self.topology.name(port.to)
+                ),
+                (one, other) => one.or(other),
+            };
+            if let Some(name) =
+                name.as_ref().filter(|&name| taken.insert((port.from, name.clone()), ()).is_some())
+            {
+                bail!(
+                    InvalidNetwork,
+                    "two ports of \"{node}\" have the interface \"{name}\"; give each its own"
+                );
+            }
+            self.settings[at].interface = name;
+        }
+        Ok(())
     }
 
     /// A row holds for one direction.
@@ -109,7 +150,12 @@ fn settings(sheet: &Sheet, row: &Row) -> Result<PortSettings> {
         latency: sheet.number(row, Meaning::Latency)?,
         min_latency: sheet.number(row, Meaning::MinLatency)?,
         cut_through: sheet.optional(row, Meaning::CutThrough, parse_flag)?,
-        gates: sheet.optional(row, Meaning::Gates, |cell| cell.parse().at(&port))?,
+        gates: sheet.optional(row, Meaning::Gates, |cell| Taprio::parse(cell).at(&port))?,
+        base_time: base_time(sheet, row)?,
+        clock_precision: sheet.number(row, Meaning::ClockPrecision)?,
+        buffer: sheet.number(row, Meaning::Buffer)?,
+        interface: sheet.optional(row, Meaning::Interface, |cell| Ok(cell.into()))?,
+        to_interface: sheet.optional(row, Meaning::ToInterface, |cell| Ok(cell.into()))?,
         regulators: sheet
             .optional(row, Meaning::Regulators, |cell| parse_classes(cell).at(&port))?,
         ..PortSettings::default()
@@ -122,6 +168,20 @@ fn settings(sheet: &Sheet, row: &Row) -> Result<PortSettings> {
         *slope = idle_slope(sheet, row, Meaning::IdleSlope(class))?;
     }
     Ok(settings)
+}
+
+/// A base time in nanoseconds. Text in that unit is read digit by digit, because it may be a date since 1970.
+fn base_time(sheet: &Sheet, row: &Row) -> Result<Option<u64>> {
+    let text = sheet.text(row, Meaning::BaseTime);
+    let unit = sheet.place_of(Meaning::BaseTime).and_then(|at| sheet.columns[at].unit);
+    let is_in_nanoseconds = text.ends_with("ns") || unit == Unit::parse("ns", Quantity::Time).ok();
+    let has_only_digits = text.trim_end_matches("ns").trim_end().parse::<u64>().is_ok();
+    if is_in_nanoseconds && has_only_digits && !sheet.is_stored_as_number(row, Meaning::BaseTime) {
+        return sheet.optional(row, Meaning::BaseTime, parse_base_time);
+    }
+
+    let seconds = sheet.number(row, Meaning::BaseTime)?;
+    sheet.read(row, Meaning::BaseTime, |_| seconds.map(whole_nanoseconds).transpose())
 }
 
 /// A rate or a percentage. A spreadsheet stores 20 % as the number 0.2.

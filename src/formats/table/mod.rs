@@ -13,15 +13,18 @@ mod grid;
 mod guess;
 mod header;
 mod links;
+mod message;
 mod paths;
 mod plant;
 mod rewrite;
+mod rewrite_links;
 mod shaper;
 mod sheet;
 mod streams;
 mod test_case;
 
 mod traffic;
+pub(crate) mod tsnkit;
 mod workbook;
 
 use super::ReadOptions;
@@ -35,10 +38,9 @@ use sheet::Sheet;
 use std::path::Path;
 
 pub(super) use columns::parse_mapping;
+pub(super) use dtu::units_file_of;
 pub(crate) use plant::Plant;
-#[cfg(feature = "cli")]
-pub(crate) use test_case::is_part_of_test_case;
-pub(super) use test_case::is_test_case;
+pub(super) use test_case::{is_part_of_test_case, is_test_case};
 
 pub(super) use workbook::is_workbook;
 
@@ -47,6 +49,8 @@ pub(crate) struct Table {
     pub plant: Plant,
     /// Whether it was made from a file of another format, so that its links exist in no table yet.
     pub is_converted: bool,
+    /// Whether it is an instance of tsnkit, whose clocks are exact.
+    pub is_of_tsnkit: bool,
     /// What it was read from, to be written again.
     sheet: Sheet,
     links: Option<Links>,
@@ -56,6 +60,7 @@ pub(crate) struct Table {
 impl Table {
     /// The stream table in a file, a workbook or a folder.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
+        let options = &tsnkit::with_its_topology(path, options);
         if is_test_case(path) {
             return from_test_case(path, options);
         }
@@ -117,6 +122,9 @@ fn from_text_with(
     links: Option<Links>,
     options: &ReadOptions,
 ) -> Result<Option<Table>> {
+    if tsnkit::is_task(text) {
+        return tsnkit::table(text, options).map(Some);
+    }
     let Some(mut sheet) = streams_in(text, options) else { return Ok(None) };
     let mut record = Record::default();
     let is_of_dtu = dtu::has_its_header(&sheet);
@@ -165,11 +173,11 @@ pub(super) fn from_test_case(folder: &Path, options: &ReadOptions) -> Result<Tab
     read(streams, Some(links), options, record)
 }
 
+/// Whether a file is of a format that `design` writes as both a table of streams and one of links.
 #[cfg(feature = "cli")]
-pub(crate) fn is_xml(path: &Path) -> bool {
-    read_unpacked(path)
-        .and_then(|bytes| decode(&bytes))
-        .is_ok_and(|text| text.trim_start().starts_with('<'))
+pub(crate) fn is_converted(path: &Path) -> bool {
+    let text = read_unpacked(path).and_then(|bytes| decode(&bytes));
+    text.is_ok_and(|text| text.trim_start().starts_with('<') || tsnkit::is_task(&text))
 }
 
 /// Whether a text starts with the whole header of a stream table.
@@ -214,6 +222,12 @@ fn read(
     options: &ReadOptions,
     mut record: Record,
 ) -> Result<Table> {
+    if options.schedule.is_some() {
+        bail!(
+            Usage,
+            "--schedule is for a task file of tsnkit; give a stream table the column offset, and its links the column gates"
+        );
+    }
     if options.links.is_some() && own_links.is_some() {
         record.warn("--links is read in place of the links that came with the streams");
     }
@@ -240,7 +254,14 @@ fn read(
                 .warn(format_args!("--column names \"{header}\", and no table has such a column"));
         }
     }
-    Ok(Table { plant, is_converted: false, sheet, links, options: options.clone() })
+    Ok(Table {
+        plant,
+        is_converted: false,
+        is_of_tsnkit: false,
+        sheet,
+        links,
+        options: options.clone(),
+    })
 }
 
 fn read_links(path: &Path, options: &ReadOptions, record: &mut Record) -> Result<Links> {
@@ -256,6 +277,9 @@ fn read_links(path: &Path, options: &ReadOptions, record: &mut Record) -> Result
     let text = decode(&bytes)?;
     if text.trim_start().starts_with('{') {
         return test_case::links(path, options, record);
+    }
+    if tsnkit::is_topology(&text) {
+        return tsnkit::links(&text, options, record);
     }
     if dtu::is_topology(&text) {
         return dtu::links(&text, options, record);

@@ -7,10 +7,11 @@ use crate::formats::assumptions::{Overhead, Stated};
 use crate::formats::record::Record;
 use crate::formats::{NetworkFile, ReadOptions};
 use crate::network::{
-    Branch, CLASSES, DirectedLink, Flow, NodeId, PhysicalNetwork, PortId, Reached, Scheduler,
-    Server, Shaper, Stream, Topology,
+    Branch, CLASSES, DirectedLink, Flow, GateList, NodeId, PhysicalNetwork, PortId, Reached,
+    Scheduler, Server, Shaper, Stream, Topology,
 };
 use rustc_hash::FxHashMap;
+use std::collections::BTreeMap;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Plant {
@@ -22,6 +23,8 @@ pub(crate) struct Plant {
     pub has_links: bool,
     /// Whether the ports serve by priority.
     pub has_classes: bool,
+    /// The greatest precision that the options or the links give.
+    pub clock_precision: Option<f64>,
     pub options: ReadOptions,
     /// The class of traffic that the table does not list.
     pub best_effort_class: u8,
@@ -59,6 +62,7 @@ impl Plant {
             (0..plant.topology.ports.len()).map(|port| plant.server(PortId(port)).map(Some));
         Ok(PhysicalNetwork {
             servers: servers.collect::<Result<_>>()?,
+            interfaces: plant.interfaces(),
             topology: plant.topology,
             streams: plant.streams,
         })
@@ -84,10 +88,57 @@ impl Plant {
         }
 
         let servers = servers.into_iter().map(Result::ok).collect();
-        Ok(PhysicalNetwork { topology: self.topology.clone(), servers, streams })
+        Ok(PhysicalNetwork {
+            topology: self.topology.clone(),
+            servers,
+            streams,
+            interfaces: self.interfaces(),
+        })
+    }
+
+    fn interfaces(&self) -> BTreeMap<PortId, String> {
+        let named =
+            |(port, settings): (PortId, &PortSettings)| Some((port, settings.interface.clone()?));
+        self.topology.port_ids().zip(&self.settings).filter_map(named).collect()
+    }
+
+    /// A port's gates and their base time. The flag's base time applies only where there are gates.
+    fn gates_of(&self, settings: &PortSettings) -> Result<(Option<GateList>, Option<u64>)> {
+        let is_synchronised = self.clock_precision.is_some();
+        let (taprio, base_time) = match (settings.gates.clone(), self.options.taprio()) {
+            (Some(own), _) => {
+                let base_time = own.base_time(settings.base_time, is_synchronised)?;
+                (own, base_time.or(self.options.base_time))
+            }
+            (None, Some(usual)) => {
+                let base_time = usual.base_time(self.options.base_time, is_synchronised)?;
+                (usual, settings.base_time.or(base_time))
+            }
+            (None, None) if settings.base_time.is_some() => {
+                bail!(
+                    Usage,
+                    "it has a base time and no gates; give it gates in the column gates or with --gates, or drop the base time"
+                )
+            }
+            (None, None) => return Ok((None, None)),
+        };
+        Ok((Some(taprio.list), base_time))
     }
 
     pub fn network_file(&self, name: &str) -> Result<NetworkFile> {
+        let has_gates =
+            self.options.gates.is_some() || self.settings.iter().any(|port| port.gates.is_some());
+        if self.options.base_time.is_some() && !has_gates {
+            bail!(
+                Usage,
+                "--base-time says when gates start, and no port has any; give --gates or the column gates, or drop it"
+            );
+        }
+        for (port, settings) in self.topology.port_ids().zip(&self.settings) {
+            self.gates_of(settings)
+                .at(format_args!("port \"{}\"", self.topology.names_along(&[port]).join("->")))?;
+        }
+
         let physical = self.routed_network()?;
         let (network, server_ids) = physical.network_and_server_ids(name)?;
         let file = NetworkFile::with_stated(network, self.record.clone(), self.stated());
@@ -175,7 +226,7 @@ impl Plant {
             );
         }
 
-        let gates = settings.gates.as_ref().or(options.gates.as_ref()).cloned();
+        let (gates, base_time) = self.gates_of(&settings).at(format_args!("port \"{name}\""))?;
         let regulators =
             settings.regulators.unwrap_or(options.regulators).map(|class| class && from.is_switch);
         if !self.has_classes && (gates.is_some() || regulators.contains(&true)) {
@@ -193,6 +244,9 @@ impl Plant {
 
         Ok(Server {
             gates,
+            base_time,
+            clock_precision: self.clock_precision,
+            buffer: settings.buffer,
             regulators,
             min_latency: (latency > 0.0).then_some(least),
             propagation: settings.propagation.unwrap_or(0.0),

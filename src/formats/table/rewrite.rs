@@ -1,19 +1,16 @@
-//! The user's tables again, with other paths, classes and idle slopes, and every other cell kept.
+//! The user's stream table again, with other paths, classes and offsets, and every other cell kept.
 
-use super::columns::{Column, Kind, Meaning};
+use super::Table;
+use super::columns::{Column, Meaning};
 use super::grid::{Cell, Row};
 use super::paths::{PathStyle, destinations};
 use super::sheet::Sheet;
-use super::{Table, made_up};
 use crate::formats::ReadOptions;
 use crate::formats::cell::escape;
-use crate::network::CLASSES;
-use crate::network::{Branch, Stream};
-use crate::network::{NodeId, PortId, Topology};
-use crate::network::{PhysicalNetwork, Scheduler};
+use crate::network::{Branch, NANOSECONDS, NodeId, PhysicalNetwork, Scheduler, Stream, Topology};
 
 impl Row {
-    fn set(&mut self, column: usize, text: &str) {
+    pub(super) fn set(&mut self, column: usize, text: &str) {
         self.cells.resize(self.cells.len().max(column + 1), Cell::default());
         self.cells[column] = Cell::text(text);
     }
@@ -22,7 +19,12 @@ impl Row {
 impl Sheet {
     /// The place of a column. A missing one is added after the others, under a header that the
     /// options neither ignore nor give another meaning.
-    fn column_for(&mut self, meaning: Meaning, header: &str, options: &ReadOptions) -> usize {
+    pub(super) fn column_for(
+        &mut self,
+        meaning: Meaning,
+        header: &str,
+        options: &ReadOptions,
+    ) -> usize {
         self.place_of(meaning).unwrap_or_else(|| {
             let headers = [header].into_iter().chain(self.kind.synonyms(meaning).iter().copied());
             let mut columns = headers.map(|header| Column::as_told(header, self.kind, options));
@@ -36,7 +38,7 @@ impl Sheet {
 
     /// The table as CSV with its own separator. No cell is written so that a spreadsheet would run it as a
     /// formula.
-    fn to_csv(&self) -> String {
+    pub(super) fn to_csv(&self) -> String {
         let headers: Vec<&str> = self.columns.iter().map(|column| column.header.as_str()).collect();
         let header = Row::of_texts(self.header_number, &headers);
         let mut rows: Vec<&Row> =
@@ -70,7 +72,7 @@ impl Sheet {
 }
 
 /// A stored number such as 1.125 gets a fourth decimal, since as text its point could mark thousands.
-fn as_text(cell: &Cell) -> String {
+pub(super) fn as_text(cell: &Cell) -> String {
     let number = cell.text.trim_end_matches(|c: char| !c.is_ascii_digit());
     let decimals = number.split_once('.').map_or(0, |(_, decimals)| decimals.len());
     if cell.is_number && decimals == 3 {
@@ -122,6 +124,11 @@ impl Table {
                     self.set_class(&mut row, column, given, stream);
                 }
 
+                if stream.flow.offset != given.flow.offset {
+                    let column = sheet.column_for(Meaning::Offset, "offset", options);
+                    let offset = stream.flow.offset.map(|offset| format!("{}ns", (offset * NANOSECONDS).round()));
+                    row.set(column, &offset.unwrap_or_default());
+                }
                 let nodes = designed.topology.names_along(path);
                 let is_as_given = given_branch.path == branch.path;
                 rows.push(Written { place: branch.row, row, nodes, is_as_given });
@@ -235,60 +242,5 @@ impl Table {
             }
         }
         row
-    }
-
-    /// The table of links, with a row for each direction and the idle slopes of `designed`.
-    pub fn links_csv(&self, designed: &PhysicalNetwork) -> String {
-        let topology = &designed.topology;
-        let options = &self.options;
-        let blank = || made_up(&["from", "to"], Vec::new(), Kind::Links, &ReadOptions::default());
-        let given = self.links.as_ref().map_or_else(blank, |links| links.sheet.clone());
-        let mut sheet = Sheet { rows: Vec::new(), ..given.clone() };
-        let from_column = sheet.column_for(Meaning::Source, "from", options);
-        let to_column = sheet.column_for(Meaning::Sink, "to", options);
-
-        let row_between = |from: &str, to: &str| {
-            given.rows.iter().find(|row| (row.text(from_column), row.text(to_column)) == (from, to))
-        };
-        for ((port, server), id) in
-            topology.ports.iter().zip(&designed.servers).zip((0..).map(PortId))
-        {
-            let from = topology.name(port.from);
-            let to = topology.name(port.to);
-            let known = row_between(from, to).or_else(|| row_between(to, from));
-            let mut row = known.cloned().unwrap_or_else(|| Row::of_texts(usize::MAX, &[]));
-            row.set(from_column, from);
-            row.set(to_column, to);
-
-            // In a row for one direction, a latency or cut-through would hold for a station too.
-            let serves_both_directions = self.plant.settings_of(id).serves_both_directions;
-            if let Some(column) = sheet
-                .place_of(Meaning::CutThrough)
-                .filter(|_| serves_both_directions && !topology.nodes[port.to.0].is_switch)
-            {
-                row.set(column, "no");
-            }
-            if serves_both_directions && !topology.nodes[port.from.0].is_switch {
-                let latencies =
-                    [Meaning::Latency, Meaning::MinLatency].map(|meaning| sheet.place_of(meaning));
-                latencies.into_iter().flatten().for_each(|column| row.set(column, ""));
-            }
-
-            for class in (0..CLASSES as u8).rev() {
-                if let Some(slope) =
-                    server.as_ref().and_then(|server| server.idle_slopes[usize::from(class)])
-                {
-                    let column = sheet.column_for(
-                        Meaning::IdleSlope(class),
-                        &format!("idle_slope_{class}"),
-                        options,
-                    );
-                    let rate = Cell { text: format!("{}kbps", slope / 1e3), ..Cell::number(slope) };
-                    row.set(column, &as_text(&rate));
-                }
-            }
-            sheet.rows.push(row);
-        }
-        sheet.to_csv()
     }
 }

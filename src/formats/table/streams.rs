@@ -43,6 +43,17 @@ pub(super) fn read(
         bail!(Syntax, "the table of links has no row; list the cables");
     }
 
+    let precisions = settings.iter().filter_map(|port| port.clock_precision);
+    let clock_precision = precisions.chain(options.clock_precision).reduce(f64::max);
+    let has_offset = |row: &&Row| !sheet.text(row, Meaning::Offset).is_empty();
+    if let Some(row) = sheet.rows.iter().find(has_offset).filter(|_| clock_precision.is_none()) {
+        bail!(
+            Usage,
+            "{}: an offset needs synchronised clocks; say by how much they can differ, as in --clock-precision 100ns, or take phases as free with --ignore-column",
+            sheet.place(row, Meaning::Offset)
+        );
+    }
+
     let paths = sheet.rows.iter().map(|row| sheet.text(row, Meaning::Path));
     let mut reader = Reader {
         sheet,
@@ -70,6 +81,7 @@ pub(super) fn read(
         settings,
         streams: reader.streams,
         has_links,
+        clock_precision,
         has_classes: sheet.has(Meaning::Class) || sheet.has(Meaning::Pcp),
         options: options.clone(),
         best_effort_class: traffic::best_effort_class(sheet, options),
@@ -159,6 +171,8 @@ impl<'a> Reader<'a> {
             source,
             branches,
             is_fixed: sheet.read(row, Meaning::Fixed, parse_flag)?,
+            redundancy_group: sheet
+                .optional(row, Meaning::RedundancyGroup, |cell| Ok(cell.into()))?,
             shaper: sheet.read(row, Meaning::Type, Shaper::of_type)?,
             row: place,
             place: row.place(),
@@ -170,8 +184,11 @@ impl<'a> Reader<'a> {
     fn check_same_numbers(&self, name: &str, first: &Row, row: &Row) -> Result<()> {
         use Meaning::*;
         let sheet = self.sheet;
-        let numbers = [Period, Jitter, MaxJitter, MaxFrame, MinFrame, Payload, MinPayload];
-        for meaning in numbers.into_iter().chain([OnWire, Frames, Class, Pcp, Type, Fixed]) {
+        let numbers =
+            [Period, Jitter, MaxJitter, MaxFrame, MinFrame, Payload, MinPayload, Message, Offset];
+        for meaning in
+            numbers.into_iter().chain([OnWire, Frames, Class, Pcp, Type, Fixed, RedundancyGroup])
+        {
             let text = sheet.text(row, meaning);
             let of_first = sheet.text(first, meaning);
             sheet.claim(row, meaning);

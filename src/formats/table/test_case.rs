@@ -21,7 +21,7 @@ const ROUTES: &str = "routes.json";
 const UNREAD: [(&str, &str); 3] = [
     ("switch_config.json", "give its shapers with --idle-slope"),
     ("gcls.json", "give its gate lists with --gates"),
-    ("schedules.json", "release offsets are not covered"),
+    ("schedules.json", "give its offsets in the column offset of a stream table"),
 ];
 /// Files with these endings are documents, which describe no network.
 const DOCUMENTS: [&str; 8] = ["md", "txt", "pdf", "png", "jpg", "svg", "html", "dot"];
@@ -38,8 +38,7 @@ pub(in crate::formats) fn is_test_case(path: &Path) -> bool {
     path.join(TOPOLOGY).is_file() && path.join(STREAMS).is_file()
 }
 
-#[cfg(feature = "cli")]
-pub(crate) fn is_part_of_test_case(file: &Path) -> bool {
+pub(in crate::formats) fn is_part_of_test_case(file: &Path) -> bool {
     [TOPOLOGY, STREAMS, ROUTES].iter().any(|name| file.ends_with(name))
 }
 

@@ -2,6 +2,7 @@
 
 use super::columns::Meaning;
 use super::grid::Row;
+use super::message::{USUAL_PAYLOAD, split};
 use super::sheet::Sheet;
 use crate::error::{Result, bail};
 use crate::formats::ReadOptions;
@@ -51,13 +52,19 @@ fn sizes(sheet: &Sheet, row: &Row, frame: Meaning, payload: Meaning) -> Result<[
 pub(super) fn flow(sheet: &Sheet, row: &Row, name: &str, options: &ReadOptions) -> Result<Flow> {
     let size_column =
         if sheet.has(Meaning::MaxFrame) { Meaning::MaxFrame } else { Meaning::Payload };
+    let is_on_wire = sheet.read(row, Meaning::OnWire, parse_flag)?;
+    let framing = FRAMING + if is_on_wire { USUAL_OVERHEAD } else { 0.0 };
+    let message = sheet.number(row, Meaning::Message)?;
+    let by_message = message.map(|message| message.min(USUAL_PAYLOAD) + framing);
+
     let largest = sizes(sheet, row, Meaning::MaxFrame, Meaning::Payload)?;
-    let largest =
-        sheet.read(row, size_column, |_| match largest.into_iter().flatten().reduce(f64::max) {
+    let largest = sheet.read(row, size_column, |_| {
+        match largest.into_iter().flatten().reduce(f64::max).or(by_message) {
             None => bail!(Syntax, "the cell is empty; fill it in"),
             Some(0.0) => bail!(InvalidNetwork, "it is 0; give a value above that"),
             Some(size) => Ok(size),
-        })?;
+        }
+    })?;
 
     let least = sizes(sheet, row, Meaning::MinFrame, Meaning::MinPayload)?;
     let least = least.into_iter().flatten().reduce(f64::min).unwrap_or(0.0);
@@ -67,23 +74,35 @@ pub(super) fn flow(sheet: &Sheet, row: &Row, name: &str, options: &ReadOptions) 
         });
     }
 
-    let is_on_wire = sheet.read(row, Meaning::OnWire, parse_flag)?;
+    // A message is released at once, so the bound of its frames holds for the last of them.
+    let split = message.map(|message| split(sheet, row, message, largest - framing)).transpose()?;
+    let least = split.map_or(least, |split| least.min(split.rest + framing));
+
     let on_the_line = |size, options| if is_on_wire { size } else { on_the_line(size, options) };
     let frame = on_the_line(largest, options);
-    let mut flow = match periodic(sheet, row)? {
+    let mut flow = match periodic(sheet, row, split.map_or(1, |split| split.frames))? {
         Some(periodic) => Flow::periodic(name, frame, periodic, Vec::new()),
         None => Flow::best_effort(name, frame, Vec::new()),
     };
     flow.min_frame = on_the_line(least, options);
     flow.deadline = sheet.number(row, Meaning::Deadline)?;
     flow.max_jitter = sheet.number(row, Meaning::MaxJitter)?;
+    flow.offset = sheet.number(row, Meaning::Offset)?;
+    if flow.offset.is_some() && flow.is_best_effort {
+        return sheet.read(row, Meaning::Offset, |_| {
+            bail!(
+                InvalidNetwork,
+                "an offset needs a period; give the stream one, or drop the offset"
+            )
+        });
+    }
     flow.priority = class(sheet, row, flow.is_best_effort, options)?;
     flow.former = former_reading(sheet, row, &flow, options)?;
     Ok(flow)
 }
 
-/// `None` for best effort, which has no period.
-fn periodic(sheet: &Sheet, row: &Row) -> Result<Option<Periodic>> {
+/// `None` for best effort, which has no period. With a message, the column `frames` counts messages.
+fn periodic(sheet: &Sheet, row: &Row, frames_per_message: u32) -> Result<Option<Periodic>> {
     let Some(period) = sheet.number(row, Meaning::Period)? else {
         // Best effort may send without limit, so these cannot add to its traffic.
         sheet.claim(row, Meaning::Frames);
@@ -96,9 +115,13 @@ fn periodic(sheet: &Sheet, row: &Row) -> Result<Option<Periodic>> {
         });
     }
 
-    let frames = sheet.optional(row, Meaning::Frames, count)?;
+    let in_all = |cell: &str| match count(cell)?.checked_mul(frames_per_message) {
+        Some(frames) => Ok(frames),
+        None => bail!(Limit, "that many messages are too many frames; check the numbers"),
+    };
+    let frames = sheet.optional(row, Meaning::Frames, in_all)?;
     let jitter = sheet.number(row, Meaning::Jitter)?.unwrap_or(0.0);
-    Ok(Some(Periodic { period, jitter, frames: frames.unwrap_or(1) }))
+    Ok(Some(Periodic { period, jitter, frames: frames.unwrap_or(frames_per_message) }))
 }
 
 /// A spreadsheet may show 3 as 3.0 or 3.00. But 3.000 may be three thousand.

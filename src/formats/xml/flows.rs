@@ -78,6 +78,7 @@ impl<'a, 'x> Reader<'a, 'x> {
             source,
             branches,
             is_fixed: false,
+            redundancy_group: None,
             shaper: None,
             row: 0,
             place: String::new(),

@@ -228,7 +228,12 @@ impl<'a, 'x> Reader<'a, 'x> {
         self.record = record;
 
         (
-            PhysicalNetwork { servers, streams: std::mem::take(&mut self.streams), topology },
+            PhysicalNetwork {
+                servers,
+                streams: std::mem::take(&mut self.streams),
+                topology,
+                interfaces: Default::default(),
+            },
             server_ids,
         )
     }

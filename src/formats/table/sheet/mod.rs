@@ -80,6 +80,7 @@ impl Sheet {
     /// Checks the header and the rows' widths, and takes out the rows that list nothing.
     pub fn prepare(&mut self, options: &ReadOptions, record: &mut Record) -> Result<()> {
         self.refuse_second_header(options)?;
+        self.find_message_sizes(record);
         self.check_header()?;
         self.take_units()?;
         self.drop_sums(record);

@@ -1,11 +1,11 @@
-//! Links that are taken away, and their names.
+//! Links and nodes that are taken away, and their names.
 
+use super::{NodeId, PortId, Topology};
 use crate::error::{Result, bail, suggestion};
-use crate::network::{NodeId, PortId, Topology};
 
-/// A cable that has failed in both directions.
+/// A cable that has failed in both directions, or a node that has failed with all its cables.
 #[derive(Debug, Clone)]
-pub(super) struct Failure {
+pub(crate) struct Failure {
     pub name: String,
     pub ports: Vec<PortId>,
 }
@@ -34,18 +34,44 @@ fn cables_named(topology: &Topology, name: &str) -> Vec<Vec<PortId>> {
 }
 
 impl Failure {
-    /// The cable of a port. It is named `A-B`, or `A->B` where the former could mean another.
+    /// The cable of a port. It is named `A-B`, or `A->B` where the former could mean something else.
     pub fn of_port(topology: &Topology, port: PortId) -> Self {
         let ends = topology.names_along(&[port]);
-        let is_clear = cables_named(topology, &ends.join("-")).len() == 1;
+        let plain = ends.join("-");
+        let is_clear =
+            cables_named(topology, &plain).len() == 1 && topology.find_node(&plain).is_none();
         let port = &topology.ports[port.0];
         Self {
-            name: ends.join(if is_clear { "-" } else { "->" }),
+            name: if is_clear { plain } else { ends.join("->") },
             ports: ports_between(topology, port.from, port.to),
         }
     }
 
+    pub fn of_node(topology: &Topology, node: NodeId) -> Self {
+        let touches = |port: &PortId| {
+            [topology.ports[port.0].from, topology.ports[port.0].to].contains(&node)
+        };
+        Self {
+            name: topology.name(node).into(),
+            ports: topology.port_ids().filter(touches).collect(),
+        }
+    }
+
+    /// Every cable, each listed once.
+    pub fn of_each_cable(topology: &Topology) -> impl Iterator<Item = Self> {
+        let is_first = |id: &PortId| {
+            let port = topology.ports[id.0];
+            topology.find_port(port.to, port.from).is_none_or(|back| *id < back)
+        };
+        topology.port_ids().filter(is_first).map(|id| Self::of_port(topology, id))
+    }
+
+    /// The cable or the node with this name. A name that could mean either is taken for the node.
     pub fn named(topology: &Topology, name: &str) -> Result<Self> {
+        if let Some(node) = topology.find_node(name.trim()) {
+            return Ok(Self::of_node(topology, node));
+        }
+
         let name_of = |port: PortId| Self::of_port(topology, port).name;
         match &cables_named(topology, name)[..] {
             [ports] => Ok(Self { name: name.into(), ports: ports.clone() }),
@@ -56,13 +82,13 @@ impl Failure {
                 name_of(other[0])
             ),
             [] => {
-                let links: Vec<String> =
-                    (0..topology.ports.len()).map(PortId).map(name_of).collect();
+                let links: Vec<String> = topology.port_ids().map(name_of).collect();
+                let nodes = topology.nodes.iter().map(|node| &node.name);
                 bail!(
                     Usage,
-                    "there is no link \"{name}\" to fail; name its two nodes, as in {}{}",
+                    "there is no link \"{name}\" to fail, and no such node; name a node, or the two nodes of a link, as in {}{}",
                     links.first().map_or("A-B", String::as_str),
-                    suggestion(name, links.iter().map(String::as_str))
+                    suggestion(name, links.iter().chain(nodes).map(String::as_str))
                 )
             }
         }
