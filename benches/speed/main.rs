@@ -3,6 +3,7 @@
 mod bench;
 mod plants;
 mod python;
+mod schedules;
 mod training;
 
 use bench::{Bench, setting};
@@ -26,6 +27,7 @@ fn main() {
     large_networks(&bench);
     stream_tables(&bench);
     plants::measure(&bench);
+    schedules::measure(&bench);
     python::compare(&bench);
 }
 

@@ -17,6 +17,8 @@ pub fn measure(bench: &Bench) {
         (" with `--witness`", " --witness w.json", "20 s"),
         (" with gates", " --gates S;80;50us;S;7f;150us", "2 s"),
         (" with regulators", " --ats all", "2 s"),
+        (" with `--each-failure`", " --each-failure", "5 s"),
+        (" with `--headroom`", " --headroom", "5 s"),
     ] {
         bench.alone(
             &format!("`analyze` on industrial.csv{name}"),

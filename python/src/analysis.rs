@@ -74,7 +74,10 @@ pub fn analyze(
     review.each_failure = wanted.each_failure;
     review.headroom = wanted.headroom;
     review.command = Some(wanted.call);
-    let earlier = wanted.against_file.map(Earlier::read).or(wanted.against_text.as_deref().map(Earlier::parse));
+    let earlier = wanted
+        .against_file
+        .map(Earlier::read)
+        .or(wanted.against_text.as_deref().map(Earlier::parse));
     review.against = earlier.transpose().map_err(exception)?;
 
     let request = &mut review.request;
@@ -101,11 +104,18 @@ pub fn analyze(
 
 #[pyfunction]
 pub fn export(py: Python<'_>, network: &Network, to: &str, options: &Options) -> PyResult<String> {
-    run(py, &options.0.interrupt, || Ok(json(&deepfp::export::export(&network.0, to.parse()?, &options.0)?)))
+    run(py, &options.0.interrupt, || {
+        Ok(json(&deepfp::export::export(&network.0, to.parse()?, &options.0)?))
+    })
 }
 
 #[pyfunction]
-pub fn verify(py: Python<'_>, network: &Network, text: &str, failures: Vec<String>) -> PyResult<String> {
+pub fn verify(
+    py: Python<'_>,
+    network: &Network,
+    text: &str,
+    failures: Vec<String>,
+) -> PyResult<String> {
     run(py, &Interrupt::default(), || {
         let network = &without_failed(network.0.clone(), &failures)?.network;
         if Schedules::are_in(text) {

@@ -22,8 +22,8 @@ def test_each_link_of_a_ring_fails_in_turn():
     designs = deepfp.design_each_failure(EXAMPLES / "plant.csv", link_rate="100Mbps", effort=0)
     assert len({design.failures[0] for design in designs}) == 4
 
-    with pytest.raises(deepfp.UsageError, match="routes, classes or slopes"):
-        deepfp.design(EXAMPLES / "plant.csv", link_rate="100Mbps", choose="gates")
+    with pytest.raises(deepfp.UsageError, match="routes, classes, slopes or gates"):
+        deepfp.design(EXAMPLES / "plant.csv", link_rate="100Mbps", choose="colours")
 
 
 def test_a_dict_keeps_gates_and_regulators():

@@ -219,6 +219,8 @@ impl Design {
         let is_better =
             before.worst_ratio < after.worst_ratio && (!self.slopes || after.misses > 0);
         is_complete
-            && (is_better || (before.misses == 0 && (self.fewest_changes || !designed.unscheduled.is_empty())))
+            && (is_better
+                || (before.misses == 0
+                    && (self.fewest_changes || !designed.unscheduled.is_empty())))
     }
 }

@@ -154,7 +154,10 @@ impl Designed {
     pub fn is_fine(&self) -> bool {
         let keeps_redundancy =
             !self.failures.is_empty() || self.groups.iter().all(|group| group.is_disjoint);
-        self.after.misses == 0 && self.cut_off.is_empty() && self.unscheduled.is_empty() && keeps_redundancy
+        self.after.misses == 0
+            && self.cut_off.is_empty()
+            && self.unscheduled.is_empty()
+            && keeps_redundancy
     }
 
     /// The number of streams among the changes.
@@ -244,8 +247,15 @@ pub(super) fn changes(problem: &Problem, layout: &Layout, given: &[Stream]) -> V
 }
 
 pub(super) fn unscheduled(problem: &Problem) -> Vec<String> {
-    let is_left_out = |&stream: &usize| problem.is_scheduled[stream] && problem.flows[stream].offset.is_none() && problem.is_served(stream);
-    (0..problem.flows.len()).filter(is_left_out).map(|stream| problem.flows[stream].name.clone()).collect()
+    let is_left_out = |&stream: &usize| {
+        problem.is_scheduled[stream]
+            && problem.flows[stream].offset.is_none()
+            && problem.is_served(stream)
+    };
+    (0..problem.flows.len())
+        .filter(is_left_out)
+        .map(|stream| problem.flows[stream].name.clone())
+        .collect()
 }
 
 pub(super) fn cut_off(problem: &Problem, layout: &Layout) -> Vec<CutOff> {

@@ -81,8 +81,11 @@ impl<'a> Problem<'a> {
         }
 
         let is_spare = |&class: &u8| {
-            let is_below = |stream: &Stream| !stream.flow.is_best_effort || stream.flow.priority < class;
-            scheduled_mask >> class & 1 == 0 && table.plant.can_bound(class) && plant.streams.iter().all(is_below)
+            let is_below =
+                |stream: &Stream| !stream.flow.is_best_effort || stream.flow.priority < class;
+            scheduled_mask >> class & 1 == 0
+                && table.plant.can_bound(class)
+                && plant.streams.iter().all(is_below)
         };
         let servers: Vec<Server> = plant.servers.iter().flatten().cloned().collect();
         if design.slopes && servers.iter().all(|server| server.idle_slopes == [None; CLASSES]) {

@@ -38,13 +38,9 @@ pub(super) fn search<'a>(
         })?;
         moves += found.moves;
 
-        let is_met = found.rank.worst <= 1.0;
-        let key = |found: &Found, obstacles: &[String]| {
-            (found.rank.worst > 1.0, obstacles.len(), found.rank)
-        };
-        if best
-            .as_ref()
-            .is_none_or(|best| key(&found, &schedule.obstacles) < key(&best.found, &best.obstacles))
+        let is_met = found.rank.worst <= 1.0 && schedule.left_out.is_empty();
+        let rank = (schedule.obstacles.len(), found.rank);
+        if is_met || best.as_ref().is_none_or(|best| rank < (best.obstacles.len(), best.found.rank))
         {
             best = Some(Outcome { problem: behind, found, obstacles: schedule.obstacles });
         }

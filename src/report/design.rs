@@ -112,7 +112,10 @@ pub(super) fn remarks(designed: &Designed) -> Vec<String> {
         )
     }));
     if !designed.unscheduled.is_empty() {
-        remarks.push(format!("These streams have no offset, and are sent between the windows in another class: {}.", some_names(&designed.unscheduled)));
+        remarks.push(format!(
+            "These streams have no offset, and are sent between the windows in another class: {}.",
+            some_names(&designed.unscheduled)
+        ));
     }
     let network = &designed.after.file.network;
     let overflows =
@@ -144,7 +147,9 @@ pub(super) fn summary(designed: &Designed) -> String {
             format!("{} as given, with {} missed", ratio(before.worst_ratio), before.misses)
         });
     let verdict = match (after.misses, designed.cut_off.len()) {
-        (0, 0) if !designed.unscheduled.is_empty() => format!("{} NOT SCHEDULED", count(designed.unscheduled.len(), "stream")),
+        (0, 0) if !designed.unscheduled.is_empty() => {
+            format!("{} NOT SCHEDULED", count(designed.unscheduled.len(), "stream"))
+        }
         (0, 0) if !designed.is_fine() => "some redundant copies are NOT DISJOINT".into(),
         (0, 0) => format!("every requirement is proved{}", proviso(designed)),
         (0, lost) => format!("{} CUT OFF", count(lost, "path")),

@@ -190,11 +190,10 @@ fn failure(losses: &Losses) -> Section {
     let rows =
         all.chain(losses.lose_one_copy.iter().map(|path| row("loses one copy", path))).collect();
     let line = format!(
-        "Without {}, {} cut with no copy left, and {} with another copy left.",
+        "The failure of {} cuts {}. For {} of them, no other copy reaches the sink.",
         losses.failed.join(", "),
-        count(losses.lose_all.len(), "path")
-            + if losses.lose_all.len() == 1 { " is" } else { " are" },
-        losses.lose_one_copy.len()
+        count(losses.lose_all.len() + losses.lose_one_copy.len(), "path"),
+        losses.lose_all.len()
     );
     Section::new("Failure", ["effect", "flow", "sink"], rows, vec![line])
 }
@@ -221,7 +220,7 @@ fn each_failure(each: &[Losses], fatal: &[&str]) -> Section {
     ];
     Section::new(
         "Each failure",
-        ["", "failure", ">lose one copy", ">lose all", "lost"],
+        ["verdict", "failure", ">lose one copy", ">lose all", "lost"],
         each.into_iter().map(row).collect(),
         lines,
     )

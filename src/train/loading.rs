@@ -102,7 +102,7 @@ fn anchor_paths(table: &mut Table, base: &Path) {
         let Some(value) = table.get_mut(section).and_then(|section| section.get_mut(key)) else {
             continue;
         };
-        if key == "links" {
+        if section == "read" {
             anchor(value);
         } else if value.is_str() {
             *value = Value::Array(vec![value.clone()]);

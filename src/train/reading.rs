@@ -50,12 +50,14 @@ impl Read {
         Ok(options)
     }
 
-    /// Replaces the path of the table of links, if there is one.
+    /// Replaces each path that is given.
     pub fn change_path(&mut self, change: impl Fn(&Path) -> PathBuf) {
-        if let Some(Value::String(path)) =
-            self.0.get_mut("links").filter(|path| path.as_str() != Some(""))
-        {
-            *path = change(Path::new(path)).to_string_lossy().into();
+        for key in ["links", "schedule"] {
+            if let Some(Value::String(path)) =
+                self.0.get_mut(key).filter(|path| path.as_str() != Some(""))
+            {
+                *path = change(Path::new(path)).to_string_lossy().into();
+            }
         }
     }
 }

@@ -25,10 +25,11 @@ fn json_has_the_promised_fields_and_each_port() {
         assert_eq!(output["flows"][0].get(key), Some(value), "{key}");
     }
     // The backlog is Σ b + Σ r·T.
-    assert_eq!(
-        output["ports"],
-        json!([{"port": "s0", "flows": 2, "load": 0.4, "backlog": 12.0, "queues": [{"class": 0, "backlog": 12.0}]}])
-    );
+    let expected = json!({"port": "s0", "flows": 2, "load": 0.4, "backlog": 12.0,
+                          "queues": [{"class": 0, "backlog": 12.0}]});
+    for (key, value) in expected.as_object().unwrap() {
+        assert_eq!(output["ports"][0].get(key), Some(value), "{key}");
+    }
 }
 
 #[test]
@@ -40,7 +41,7 @@ fn a_miss_comes_first_and_exits_1() {
     let table = desk.exits(1, "analyze n.json").out;
     let first = table.lines().nth(1).unwrap();
     assert!(
-        first.starts_with("robot") && first.contains("50.000 µs") && first.ends_with("MISS"),
+        first.starts_with("MISS") && first.contains("robot") && first.contains("50.000 µs"),
         "{table}"
     );
     assert!(

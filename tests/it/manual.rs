@@ -56,7 +56,9 @@ fn every_command_runs_and_prints_what_its_page_shows() {
             if command.starts_with("train") || command.starts_with("sweep") {
                 command += SHORT_TRAINING;
             }
-            let ran = desk.run(&command);
+            let (arguments, saved_as) = command.split_once(" > ").unwrap_or((&command, "printed"));
+            let ran = desk.run(arguments);
+            desk.write(saved_as, &ran.out);
             assert!(matches!(ran.code, Some(0 | 1)), "{}: {command}: {ran:#?}", page.display());
 
             let printed = with_single_spaces(&ran.out);

@@ -123,7 +123,7 @@ fn what_the_model_does_not_cover_is_refused_by_name() {
         (r#"{"nodes": [], "links": []}"#.into(), "another tool"),
         (
             "stream,src,dst,size,period,deadline,jitter\n0,1,[2],100,1000,1000,0\n".into(),
-            "--time-unit",
+            "N_topo.csv",
         ),
     ];
     for (text, word) in cases {

@@ -68,8 +68,9 @@ fn a_bad_cell_is_named_by_row_and_column() {
 #[test]
 fn the_example_shows_classes_waits_and_queues() {
     let desk = Desk::with("p.csv", PLANT);
-    let table =
-        desk.exits(1, "analyze p.csv --link-rate 100Mbps --html p.html --certificate c.json").out;
+    let table = desk
+        .exits(1, "analyze p.csv --link-rate 100Mbps --wide --html p.html --certificate c.json")
+        .out;
     for word in ["class", "blocking", "higher", "own class", "7: 297 B"] {
         assert!(table.contains(word) && desk.text("p.html").contains(word), "{word}");
     }

@@ -5,13 +5,23 @@ use std::process::Command;
 
 /// Picks a path and filters the table as a user would, and leaves what it sees in the title.
 const USER: &str = r##"<script>
-const row = [...document.querySelectorAll("#paths tr")].find(row => row.textContent.startsWith("camera"));
+const row = [...document.querySelectorAll("#paths tr")].find(row => row.cells[1].textContent.trim() == "camera");
 row.click();
 filter.value = "<SCRIPT>";
 filter.dispatchEvent(new Event("input"));
 const count = selector => document.querySelectorAll(selector).length;
 document.title = [count("#map .on"), count("#paths tr[data-route]:not([hidden])"), window.ran ?? "safe",
   document.documentElement.scrollWidth <= innerWidth].join(" ");
+</script>"##;
+
+/// In a wide window, counts the tables that are clipped and the labels of the map that overlap.
+const REVIEWER: &str = r##"<script>
+const all = selector => [...document.querySelectorAll(selector)];
+const clipped = all(".scroll").filter(box => innerWidth > 1200 && box.querySelector("table") && box.scrollWidth > box.clientWidth);
+const labels = all("#map text").map(label => label.getBoundingClientRect());
+const meet = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+const overlapping = labels.filter((a, at) => labels.slice(at + 1).some(b => meet(a, b)));
+document.title = [labels.length, clipped.length, overlapping.length].join(" ");
 </script>"##;
 
 pub fn find() -> Option<PathBuf> {
@@ -92,4 +102,11 @@ pub fn the_timeline_shows_a_miss(chromium: &Path) {
         READER,
         "1 4 true true true true safe true",
     );
+}
+
+pub fn nothing_is_clipped(chromium: &Path) {
+    let drives = include_str!("../../examples/drives.csv");
+    let links = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/drives-links.csv");
+    let flags = ["--links", links, "--gates", "S 80 50us S 7f 200us", "--witness", "w.json"];
+    assert_title(chromium, drives, &flags, REVIEWER, "15 0 0");
 }

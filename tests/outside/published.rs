@@ -8,8 +8,8 @@ use deepfp::network::{Flow, Network, Server, ServerId};
 use std::collections::HashMap;
 use std::path::Path;
 
-type Row = HashMap<String, String>;
-type Test = (&'static str, fn(&Path));
+pub type Row = HashMap<String, String>;
+pub type Test = (&'static str, fn(&Path));
 
 pub const TESTS: [Test; 10] = [
     ("the_small_cases", the_small_cases),
@@ -25,16 +25,16 @@ pub const TESTS: [Test; 10] = [
 ];
 const TEST_SETS: [&str; 2] = ["deepfp/dataset-test-small.pbz", "deepfp/dataset-test-large.pbz"];
 
-fn parse(text: &str) -> Vec<Row> {
+pub fn parse(text: &str) -> Vec<Row> {
     let mut reader = csv::ReaderBuilder::new().trim(csv::Trim::All).from_reader(text.as_bytes());
     reader.deserialize().map(Result::unwrap).collect()
 }
 
-fn read(path: impl AsRef<Path>) -> Vec<Row> {
+pub fn read(path: impl AsRef<Path>) -> Vec<Row> {
     parse(&std::fs::read_to_string(path).unwrap())
 }
 
-fn number(row: &Row, key: &str) -> f64 {
+pub fn number(row: &Row, key: &str) -> f64 {
     row[key].parse().unwrap()
 }
 

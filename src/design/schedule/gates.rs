@@ -27,11 +27,7 @@ pub(in crate::design) struct PortGates {
 
 /// The gates for the slots of one port. The scheduled classes have the port to themselves in their slots, and all
 /// others share the rest of the time.
-pub(super) fn list_for(
-    slots: &[Slot],
-    problem: &Problem,
-    guard: Nanoseconds,
-) -> Result<PortGates> {
+pub(super) fn list_for(slots: &[Slot], problem: &Problem, guard: Nanoseconds) -> Result<PortGates> {
     let port = slots[0].port;
     let cycle = slots
         .iter()
@@ -78,7 +74,11 @@ pub(super) fn list_for(
     let first_start = windows[(longest + 1) % count].start;
     let base_time =
         base_time.unwrap_or(0).saturating_add((first_start - start).rem_euclid(cycle) as u64);
-    Ok(PortGates { port, list: GateList::new(entries_from(&windows, cycle, first_start))?, base_time: Some(base_time) })
+    Ok(PortGates {
+        port,
+        list: GateList::new(entries_from(&windows, cycle, first_start))?,
+        base_time: Some(base_time),
+    })
 }
 
 /// The windows of one cycle, in order. Slots that overlap share a window. The last may end in the next cycle.

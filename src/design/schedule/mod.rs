@@ -17,8 +17,8 @@ use super::problem::Problem;
 use crate::error::{Result, bail};
 use crate::evaluate::Options;
 use crate::generate::Stream;
-use crate::network::clocks::{MAX_FRAMES, common_period};
 use crate::network::PortId;
+use crate::network::clocks::{MAX_FRAMES, common_period};
 use cost::OtherTraffic;
 use placing::{Forced, Placed, Plan};
 
@@ -165,11 +165,15 @@ fn check_streams(problem: &Problem, streams: &[usize]) -> Result<()> {
 /// Only where that cannot work does it get slots that collide.
 fn finish(mut plan: Plan, order: &[usize]) -> Result<Schedule> {
     let problem = plan.problem;
-    let mut unplaced: Vec<usize> = order.iter().copied().filter(|&stream| plan.placed[stream].is_none()).collect();
+    let mut unplaced: Vec<usize> =
+        order.iter().copied().filter(|&stream| plan.placed[stream].is_none()).collect();
     unplaced.sort_unstable();
 
     let mut gates = gate_lists(&plan)?;
-    let left_out: Option<Vec<_>> = unplaced.iter().map(|&stream| Some((stream, between_the_windows(problem, stream, &gates)?))).collect();
+    let left_out: Option<Vec<_>> = unplaced
+        .iter()
+        .map(|&stream| Some((stream, between_the_windows(problem, stream, &gates)?)))
+        .collect();
     let mut obstacles = Vec::new();
     for stream in unplaced {
         let Forced { placed, slots, collisions } = plan.least_colliding(stream);
@@ -187,31 +191,44 @@ fn finish(mut plan: Plan, order: &[usize]) -> Result<Schedule> {
     obstacles
         .extend((more > 0).then(|| format!("No free slots were found for {more} more streams.")));
 
-    
     let placed = plan.placed.into_iter().enumerate();
     let streams = placed.filter_map(|(stream, placed)| {
         placed.map(|Placed { placement, offset }| (stream, placement, offset))
     });
-    Ok(Schedule { streams: streams.collect(), gates, left_out: left_out.unwrap_or_default(), obstacles })
+    Ok(Schedule {
+        streams: streams.collect(),
+        gates,
+        left_out: left_out.unwrap_or_default(),
+        obstacles,
+    })
 }
 
 fn gate_lists(plan: &Plan) -> Result<Vec<PortGates>> {
     let used = plan.at_port.iter().enumerate().filter(|(_, slots)| !slots.is_empty());
-    used.map(|(port, slots)| gates::list_for(slots, plan.problem, plan.others.guard(port))).collect()
+    used.map(|(port, slots)| gates::list_for(slots, plan.problem, plan.others.guard(port)))
+        .collect()
 }
 
 /// A stream in the spare class, if its frames fit between the windows at all its ports.
 fn between_the_windows(problem: &Problem, stream: usize, gates: &[PortGates]) -> Option<Placement> {
     let described = &problem.plant.streams[stream];
-    let class = problem.spare_class.filter(|_| !described.is_fixed && described.shaper.is_none())?;
+    let class =
+        problem.spare_class.filter(|_| !described.is_fixed && described.shaper.is_none())?;
     let placement = Placement { class, ..problem.given.streams[stream].clone() };
 
     let has_room = |&port: &usize| {
         let server = &problem.servers[port];
-        let list = gates.iter().find(|gates| gates.port == port).map(|gates| &gates.list).or(server.gates.as_ref());
+        let list = gates
+            .iter()
+            .find(|gates| gates.port == port)
+            .map(|gates| &gates.list)
+            .or(server.gates.as_ref());
         let openings = list.and_then(|list| list.openings(class));
         let is_plain = !server.regulates(class) && server.idle_slopes[usize::from(class)].is_none();
-        is_plain && openings.is_none_or(|openings| openings.iter().any(|opening| opening.fits(described.flow.frame(), server.rate)))
+        is_plain
+            && openings.is_none_or(|openings| {
+                openings.iter().any(|opening| opening.fits(described.flow.frame(), server.rate))
+            })
     };
     placement.paths.iter().flatten().all(has_room).then_some(placement)
 }

@@ -304,7 +304,8 @@ impl<'a> Plan<'a> {
             slots.iter().filter(|slot| !fits_among(slot, &slots)).map(|slot| (slot.port, stream)),
         );
         collisions.sort_unstable();
-        Forced { placed: Placed { placement: route.placement, offset }, slots, collisions } }
+        Forced { placed: Placed { placement: route.placement, offset }, slots, collisions }
+    }
 
     fn cost(&self, slots: &[Slot]) -> f64 {
         slots

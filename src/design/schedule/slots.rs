@@ -216,7 +216,8 @@ impl<'a> Route<'a> {
                 .or(stream.flow.deadline)
                 .is_none_or(|most| longest <= down(most));
             met.jitter &= stream.flow.max_jitter.is_none_or(|most| jitter <= down(most));
-            met.half_the_jitter &= stream.flow.max_jitter.is_none_or(|most| 2 * jitter <= down(most));
+            met.half_the_jitter &=
+                stream.flow.max_jitter.is_none_or(|most| 2 * jitter <= down(most));
         }
         met
     }

@@ -117,7 +117,7 @@ impl Plant {
             (None, None) if settings.base_time.is_some() => {
                 bail!(
                     Usage,
-                    "it has a base time and no gates; give it gates in the column gates or with --gates, or drop the base time"
+                    "the table of links gives it a base time, but it has no gates; give it gates in the column gates or with --gates, or drop the base time"
                 )
             }
             (None, None) => return Ok((None, None)),

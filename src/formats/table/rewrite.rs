@@ -126,7 +126,10 @@ impl Table {
 
                 if stream.flow.offset != given.flow.offset {
                     let column = sheet.column_for(Meaning::Offset, "offset", options);
-                    let offset = stream.flow.offset.map(|offset| format!("{}ns", (offset * NANOSECONDS).round()));
+                    let offset = stream
+                        .flow
+                        .offset
+                        .map(|offset| format!("{}ns", (offset * NANOSECONDS).round()));
                     row.set(column, &offset.unwrap_or_default());
                 }
                 let nodes = designed.topology.names_along(path);
