@@ -128,9 +128,15 @@ impl Network {
         let frame = self.flow(path).least_frame();
         let times = (0..servers.len())
             .map(|at| self.least_time(servers[at], servers.get(at + 1).copied(), frame));
-        let early =
-            self.flow(path).offset.and(self.clock_precision()).map_or(0.0, |time| 0.0 - time);
-        times.fold(early, add_down)
+        let on_the_way = times.fold(0.0, add_down);
+        let Some(precision) = self.flow(path).offset.and(self.clock_precision()) else {
+            return on_the_way;
+        };
+
+        // The receiver's clock can be behind by δ. Each time stands for a decimal that lies within half a unit of
+        // its last place, and the subtraction can magnify that difference, so both terms get a margin.
+        let margin = 2.0 * f64::EPSILON;
+        add_down(on_the_way * (1.0 - margin), -precision * (1.0 + margin))
     }
 
     /// Whether a path with these least and longest delays has a bound, and meets its deadline and its limit on

@@ -26,7 +26,7 @@ fn json_has_the_promised_fields_and_each_port() {
     }
     // The backlog is Σ b + Σ r·T.
     let expected = json!({"port": "s0", "flows": 2, "load": 0.4, "backlog": 12.0,
-                          "queues": [{"class": 0, "backlog": 12.0}]});
+                          "queues": [{"class": 0, "backlog": 12.0, "is_best_effort": false}]});
     for (key, value) in expected.as_object().unwrap() {
         assert_eq!(output["ports"][0].get(key), Some(value), "{key}");
     }

@@ -110,7 +110,7 @@ fn the_links_of_a_design_keep_the_gates_of_a_flag() {
         "s.csv",
         "name,path,period_us,max_frame_bytes,deadline_us,class\nf,A S B,100,980,90,7\n",
     );
-    desk.ok("design s.csv --link-rate 1Gbps --gates \"S ff 40us S 00 10us\" --choose slopes --out o.csv --links-out l.csv");
+    desk.ok("design s.csv --link-rate 1Gbps --gates \"S ff 40us S 00 10us\" --idle-slope 7=50% --choose slopes --out o.csv --links-out l.csv");
     assert_eq!(
         digest(&desk, "o.csv --links l.csv --link-rate 1Gbps"),
         digest(&desk, "o.csv --link-rate 1Gbps --gates \"S ff 40us S 00 10us\"")

@@ -166,7 +166,8 @@ fn a_buffer_is_a_requirement_and_best_effort_leaves_the_total_finite() {
 
 #[test]
 fn the_json_and_the_page_state_what_was_proved() {
-    let desk = Desk::with("s.csv", "name,path,period_us,max_frame_bytes,class\nf,A S B,100,980,7\n");
+    let desk =
+        Desk::with("s.csv", "name,path,period_us,max_frame_bytes,class\nf,A S B,100,980,7\n");
     let output = result(&desk, 0, "--html p.html --gates \"S ff 50us S 00 10us\"");
 
     // This is what `sha256sum` prints for the table.

@@ -91,6 +91,17 @@ fn a_port_that_loses_the_schedule_is_named_with_the_reason() {
 }
 
 #[test]
+fn the_least_delay_is_rounded_down_where_the_precision_nearly_cancels_it() {
+    // Three frames of 84 B take 2,016 ns, and the receiver's clock can be 2,000 ns behind.
+    let streams = "f,A S T B,100,64,64,7,0\nfree,A S T B,100,64,64,7,\n";
+    let desk = Desk::with("s.csv", format!("{HEADER}{streams}"));
+    let result =
+        desk.ok("analyze s.csv --link-rate 1Gbps --clock-precision 2us --flow f --format json");
+    let least = result.json()["flows"][0]["least"].as_f64().unwrap();
+    assert!((15.999e-9..=16e-9).contains(&least), "{least}");
+}
+
+#[test]
 fn a_hyperperiod_of_too_many_frames_gets_free_phases_and_a_note() {
     let streams =
         "f,A S B,100.003,980,980,7,0\ng,C S B,99.991,980,980,7,0\nh,C S B,100.019,980,980,7,0\n";
@@ -108,8 +119,10 @@ fn what_a_schedule_lacks_is_refused_with_the_fix() {
         "analyze s.csv --link-rate 1Gbps --clock-precision 0ns --base-time 1us",
         &["--base-time", "--gates"],
     );
-    star(FRAME, "", "8us")
-        .refuses(&format!("analyze {FILES} --clock-precision 0ns"), &["S->B", "table of links", "gates"]);
+    star(FRAME, "", "8us").refuses(
+        &format!("analyze {FILES} --clock-precision 0ns"),
+        &["S->B", "table of links", "gates"],
+    );
 }
 
 /// Changes one value of a JSON file, and expects `verify` to reject the result.
