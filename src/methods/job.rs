@@ -171,7 +171,7 @@ impl<'a> Job<'a> {
             method,
             strategy: answers.as_ref().map_or(strategy, |answers| answers),
             analyzer,
-            chains: Default::default(),
+            trees: Default::default(),
             other_ports,
             has_own_fixed_point: tightened.is_some(),
         };

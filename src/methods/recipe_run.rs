@@ -8,7 +8,7 @@ use super::table::{EXTRA_NODES, Recipe};
 use super::{Job, Method, Outcome};
 use crate::analysis::ports::PortBounds;
 use crate::analysis::programs::path::Effort;
-use crate::analysis::programs::{SubPathBounds, TreeLp};
+use crate::analysis::programs::{TreeLp, TreeMemo};
 use crate::analysis::timetable::Timetable;
 use crate::analysis::{Analyzer, Bound, Bursts, Stop, Strategy};
 use crate::certificate::format::Proof;
@@ -29,7 +29,7 @@ pub(super) struct RecipeRun<'a> {
     pub method: &'a Method,
     pub strategy: &'a dyn Strategy,
     pub analyzer: Analyzer<'a>,
-    pub chains: SubPathBounds,
+    pub trees: TreeMemo,
     /// The port delays of TFA, where they replace those of the frame analysis.
     pub other_ports: Option<PortBounds>,
     /// Whether the analyzer uses other port delays than the baselines do.
@@ -212,10 +212,7 @@ impl RecipeRun<'_> {
         // On the short chains of its sub-path rows, one prediction does nearly as well as a search.
         let strategy: &dyn Strategy = &self.job.options.policy;
         let program = TreeLp { extra_nodes, strategy: Some(strategy), refinements };
-        outcome.add(
-            Some(TIGHT),
-            program.bound(&mut self.analyzer, &mut self.chains, path.last, known),
-        );
+        outcome.add(Some(TIGHT), self.trees.bound(program, &mut self.analyzer, path.last, known));
     }
 
     /// The tree LP, if a requirement is missed so far. As a part of `best` it is not timed either.

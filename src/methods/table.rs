@@ -21,6 +21,8 @@ use std::sync::Arc;
 pub(super) const EXTRA_NODES: usize = 16;
 
 const ALTERNATIVES: Count = Count { letter: 'K', range: 1..=10_000, default: None };
+/// The flows of one route share a tree LP only if they are in the same batch.
+const TIGHT_BATCH: usize = 512;
 /// For methods that take milliseconds a path, or seconds.
 const SLOW_BATCH: usize = 32;
 const SLOWEST_BATCH: usize = 4;
@@ -35,7 +37,7 @@ static METHODS: &[Entry] = &[
     Entry::new("tight", "the lesser of best and the tree LP with B extra nodes", Recipe::Tight)
         .counted(Count { letter: 'B', range: 0..=1_000, default: Some(EXTRA_NODES) })
         .with(DependsOn::Policy)
-        .batched(SLOW_BATCH),
+        .batched(TIGHT_BATCH),
     Entry::new("ludb-ff", "no prolongation; the baseline of every gap", Recipe::Baseline),
     Entry::new("joint", "ludb-ff with joint bursts", Recipe::Joint),
     Entry::strategy("deepfp", "the policy's K most probable alternatives", |options, count| {

@@ -3,6 +3,7 @@
 use crate::certificates::{as_json, certified, pointers, verdict};
 use crate::ethernet::{Kind, ethernet};
 use crate::networks::*;
+use deepfp::evaluate::Request;
 use deepfp::network::Network;
 use serde_json::{Value, json};
 use std::collections::BTreeSet;
@@ -26,6 +27,34 @@ fn tight_is_certified_on_1000_generated_networks() {
         by_the_tree += analysis.paths.iter().filter(|path| path.method == "tight").count();
     }
     assert!(by_the_tree > 1000, "{by_the_tree}");
+}
+
+/// Flows of one route share a tree LP. A flow that is analysed alone shares nothing.
+#[test]
+fn a_flow_has_the_same_bound_alone_as_among_others_of_its_route() {
+    let mut by_the_tree = 0;
+    for seed in 0..20 {
+        let network = edited(&crowded_tandem(seed), |_, flows| {
+            for mut copy in flows.clone() {
+                copy.name += " again";
+                copy.burst *= 3.0;
+                flows.push(copy);
+            }
+            flows.iter_mut().for_each(|flow| flow.rate /= 2.0);
+        });
+
+        let together = certified(&network, "tight");
+        together.certificate.unwrap().verify(&network).unwrap();
+
+        for (flow, path) in network.flows().iter().zip(&together.paths) {
+            let mut request = Request::default();
+            request.flows.push(flow.name.clone());
+            let alone = request.run(&network, &"tight".parse().unwrap(), &options(), |_| ());
+            assert!(close(alone.unwrap().paths[0].bound, path.bound, 1e-9), "seed {seed}");
+            by_the_tree += usize::from(path.method == "tight");
+        }
+    }
+    assert!(by_the_tree > 20, "{by_the_tree}");
 }
 
 #[test]

@@ -9,4 +9,4 @@ mod trajectory;
 mod tree;
 
 pub(crate) use lpa::lpa;
-pub(crate) use tree::{SubPathBounds, Tightened, TreeLp};
+pub(crate) use tree::{Tightened, TreeLp, TreeMemo};

@@ -54,6 +54,7 @@ mod cover;
 mod cycles;
 mod dates;
 mod detours;
+mod memo;
 mod refinement;
 mod rows;
 mod separation;
@@ -68,10 +69,11 @@ use crate::network::HopId;
 use crate::network::rounding::mul_up;
 use dates::ServiceDates;
 use rows::{Name, TreeProgram};
+use sub_paths::SubPathBounds;
 use variables::Variables;
 
 pub(crate) use cycles::Tightened;
-pub(crate) use sub_paths::SubPathBounds;
+pub(crate) use memo::TreeMemo;
 
 /// The most variables in a program. A larger program cannot be solved within any budget.
 const MAX_VARIABLES: usize = 20_000;
@@ -95,13 +97,14 @@ pub(crate) struct TreeLp<'a> {
 }
 
 impl TreeLp<'_> {
-    /// Bounds the time from a release until the hop `last` is left. `known` is any bound of it.
-    pub fn bound(
+    /// Bounds the time from a release until the hop `last` is left. The `unit` of time should be near
+    /// that bound, so that the variables are near 1.
+    fn bound(
         &self,
         analyzer: &mut Analyzer,
         chains: &mut SubPathBounds,
         last: HopId,
-        known: f64,
+        unit: f64,
     ) -> Result<Bound, Stop> {
         analyzer.start_path();
         analyzer.budget.earn(NODE_ALLOWANCE * self.extra_nodes as u64);
@@ -119,10 +122,9 @@ impl TreeLp<'_> {
         let detours = detours::find(network, &nodes);
         classes::add_classes(network, &mut nodes, &detours);
 
-        // The known bound is the unit of time, so that the variables are near 1.
         let mut service_dates = ServiceDates::earliest(network, &nodes);
         let variables_for = |analyzer: &Analyzer, dates: &ServiceDates| {
-            Variables::new(analyzer, &nodes, dates.number(&nodes), trunk.len(), known)
+            Variables::new(analyzer, &nodes, dates.number(&nodes), trunk.len(), unit)
         };
         let variables = variables_for(analyzer, &service_dates).ok_or(Stop::TooLarge)?;
 

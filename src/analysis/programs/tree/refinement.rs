@@ -29,7 +29,7 @@ pub(super) fn add_service_dates(
     dual: &DualBound<Name>,
 ) -> bool {
     let mut ranked: Vec<_> = stakes(program, dual).into_iter().collect();
-    ranked.retain(|&(_, stake)| stake > LEAST_STAKE);
+    ranked.retain(|&(_, stake)| stake > LEAST_STAKE * dual.value);
     ranked.sort_by(|(_, a), (_, b)| b.total_cmp(a));
 
     let added = ranked.into_iter().filter(|&(FifoDate { node, date }, _)| {

@@ -28,7 +28,7 @@ pub(crate) struct ChainBound {
 /// The bounds of chains, keyed by their servers from the last one back. The trees of one network share most
 /// of their chains.
 #[derive(Debug, Clone, Default)]
-pub(crate) struct SubPathBounds(FxHashMap<Vec<ServerId>, Arc<ChainBound>>);
+pub(super) struct SubPathBounds(FxHashMap<Vec<ServerId>, Arc<ChainBound>>);
 
 pub(super) struct SubPath {
     /// The chain's nodes from the last one back. Each is a child of the one before.
