@@ -22,7 +22,11 @@ def test_a_scheduled_frame_varies_only_by_the_precision(tmp_path):
     gates = "S 80 8us S 7f 92us"
     network = network_of(tmp_path, table, gates=gates, base_time="3us", clock_precision="100ns")
 
-    for same in (network, pickle.loads(pickle.dumps(network)), deepfp.Network.from_dict(network.to_dict())):
+    for same in (
+        network,
+        pickle.loads(pickle.dumps(network)),
+        deepfp.Network.from_dict(network.to_dict()),
+    ):
         rows = deepfp.analyze(same, certificate=True)
         assert (rows[0]["least"], rows[0]["bound"]) == pytest.approx((9.9e-6, 10.1e-6))
         assert deepfp.verify(same, rows.certificate)["checked"] == 1
@@ -42,7 +46,9 @@ def test_the_car_goes_from_a_workbook_to_scripts():
 
 
 def test_a_failure_costs_one_copy_and_no_stream():
-    network = deepfp.read_network(EXAMPLES / "redundant.csv", links=EXAMPLES / "redundant-links.csv")
+    network = deepfp.read_network(
+        EXAMPLES / "redundant.csv", links=EXAMPLES / "redundant-links.csv"
+    )
     failed = deepfp.analyze(network, fail="A2", certificate=True)
     assert [row["flow"] for row in failed.failure["lose_one_copy"]] == ["command-a", "screen-a"]
     assert failed.is_fine and failed.failure["lose_all"] == []

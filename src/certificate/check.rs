@@ -129,9 +129,9 @@ impl Facts<'_> {
         }
 
         Ok(match (intervals.delays(self, last)?, proof) {
-            (Some((earliest, latest)), Proof::Schedule) => (earliest, Some(latest)),
+            (Some((earliest, latest)), Proof::Schedule) => (earliest.max(least), Some(latest)),
             (None, Proof::Schedule) => bail!(Rejected, "its last hop has no intervals"),
-            (Some((earliest, _)), _) => (earliest, longest),
+            (Some((earliest, _)), _) => (earliest.max(least), longest),
             (None, _) => (least, longest),
         })
     }

@@ -111,10 +111,10 @@ fn the_links_of_a_design_keep_the_gates_of_a_flag() {
         "name,path,period_us,max_frame_bytes,deadline_us,class\nf,A S B,100,980,90,7\n",
     );
     desk.ok("design s.csv --link-rate 1Gbps --gates \"S ff 40us S 00 10us\" --idle-slope 7=50% --choose slopes --out o.csv --links-out l.csv");
-    assert_eq!(
-        digest(&desk, "o.csv --links l.csv --link-rate 1Gbps"),
-        digest(&desk, "o.csv --link-rate 1Gbps --gates \"S ff 40us S 00 10us\"")
-    );
+
+    let links = desk.rows("l.csv");
+    assert_eq!(links.len(), 4);
+    assert!(links.iter().all(|link| link["gates"] == "S ff 40000 S 00 10000"), "{links:?}");
 }
 
 #[test]

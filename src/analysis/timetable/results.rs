@@ -50,9 +50,11 @@ impl Timetable {
             .filter(|&(_, longest)| longest <= LONGEST_TIME)
     }
 
-    /// The least delay of any path, by its intervals if it has any.
+    /// The least delay of any path. Its intervals know the waits at closed gates, but they lose δ at each hop,
+    /// where the plain sum of the sending times loses it once. So the greater of the two is taken.
     pub fn least_delay(&self, network: &Network, path: PathId) -> f64 {
-        self.delays(network, path).map_or_else(|| network.least_delay(path), |(least, _)| least)
+        let by_sum = network.least_delay(path);
+        self.delays(network, path).map_or(by_sum, |(by_intervals, _)| by_intervals.max(by_sum))
     }
 
     /// Times that cover all frames of a hop, with no windows.
