@@ -14,7 +14,7 @@ pub(super) struct Section {
     title: &'static str,
     #[serde(skip)]
     table: String,
-    header: Vec<&'static str>,
+    header: Vec<table::Heading>,
     rows: Vec<Vec<String>>,
     lines: Vec<String>,
 }
@@ -146,6 +146,9 @@ impl Findings<'_> {
     fn headroom(&self, Headroom { factor, limit }: &Headroom) -> Section {
         let streams = if self.is_explained() { "the chosen streams" } else { "all streams" };
         let line = match factor {
+            Some(1.0) => format!(
+                "Headroom: 1. Every requirement is proved, but not if {streams} are sent more often. The limit is {limit}."
+            ),
             Some(factor) => format!(
                 "Headroom: {factor}. Every requirement is proved if {streams} are sent {factor} times as often. The limit is {limit}."
             ),

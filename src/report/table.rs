@@ -73,14 +73,26 @@ fn laid_out<const N: usize>(header: [&str; N], rows: &[[String; N]], columns: &[
     table
 }
 
+/// The heading of a column on a page.
+#[derive(Serialize)]
+pub(super) struct Heading {
+    name: &'static str,
+    /// Text is aligned on the left, and numbers on the right.
+    is_text: bool,
+}
+
 /// The header and the cells of a table for a page.
-pub(super) fn without_empty_columns<'h, const N: usize>(
-    header: [&'h str; N],
+pub(super) fn without_empty_columns<const N: usize>(
+    header: [&'static str; N],
     rows: &[[String; N]],
-) -> (Vec<&'h str>, Vec<Vec<String>>) {
+) -> (Vec<Heading>, Vec<Vec<String>>) {
     let kept = filled_columns(rows);
+    let heading = |&at: &usize| Heading {
+        name: header[at].trim_start_matches('>'),
+        is_text: !header[at].starts_with('>'),
+    };
     let cells = rows.iter().map(|row| kept.iter().map(|&at| row[at].clone()).collect()).collect();
-    (kept.iter().map(|&at| header[at].trim_start_matches('>')).collect(), cells)
+    (kept.iter().map(heading).collect(), cells)
 }
 
 fn filled_columns<const N: usize>(rows: &[[String; N]]) -> Vec<usize> {

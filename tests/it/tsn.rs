@@ -203,7 +203,7 @@ fn the_checker_rejects_a_port_delay_that_is_a_little_too_low() {
         }
     }
 
-    // Behind a regulator, a small frame can wait for the rest of its own stream's bucket.
-    assert!(accepted.iter().all(|(_, kind, _)| *kind != Kind::Regulators), "{accepted:?}");
-    assert!(accepted.len() <= 1, "{accepted:?}");
+    // With seed 34, two ports in a row reserve exactly the rate of their one flow. The analysis rounds the first
+    // rate up, so it cannot use that credit's limit. The exact checker can, and proves 3.19 ms instead of 4.50 ms.
+    assert!(accepted.iter().all(|(seed, ..)| *seed == 34), "{accepted:?}");
 }
