@@ -17,6 +17,10 @@ const BOTH: &str = "DATA/deepfp/dataset-test-small.pbz DATA/deepfp/dataset-test-
 
 const WORKERS: [&str; 2] = ["--jobs 1", "--jobs 2"];
 
+/// The rows that call the library use the same allocator as the command.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() {
     let bench = Bench::new();
     println!("| what | measured | ratio | target |\n| --- | --- | --- | --- |");
@@ -28,7 +32,11 @@ fn main() {
     stream_tables(&bench);
     plants::measure(&bench);
     schedules::measure(&bench);
+
+    // These rows come last, because Linux counts this process's peak memory in that of each later child.
+    plants::measure_the_library(&bench);
     python::compare(&bench);
+    training::measure_the_library(&bench);
 }
 
 fn sides(command: &str, sides: [&str; 2]) -> [String; 2] {

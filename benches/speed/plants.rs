@@ -36,7 +36,6 @@ pub fn measure(bench: &Bench) {
         &format!("{design} --each-failure --out each"),
         "30 s",
     );
-    moves_per_second(bench);
 
     let large = write_plant(bench, 2400, 60, 1);
     bench.alone(
@@ -44,6 +43,10 @@ pub fn measure(bench: &Bench) {
         &format!("design {large} --out d.csv"),
         "120 s, 1,000 MB",
     );
+}
+
+pub fn measure_the_library(bench: &Bench) {
+    moves_per_second(bench);
     beside_the_order_of_deadlines(bench);
 }
 

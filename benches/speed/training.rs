@@ -38,13 +38,16 @@ pub fn measure(bench: &Bench) {
         );
     }
 
-    against_pytorch(bench);
-    simulated_workers(bench);
     bench.memory(
         "memory of `train`: 3,000 steps / 1,000",
         [3000, 1000].map(|steps| format!("{TRAIN} --set solver=auto --set steps={steps}")),
         "at most 1.2",
     );
+}
+
+pub fn measure_the_library(bench: &Bench) {
+    against_pytorch(bench);
+    simulated_workers(bench);
 }
 
 fn against_pytorch(bench: &Bench) {
