@@ -60,7 +60,10 @@ pub(super) fn is_near_miss(key: &str, known: &str) -> bool {
         4..9 => 1,
         _ => 2,
     };
-    strsim::osa_distance(&key, &known) <= allowed
+
+    // Comparing the lengths first is much quicker, and the search for a header tries many words.
+    key.chars().count().abs_diff(known.chars().count()) <= allowed
+        && strsim::osa_distance(&key, &known) <= allowed
 }
 
 /// The warning for an unknown key; an error if dropping it could lower a bound.
