@@ -275,6 +275,15 @@ impl Settings {
         4 * self.lag as u64
     }
 
+    /// The most jobs that share one network's gradient. Each step waits for its longest such job, whatever
+    /// the lag is. A long lag is chosen for many workers, so the jobs are made shorter with it.
+    pub fn gradient_jobs(&self) -> usize {
+        match self.device {
+            DeviceName::Cpu => self.lag.div_ceil(4).max(1),
+            DeviceName::Wgpu => 1,
+        }
+    }
+
     /// Whether the run learns from, or is validated on, networks of the user's.
     pub fn has_own_networks(&self) -> bool {
         !self.data.datasets.is_empty() || !self.validation.datasets.is_empty()

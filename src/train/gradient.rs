@@ -2,14 +2,13 @@
 
 use super::config::Settings;
 use super::objective::{Weights, weigh};
-use super::rollout::{Experience, Rollout};
+use super::rollout::Experience;
 use crate::error::{Result, bail};
 use crate::policy::Encoding;
 use crate::policy::ggnn::{Ggnn, values, vector};
 use crate::policy::model::Model;
 use crate::task::Batch;
 use burn::tensor::{Device, Tensor};
-use std::sync::Arc;
 
 /// Each number is a sum over instances.
 #[derive(Debug, Clone, Copy, Default)]
@@ -54,25 +53,24 @@ pub(super) struct Gradient {
 }
 
 impl Gradient {
-    /// Takes all graphs of the rollouts as one batch.
-    pub fn of(rollouts: &[Arc<Rollout>], weights: &Tensor<1>, settings: &Settings) -> Result<Self> {
-        let instances = || rollouts.iter().flat_map(|rollout| &rollout.instances);
-
+    /// Takes the graphs of all instances as one batch.
+    pub fn of(instances: &[&Experience], weights: &Tensor<1>, settings: &Settings) -> Result<Self> {
         // Predict again with the present weights: log π, with a row for each choice.
         let ggnn = Ggnn::new(settings.model, weights);
-        let log_policy = ggnn
-            .log_probabilities(&instances().map(|instance| &instance.graph).collect::<Vec<_>>());
+        let log_policy = ggnn.log_probabilities(
+            &instances.iter().map(|instance| &instance.graph).collect::<Vec<_>>(),
+        );
         let columns = log_policy.dims()[1];
         let table = values(log_policy.clone())?;
 
         // Give each option its weight, instance by instance.
         let mut totals = Totals {
-            bounds: rollouts.iter().map(|rollout| rollout.bounds()).sum(),
+            bounds: instances.iter().map(|instance| instance.bounds()).sum(),
             ..Totals::default()
         };
         let mut weights = vec![0.0; table.len()];
         let mut first = 0;
-        for instance in instances() {
+        for instance in instances {
             let cells = first..first + instance.graph.choices.len() * columns;
             let rows = instance.graph.choices.iter().zip(table[cells.clone()].chunks(columns));
             let policy: Vec<&[f32]> =

@@ -43,7 +43,7 @@ impl Learner {
     pub async fn step(&mut self, rollouts: Vec<JoinHandle<Result<Arc<Rollout>>>>) -> Result<Step> {
         let failed_before = self.state.counters.failed;
 
-        // On the CPU each rollout's gradient is a job of its own. A GPU takes the step as one batch.
+        // On the CPU each rollout's gradient has jobs of its own. A GPU takes the step as one batch.
         let is_one_batch = self.run.settings.device == DeviceName::Wgpu;
         let mut batch = Vec::new();
         let mut jobs = Vec::new();
@@ -60,15 +60,19 @@ impl Learner {
 
         let mut totals = Totals::default();
         let mut gradients = Vec::new();
-        for (episodes, job) in jobs {
-            let added = job.await.map(|gradient| {
-                totals.add(gradient.totals);
-                gradients.push(gradient.values.clone());
+        let mut usable = 0;
+        for (episodes, parts) in jobs {
+            let added = all_parts(parts).await.map(|parts| {
+                for part in parts {
+                    totals.add(part.totals);
+                    gradients.push(part.values.clone());
+                }
             });
+            usable += if added.is_ok() { episodes } else { 0 };
             self.count(added, episodes)?;
         }
 
-        let gradient_norm = self.update(gradients, totals.instances).await?;
+        let gradient_norm = self.update(gradients, totals.instances, usable).await?;
         self.state.counters.step += 1;
 
         let row = self.row(totals, gradient_norm, self.state.counters.failed - failed_before);
@@ -85,11 +89,22 @@ impl Learner {
         Work { stage, steps_done: self.state.counters.step, slot }
     }
 
-    fn differentiate(&self, slot: usize, rollouts: Vec<Arc<Rollout>>) -> Job<Gradient> {
-        let weights = self.optimiser.weights.clone();
-        self.run.spawn(self.work(Stage::Gradient, slot), move |run| {
-            Gradient::of(&rollouts, &weights, &run.settings)
-        })
+    /// Starts the jobs for the gradient of some rollouts. The instances are dealt out to them in turn.
+    fn differentiate(&self, slot: usize, rollouts: Vec<Arc<Rollout>>) -> Vec<Job<Gradient>> {
+        let most = self.run.settings.gradient_jobs();
+        let instances: usize = rollouts.iter().map(|rollout| rollout.instances.len()).sum();
+        let parts = instances.clamp(1, most);
+
+        let start = |part: usize| {
+            let rollouts = rollouts.clone();
+            let weights = self.optimiser.weights.clone();
+            self.run.spawn(self.work(Stage::Gradient, slot * most + part), move |run| {
+                let all = rollouts.iter().flat_map(|rollout| &rollout.instances);
+                let own: Vec<_> = all.skip(part).step_by(parts).collect();
+                Gradient::of(&own, &weights, &run.settings)
+            })
+        };
+        (0..parts).map(start).collect()
     }
 
     fn count(&mut self, outcome: Result<()>, episodes: usize) -> Result<()> {
@@ -98,7 +113,12 @@ impl Learner {
     }
 
     /// One step of Adam. Returns the gradient's norm, or 0 if the weights stay as they are.
-    async fn update(&mut self, gradients: Vec<Tensor<1>>, instances: usize) -> Result<f64> {
+    async fn update(
+        &mut self,
+        gradients: Vec<Tensor<1>>,
+        instances: usize,
+        episodes: usize,
+    ) -> Result<f64> {
         self.state.remember_policy(self.run.settings.lag);
         if instances == 0 {
             return Ok(0.0);
@@ -106,7 +126,6 @@ impl Learner {
 
         let optimiser = self.optimiser.clone();
         let work = self.work(Stage::Update, 0);
-        let episodes = gradients.len();
         let step =
             move |run: &Run| optimiser.step(gradients, instances, &run.settings, work.steps_done);
 
@@ -139,4 +158,13 @@ impl Learner {
             ..Row::default()
         }
     }
+}
+
+/// Waits for the parts of a gradient. It fails as a whole if one of them fails.
+async fn all_parts(jobs: Vec<Job<Gradient>>) -> Result<Vec<Arc<Gradient>>> {
+    let mut parts = Vec::new();
+    for job in jobs {
+        parts.push(job.await?);
+    }
+    Ok(parts)
 }

@@ -53,14 +53,13 @@ impl Rollout {
         let instances = instances.into_iter().map(|instance| actor.experience(instance));
         Ok(Self { instances: instances.collect::<Result<_>>()? })
     }
+}
 
+impl Experience {
     /// The number of actions that were bounded.
     pub fn bounds(&self) -> usize {
-        let of_instance = |instance: &Experience| {
-            let varied = instance.variations.as_ref().map_or(0, |(_, rewards)| rewards.len());
-            instance.rewards.len() + usize::from(instance.label.is_some()) + varied
-        };
-        self.instances.iter().map(of_instance).sum()
+        let varied = self.variations.as_ref().map_or(0, |(_, rewards)| rewards.len());
+        self.rewards.len() + usize::from(self.label.is_some()) + varied
     }
 }
 

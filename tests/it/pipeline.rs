@@ -37,6 +37,22 @@ fn a_lag_changes_the_run_but_workers_and_kills_do_not() {
     assert!(prompt < 1e-4 && lagged > 100.0 * prompt, "{lagged} and {prompt}");
 }
 
+/// The first step acts on the initial weights with any lag, so it must have the same gradient.
+#[test]
+fn the_parts_of_a_gradient_add_up_to_the_whole() {
+    let desk = Desk::with("c.toml", CONFIG);
+    let train = format!("{TRAIN} --set steps=20");
+    desk.ok(&format!("{train} --out whole"));
+    desk.ok(&format!("{train} --set lag=12 --out parts --jobs 1"));
+    for name in ["gradient_norm", "loss", "instances"] {
+        let [whole, parts] = ["whole", "parts"].map(|run| column(&desk, run, name)[0]);
+        assert!((whole - parts).abs() < 1e-4 * whole.abs(), "{name}: {whole} and {parts}");
+    }
+
+    desk.ok(&format!("{train} --set lag=12 --out many --jobs 7"));
+    assert_same_runs(&desk, "parts", "many");
+}
+
 #[cfg(unix)]
 #[test]
 fn two_quick_signals_save_a_checkpoint_and_the_hint_resumes_it() {
