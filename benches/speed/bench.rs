@@ -70,7 +70,7 @@ impl Bench {
         if self.wants(name, &commands.concat()) {
             let start = Instant::now();
             let mut best = [f64::MAX; 2];
-            for _ in (0..4).take_while(|_| start.elapsed().as_secs() < 20) {
+            for _ in (0..4).take_while(|_| start.elapsed().as_secs() < 45) {
                 (0..2).for_each(|side| {
                     best[side] = best[side].min(self.run(&commands[side]).seconds)
                 });
