@@ -26,12 +26,12 @@ pub struct Request {
     pub flows: Vec<String>,
     /// Whether to fill [`Analysis::certificate`].
     pub certificate: bool,
-    /// Whether to fill each [`PathBound::explanation`].
+    /// Whether to fill each [`PathBound::explanation`](super::PathBound::explanation).
     pub explain: bool,
     /// Whether a path that misses a requirement is tried again: by `tight` after `best`, and with
     /// `tight`'s work for a path program that was cut short.
     pub retry_with_tight: bool,
-    /// How to search for each [`PathBound::witness`]. If it is `None`, there is no search.
+    /// How to search for each [`PathBound::witness`](super::PathBound::witness). If it is `None`, there is no search.
     pub witness: Option<Search>,
 }
 
