@@ -250,37 +250,40 @@ mod tests {
     }
 
     proptest! {
-            #![proptest_config(ProptestConfig {
-                rng_seed: proptest::test_runner::RngSeed::Fixed(2),
-                ..ProptestConfig::default()
-            })]
+        #![proptest_config(ProptestConfig {
+            rng_seed: proptest::test_runner::RngSeed::Fixed(2),
+            ..ProptestConfig::default()
+        })]
 
-            #[test]
-            fn the_simplex_agrees_with_highs_and_any_u_can_be_repaired(
-                chains in prop::collection::vec(prop::collection::vec((1..4u32, 0.0..1.0f64, 0.0..1.0f64), 1..6), 1..10),
-                power in -9..12i32,
-                mut guess in prop::collection::vec(-1.0..1.0f64, 16),
-            ) {
-                let mut program = Covering::default();
-                program.reset(16);
-                for chain in chains {
-    let mut variable = 0;
-    let mut rate = 10f64.powi(power);
-                    program.add_chain(chain.into_iter().map(|(step, share, burst)| {
-    variable += step;
-    rate *= 0.05 + 0.95 * share;
-                        link((variable, rate, burst))
-                    }));
-                }
-                let mut work = Workspace::default();
-                prop_assert_eq!(program.attempt(Solver::Auto, f64::INFINITY, &mut work), Attempt::Solved);
-                let (reference, optimal) = solve_with_highs([&program, &program].into_iter());
-                prop_assert!(optimal && holds_exactly(&program, &work.u) && holds_exactly(&program, &reference[1]));
-    let ours = work.u.iter().sum::<f64>();
-    let theirs = reference[1].iter().sum::<f64>();
-                prop_assert!((ours - theirs).abs() <= 1e-8 * theirs, "{ours} and {theirs}");
-                program.make_feasible(&mut guess);
-                prop_assert!(holds_exactly(&program, &guess));
+        #[test]
+        fn the_simplex_agrees_with_highs_and_any_u_can_be_repaired(
+            chains in prop::collection::vec(prop::collection::vec((1..4u32, 0.0..1.0f64, 0.0..1.0f64), 1..6), 1..10),
+            power in -9..12i32,
+            mut guess in prop::collection::vec(-1.0..1.0f64, 16),
+        ) {
+            let mut program = Covering::default();
+            program.reset(16);
+            for chain in chains {
+                let mut variable = 0;
+                let mut rate = 10f64.powi(power);
+                program.add_chain(chain.into_iter().map(|(step, share, burst)| {
+                    variable += step;
+                    rate *= 0.05 + 0.95 * share;
+                    link((variable, rate, burst))
+                }));
             }
+
+            let mut work = Workspace::default();
+            prop_assert_eq!(program.attempt(Solver::Auto, f64::INFINITY, &mut work), Attempt::Solved);
+            let (reference, optimal) = solve_with_highs([&program, &program].into_iter());
+            prop_assert!(optimal && holds_exactly(&program, &work.u) && holds_exactly(&program, &reference[1]));
+
+            let ours = work.u.iter().sum::<f64>();
+            let theirs = reference[1].iter().sum::<f64>();
+            prop_assert!((ours - theirs).abs() <= 1e-8 * theirs, "{ours} and {theirs}");
+
+            program.make_feasible(&mut guess);
+            prop_assert!(holds_exactly(&program, &guess));
         }
+    }
 }

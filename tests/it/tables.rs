@@ -86,6 +86,17 @@ fn the_example_shows_classes_waits_and_queues() {
 }
 
 #[test]
+fn two_headers_on_top_of_each_other_must_agree() {
+    let below = |header: &str| Desk::with("t.csv", format!("{header}\n{TABLE}"));
+
+    below("stream,route,period_us,max_frame_bytes").ok("analyze t.csv --link-rate 100Mbps");
+
+    for header in ["name,path,period_ns,max_frame_bytes", "name,path,max_frame_bytes,period_us"] {
+        below(header).refuses("analyze t.csv --link-rate 100Mbps", &["rows 1 and 2", "headers"]);
+    }
+}
+
+#[test]
 fn a_column_that_could_raise_a_bound_is_refused_until_it_is_ignored() {
     let with_column = |header: &str, cell: &str| {
         let table = TABLE.replace("priority\n", &format!("priority,{header}\n"));

@@ -66,10 +66,10 @@ impl Sheet {
         let is_header =
             |row: &&Row| numbers_in(row) == 0 && Header::of(row, self.kind, options).is_complete();
 
-        // Two headers with no row between them are one header in two languages.
-        let titles = self
-            .titles()
-            .filter(|row| self.titles().any(|next| next.number > row.number && !is_header(&next)));
+        // Two headers that agree, with no row between them, are one header in two languages.
+        let is_apart =
+            |row: &Row| self.titles().any(|next| next.number > row.number && !is_header(&next));
+        let titles = self.titles().filter(|row| is_apart(row) || self.contradicts(row, options));
         if let Some(row) = titles.chain(&self.rows).find(is_header) {
             bail!(
                 Syntax,
@@ -80,6 +80,16 @@ impl Sheet {
             );
         }
         Ok(())
+    }
+
+    /// Whether a row, read as a header, gives a column another meaning or unit than the header does.
+    fn contradicts(&self, row: &Row, options: &ReadOptions) -> bool {
+        let other = Header::of(row, self.kind, options);
+        self.columns.iter().zip(&other.columns).any(|(own, other)| {
+            let meanings = own.meaning.zip(other.meaning);
+            let has_other_unit = other.unit.is_some() && other.unit != own.unit;
+            meanings.is_some_and(|(own, other)| own != other) || has_other_unit
+        })
     }
 
     fn titles(&self) -> impl Iterator<Item = &Row> {
