@@ -144,7 +144,23 @@ fn a_column_that_could_raise_a_bound_is_refused_until_it_is_ignored() {
 }
 
 #[test]
-fn a_node_is_not_split_in_two_by_leading_zeros() {
+fn a_title_cannot_give_the_sizes_a_unit_unnoticed() {
+    let analyze = "analyze t.csv --link-rate 100Mbps";
+    let below = |title: &str, header: &str| {
+        Desk::with("t.csv", format!("{title}\n{}", TABLE.replace("max_frame_bytes", header)))
+    };
+
+    for title in ["All sizes in kB.", "Streams [kB]", ",,,kB,"] {
+        below(title, "max_frame").refuses(analyze, &["row 1", "kB", "max_frame"]);
+        below(title, "max_frame [B]").ok(analyze);
+    }
+    for title in ["All sizes in bytes", "Checked by KB", "Rates in kbit/s"] {
+        below(title, "max_frame").ok(analyze);
+    }
+}
+
+#[test]
+fn a_node_is_not_split_in_two_by_its_spelling() {
     let with_switches = |one: &str, other: &str| {
         let table = TABLE.replace("A S C", &format!("A {one} C"));
         Desk::with("t.csv", table.replace("B S C", &format!("B {other} C")))
@@ -152,6 +168,13 @@ fn a_node_is_not_split_in_two_by_leading_zeros() {
     with_switches("SW1", "SW01").refuses("analyze t.csv --link-rate 100Mbps", &["SW01", "zeros"]);
     with_switches("SW10", "SW100").ok("analyze t.csv --link-rate 100Mbps");
     with_switches("SW_0_10", "SW_1_0").ok("analyze t.csv --link-rate 100Mbps");
+
+    // A Cyrillic C, an accent as a character of its own, and a Greek O.
+    for (one, other) in [("SWC", "SW\u{421}"), ("T\u{fc}r", "Tu\u{308}r"), ("SW\u{39f}", "SWO")] {
+        with_switches(one, other).refuses("analyze t.csv --link-rate 100Mbps", &["look the same"]);
+    }
+    with_switches("SW0", "SWO").ok("analyze t.csv --link-rate 100Mbps");
+    with_switches("T\u{fc}r", "T\u{f6}r").ok("analyze t.csv --link-rate 100Mbps");
 }
 
 #[test]

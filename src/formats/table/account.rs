@@ -10,7 +10,15 @@ use super::sheet::Sheet;
 use crate::error::{Result, bail, for_shell};
 use crate::formats::ReadOptions;
 use crate::formats::record::{Record, is_number};
+use crate::formats::units::Quantity;
 use crate::network::Topology;
+
+#[rustfmt::skip]
+const LARGE_UNITS: &[&str] = &[
+    "kB", "KiB", "kbyte", "kbytes", "kilobyte", "kilobytes", "kbit", "kbits", "MB", "MiB", "megabyte", "megabytes",
+];
+const WORDS_BEFORE_A_UNIT: &[&str] =
+    &["in", "en", "unit", "unit:", "units", "units:", "size:", "sizes:"];
 
 /// The number of a row's cells that are numbers.
 fn numbers_in(row: &Row) -> usize {
@@ -154,6 +162,8 @@ impl Sheet {
             );
         }
 
+        self.refuse_unit_in_title(row)?;
+
         let texts = (0..row.cells.len()).map(|at| row.own_text(at)).filter(|text| !text.is_empty());
         let text = texts.collect::<Vec<_>>().join(" ");
         if is_weighty(&text) && text.contains(|c: char| c.is_ascii_digit()) {
@@ -162,6 +172,29 @@ impl Sheet {
             record.qualify(format_args!("title in {}", row.place()));
         } else {
             record.note(format_args!("{} is a title", row.place()));
+        }
+        Ok(())
+    }
+
+    /// A size with no unit is read in bytes, which is too small if a title says "All sizes in kB".
+    fn refuse_unit_in_title(&self, title: &Row) -> Result<()> {
+        for (at, column) in self.columns.iter().enumerate() {
+            let is_size = column.meaning.and_then(Meaning::quantity) == Some(Quantity::Data);
+            let is_bare = |row: &Row| row.text(at).ends_with(|last: char| last.is_ascii_digit());
+            if !is_size || column.unit.is_some() || !self.rows.iter().any(is_bare) {
+                continue;
+            }
+
+            let above = Some(title.text(at)).filter(|text| is_above_a_byte(text));
+            let stated = || title.cells.iter().find_map(|cell| stated_large_unit(&cell.text));
+            if let Some(unit) = above.or_else(stated) {
+                bail!(
+                    Syntax,
+                    "{} names the unit {unit}, but column \"{header}\" would be read in bytes; write its unit in its header, as in \"{header} [{unit}]\" or \"{header} [B]\"",
+                    title.place(),
+                    header = column.header
+                );
+            }
         }
         Ok(())
     }
@@ -237,6 +270,21 @@ impl Sheet {
         }
         Ok(())
     }
+}
+
+fn is_above_a_byte(word: &str) -> bool {
+    LARGE_UNITS.iter().any(|unit| word.eq_ignore_ascii_case(unit))
+}
+
+/// A unit above a byte that a text gives on its own, as in "in kB", "unit: kB" or "[kB]".
+fn stated_large_unit(text: &str) -> Option<&str> {
+    let words: Vec<&str> = text.split_whitespace().collect();
+    words.iter().enumerate().find_map(|(at, word)| {
+        let before = at.checked_sub(1).map_or("", |before| words[before]).to_lowercase();
+        let is_announced = word.starts_with(['(', '[']) || WORDS_BEFORE_A_UNIT.contains(&&*before);
+        let unit = word.trim_matches(|letter: char| !letter.is_alphanumeric());
+        (is_announced && is_above_a_byte(unit)).then_some(unit)
+    })
 }
 
 /// Whether the cells are running numbers, as programs write them in front of a table.

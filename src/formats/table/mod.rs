@@ -20,6 +20,7 @@ mod rewrite;
 mod rewrite_links;
 mod shaper;
 mod sheet;
+mod spelling;
 mod streams;
 mod test_case;
 

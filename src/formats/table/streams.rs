@@ -6,7 +6,7 @@ use super::links::Links;
 use super::paths::{PathStyle, destinations};
 use super::plant::Plant;
 use super::sheet::Sheet;
-use super::traffic;
+use super::{spelling, traffic};
 use crate::error::{At, Result, bail, suggestion};
 use crate::formats::ReadOptions;
 use crate::formats::record::Record;
@@ -73,7 +73,7 @@ pub(super) fn read(
     if has_links && !names_switches {
         reader.find_switches();
     } else if !has_links {
-        check_spellings(&reader.topology)?;
+        spelling::check(&reader.topology)?;
     }
     reader.note_lowest_pcps();
     Ok(Plant {
@@ -399,44 +399,4 @@ fn add_branch(stream: &mut Stream, branch: Branch, row_has_path: bool) -> bool {
         return row_has_path;
     }
     std::mem::replace(&mut stream.branches[at], branch).path.is_none()
-}
-
-/// Two spellings of one node would be two nodes, whose streams never meet.
-fn check_spellings(topology: &Topology) -> Result<()> {
-    refuse_alike(topology, letters_and_digits, "letter case, spaces or punctuation")?;
-    refuse_alike(topology, without_leading_zeros, "leading zeros")
-}
-
-fn refuse_alike(topology: &Topology, essence: fn(&str) -> String, difference: &str) -> Result<()> {
-    let mut spellings = FxHashMap::default();
-    for name in topology.nodes.iter().map(|node| &node.name) {
-        if let Some(other) = spellings.insert(essence(name), name) {
-            bail!(
-                InvalidNetwork,
-                "nodes \"{other}\" and \"{name}\" differ in {difference} alone; spell one node in one way, or list both in a table of --links"
-            );
-        }
-    }
-    Ok(())
-}
-
-/// Keeps the letters and digits of the whole name. `folded` keeps only the beginning, which two long names
-/// may share.
-fn letters_and_digits(name: &str) -> String {
-    name.to_lowercase().chars().filter(|c| c.is_alphanumeric()).collect()
-}
-
-/// Removes leading zeros from numbers. Punctuation is kept because it shows where a number starts, so that
-/// SW_0_10 differs from SW_1_0.
-fn without_leading_zeros(name: &str) -> String {
-    let mut kept = String::new();
-    let mut letters = name.chars().flat_map(char::to_lowercase).peekable();
-    while let Some(letter) = letters.next() {
-        let starts_a_number = !kept.ends_with(|before: char| before.is_ascii_digit());
-        let has_more_digits = letters.peek().is_some_and(char::is_ascii_digit);
-        if !(letter == '0' && starts_a_number && has_more_digits) {
-            kept.push(letter);
-        }
-    }
-    kept
 }
