@@ -136,6 +136,26 @@ fn the_result_ends_with_what_was_assumed() {
 }
 
 #[test]
+fn an_empty_cell_among_latencies_or_propagations_is_listed_as_an_assumption() {
+    let streams = "name,path,period_us,max_frame_bytes\nf,A S T B,1000,105\n";
+    let notes = |middle: &str, flags: &str| {
+        let header = "from,to,rate,latency_us,propagation_us";
+        let links =
+            format!("{header}\nA,S,1Gbps,,1\nS,T,1Gbps,{middle}\nT,B,1Gbps,4,1\nT,C,1Gbps,,\n");
+        let command = format!("analyze s.csv --links l.csv --format json {flags}");
+        plant(streams, &links).ok(&command).json()["notes"].to_string()
+    };
+
+    // A is a station, and no stream goes to C.
+    assert!(!notes("0,0", "").contains("empty"));
+    assert!(notes(",1", "").contains("the latency is 0 where the links leave it empty: at S->T\""));
+    assert!(
+        notes("4,", "").contains("the propagation is 0 where the links leave it empty: at S->T\"")
+    );
+    assert!(!notes(",1", "--switch-latency 4us").contains("empty"));
+}
+
+#[test]
 fn workbooks_with_numbers_and_a_sheet_of_links() {
     let desk = cases("workbooks");
     for file in ["plant.xlsx", "plant.ods"] {

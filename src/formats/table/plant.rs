@@ -4,14 +4,17 @@ use super::links::PortSettings;
 use super::traffic::on_the_line;
 use crate::error::{At, Result, bail};
 use crate::formats::assumptions::{Overhead, Stated};
-use crate::formats::record::Record;
+use crate::formats::record::{Record, listed};
 use crate::formats::{NetworkFile, ReadOptions};
 use crate::network::{
     Branch, CLASSES, DirectedLink, Flow, GateList, NodeId, PhysicalNetwork, PortId, Reached,
     Scheduler, Server, Shaper, Stream, Topology,
 };
 use rustc_hash::FxHashMap;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+
+/// A note names at most this many ports.
+const MAX_NAMED_PORTS: usize = 4;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Plant {
@@ -142,7 +145,9 @@ impl Plant {
         let physical = self.routed_network()?;
         let (network, server_ids) = physical.network_and_server_ids(name)?;
         let file = NetworkFile::with_stated(network, self.record.clone(), self.stated());
+        let empty_cells = self.notes_on_empty_cells(&physical.streams);
         let mut file = NetworkFile { physical: Some(physical), server_ids, ..file };
+        file.notes.extend(empty_cells);
 
         let has_limit = |flow: &Flow| flow.max_jitter.is_some();
         if self.streams.iter().any(|stream| has_limit(&stream.flow)) {
@@ -279,6 +284,43 @@ impl Plant {
                 self.record.qualify(format_args!("latency of the link {link}"));
             }
         }
+    }
+
+    /// Names the ports in use whose latency or propagation is taken as 0, although other rows give one.
+    fn notes_on_empty_cells(&self, routed: &[Stream]) -> Vec<String> {
+        let branches = routed.iter().flat_map(|stream| &stream.branches);
+        let used: BTreeSet<PortId> =
+            branches.flat_map(|branch| branch.path.iter().flatten().copied()).collect();
+        let needs_latency = |port: &PortId| {
+            let sender = self.topology.ports[port.0].from;
+            self.topology.nodes[sender.0].is_switch && self.options.switch_latency.is_none()
+        };
+
+        let of_switches: BTreeSet<PortId> = used.iter().copied().filter(needs_latency).collect();
+        let latency = self.note_on_empty("latency", &of_switches, |port| port.latency);
+        let propagation = self.note_on_empty("propagation", &used, |port| port.propagation);
+        latency.into_iter().chain(propagation).collect()
+    }
+
+    fn note_on_empty(
+        &self,
+        column: &str,
+        ports: &BTreeSet<PortId>,
+        value: fn(&PortSettings) -> Option<f64>,
+    ) -> Option<String> {
+        let value_at = |port: &PortId| self.settings.get(port.0).and_then(value);
+        let empty: Vec<PortId> =
+            ports.iter().copied().filter(|port| value_at(port).is_none()).collect();
+        if empty.is_empty() || !self.settings.iter().filter_map(value).any(|given| given > 0.0) {
+            return None;
+        }
+
+        let name = |port: &PortId| self.topology.names_along(&[*port]).join("->");
+        let mut names: Vec<String> = empty.iter().take(MAX_NAMED_PORTS).map(name).collect();
+        if empty.len() > names.len() {
+            names.push(format!("{} more", empty.len() - names.len()));
+        }
+        Some(format!("the {column} is 0 where the links leave it empty: at {}", listed(&names)))
     }
 
     fn stated(&self) -> Stated {
