@@ -120,7 +120,7 @@ impl Covering {
         if floor + scale >= ceiling {
             return Attempt::Above;
         }
-        if work.open.is_empty() {
+        if work.open.is_empty() || (solver == Solver::Highs && self.raise_one_variable(work)) {
             self.make_feasible(&mut work.u);
             return Attempt::Solved;
         }
@@ -145,6 +145,26 @@ impl Covering {
         let primal = work.u.iter().sum::<f64>();
         let dual = floor + self.dual_value(work);
         if primal - dual <= AGREEMENT * primal { Attempt::Solved } else { Attempt::Deferred }
+    }
+
+    /// Solves the program if one variable can meet all rows that are still short, and says whether it did.
+    ///
+    /// The row with the largest scaled shortfall s adds at least s to Σ u, since none of its scaled
+    /// coefficients exceeds 1. So it is optimal to raise its first variable by s, if that meets the others too.
+    fn raise_one_variable(&self, work: &mut Workspace) -> bool {
+        let shortest = work.open.iter().max_by(|one, other| one.1.total_cmp(&other.1));
+        let Some(&(row, largest)) = shortest else { return true };
+        let variable = self.row(row).0[0].0 as usize;
+
+        let is_met = |&(row, short): &(usize, f64)| {
+            let mut entries = scaled(self.row(row).0);
+            entries.any(|(at, share)| at == variable && share * largest >= short * (1.0 - NOISE))
+        };
+        let meets_all = work.open.iter().all(is_met);
+        if meets_all {
+            work.u[variable] += largest;
+        }
+        meets_all
     }
 
     /// The lower bound that the tableau's dual solution proves, from the rows themselves.
@@ -249,6 +269,21 @@ mod tests {
         assert_eq!(program.attempt(Solver::Auto, 3.9, &mut work), Attempt::Above);
     }
 
+    #[test]
+    fn highs_is_called_only_if_one_variable_does_not_suffice() {
+        // 4a ≥ 4 and 4a + 2c ≥ 12: a = 3 meets both, and c would cost twice as much.
+        let mut program = Covering::default();
+        program.reset(3);
+        program.add_chain([(0, 4.0, 4.0), (2, 2.0, 8.0)].into_iter().map(link));
+        let mut work = Workspace::default();
+        assert_eq!(program.attempt(Solver::Highs, f64::INFINITY, &mut work), Attempt::Solved);
+        assert!((work.u.iter().sum::<f64>() - 3.0).abs() < 1e-12);
+
+        // 2b + c ≥ 4 gains nothing from a.
+        program.add_chain([(1, 2.0, 2.0), (2, 1.0, 2.0)].into_iter().map(link));
+        assert_eq!(program.attempt(Solver::Highs, f64::INFINITY, &mut work), Attempt::Deferred);
+    }
+
     proptest! {
         #![proptest_config(ProptestConfig {
             rng_seed: proptest::test_runner::RngSeed::Fixed(2),
@@ -281,6 +316,11 @@ mod tests {
             let ours = work.u.iter().sum::<f64>();
             let theirs = reference[1].iter().sum::<f64>();
             prop_assert!((ours - theirs).abs() <= 1e-8 * theirs, "{ours} and {theirs}");
+
+            if program.attempt(Solver::Highs, f64::INFINITY, &mut work) == Attempt::Solved {
+                prop_assert!(holds_exactly(&program, &work.u));
+                prop_assert!((work.u.iter().sum::<f64>() - theirs).abs() <= 1e-8 * theirs);
+            }
 
             program.make_feasible(&mut guess);
             prop_assert!(holds_exactly(&program, &guess));

@@ -12,8 +12,9 @@ use crate::lp::{Attempt, Covering, Solver, solve_with_highs};
 use crate::network::rounding::{add_up, div_up};
 use smallvec::SmallVec;
 
-/// The most programs that wait to be solved as one model.
-const MAX_BLOCKS: usize = 256;
+/// The most programs that wait to be solved as one model. Fewer would need more calls to HiGHS. With more,
+/// the best bound would be known too late to rule out the other programs.
+const MAX_BLOCKS: usize = 24;
 
 /// A value, with the derivation behind it if one is being recorded.
 #[derive(Debug, Clone)]
