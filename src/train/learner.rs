@@ -10,6 +10,7 @@ use super::state::State;
 use super::workers::{Job, Stage, Work};
 use crate::error::{At, Result};
 use burn::tensor::{Device, Tensor};
+use std::cmp::Reverse;
 use std::sync::Arc;
 use std::time::Instant;
 use tokio::task::JoinHandle;
@@ -89,22 +90,22 @@ impl Learner {
         Work { stage, steps_done: self.state.counters.step, slot }
     }
 
-    /// Starts the jobs for the gradient of some rollouts. The instances are dealt out to them in turn.
+    /// Starts the jobs for the gradient of some rollouts.
     fn differentiate(&self, slot: usize, rollouts: Vec<Arc<Rollout>>) -> Vec<Job<Gradient>> {
         let most = self.run.settings.gradient_jobs();
-        let instances: usize = rollouts.iter().map(|rollout| rollout.instances.len()).sum();
-        let parts = instances.clamp(1, most);
+        let instances = rollouts.iter().flat_map(|rollout| &rollout.instances);
+        let edges: Vec<usize> = instances.map(|instance| instance.graph.edges.len()).collect();
 
-        let start = |part: usize| {
+        let start = |(part, places): (usize, Vec<usize>)| {
             let rollouts = rollouts.clone();
             let weights = self.optimiser.weights.clone();
             self.run.spawn(self.work(Stage::Gradient, slot * most + part), move |run| {
-                let all = rollouts.iter().flat_map(|rollout| &rollout.instances);
-                let own: Vec<_> = all.skip(part).step_by(parts).collect();
+                let all: Vec<_> = rollouts.iter().flat_map(|rollout| &rollout.instances).collect();
+                let own: Vec<_> = places.iter().map(|&place| all[place]).collect();
                 Gradient::of(&own, &weights, &run.settings)
             })
         };
-        (0..parts).map(start).collect()
+        share_out(&edges, most).into_iter().enumerate().map(start).collect()
     }
 
     fn count(&mut self, outcome: Result<()>, episodes: usize) -> Result<()> {
@@ -167,4 +168,33 @@ async fn all_parts(jobs: Vec<Job<Gradient>>) -> Result<Vec<Arc<Gradient>>> {
         parts.push(job.await?);
     }
     Ok(parts)
+}
+
+/// Shares out items among at most `most` jobs, and returns the places of each job's items in rising order.
+/// A step waits for its longest job, so the largest item goes first, each to the job that has least (Graham, 1969).
+fn share_out(sizes: &[usize], most: usize) -> Vec<Vec<usize>> {
+    let mut largest_first: Vec<usize> = (0..sizes.len()).collect();
+    largest_first.sort_by_key(|&place| Reverse(sizes[place]));
+
+    let mut jobs = vec![Vec::new(); sizes.len().clamp(1, most)];
+    let load =
+        |job: &&mut Vec<usize>| (job.iter().map(|&place| sizes[place]).sum::<usize>(), job.len());
+    for place in largest_first {
+        jobs.iter_mut().min_by_key(load).expect("there is a job").push(place);
+    }
+
+    jobs.iter_mut().for_each(|job| job.sort_unstable());
+    jobs
+}
+
+#[cfg(test)]
+mod tests {
+    use super::share_out;
+
+    #[test]
+    fn a_large_graph_gets_a_job_to_itself() {
+        assert_eq!(share_out(&[2, 9, 1, 3, 4], 3), [vec![1], vec![2, 4], vec![0, 3]]);
+        assert_eq!(share_out(&[2, 9, 1], 1), [[0, 1, 2]]);
+        assert_eq!(share_out(&[0, 0], 4), [[0], [1]]);
+    }
 }
