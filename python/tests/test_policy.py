@@ -133,6 +133,7 @@ def test_a_checkpoint_is_what_the_command_shows(examples, binary):
 
 def test_the_pytorch_module_makes_the_built_in_policys_choices(networks, tmp_path):
     pytest.importorskip("torch")
+    pytest.importorskip("safetensors")
     from safetensors.torch import save_file
 
     from deepfp.ggnn import Ggnn
