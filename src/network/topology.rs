@@ -91,6 +91,16 @@ impl Topology {
         nodes.map(|node| self.name(node)).collect()
     }
 
+    /// The name of a port, such as `A->S`.
+    pub(crate) fn port_name(&self, port: PortId) -> String {
+        self.names_along(&[port]).join("->")
+    }
+
+    /// Whether the node that sends through this port is a switch.
+    pub(crate) fn is_switch_port(&self, port: PortId) -> bool {
+        self.nodes[self.ports[port.0].from.0].is_switch
+    }
+
     /// The node with this name, which is added if it is new.
     pub(crate) fn node(&mut self, name: &str) -> NodeId {
         *self.node_ids.entry(name.into()).or_insert_with(|| {

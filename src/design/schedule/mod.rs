@@ -244,7 +244,7 @@ fn obstacle(problem: &Problem, stream: usize, collisions: &[(usize, usize)]) -> 
             }
         };
         let names: Vec<String> = collisions.iter().take(MAX_NAMED).map(name).collect();
-        let port = problem.plant.topology.names_along(&[PortId(collisions[0].0)]).join("->");
+        let port = problem.plant.topology.port_name(PortId(collisions[0].0));
         format!("{} at {port}", names.join(", "))
     };
     let places: Vec<String> = collisions.chunk_by(|a, b| a.0 == b.0).map(at_port).collect();

@@ -139,7 +139,7 @@ impl Plant {
         }
         for (port, settings) in self.topology.port_ids().zip(&self.settings) {
             self.gates_of(settings)
-                .at(format_args!("port \"{}\"", self.topology.names_along(&[port]).join("->")))?;
+                .at(format_args!("port \"{}\"", self.topology.port_name(port)))?;
         }
 
         let physical = self.routed_network()?;
@@ -292,8 +292,7 @@ impl Plant {
         let used: BTreeSet<PortId> =
             branches.flat_map(|branch| branch.path.iter().flatten().copied()).collect();
         let needs_latency = |port: &PortId| {
-            let sender = self.topology.ports[port.0].from;
-            self.topology.nodes[sender.0].is_switch && self.options.switch_latency.is_none()
+            self.topology.is_switch_port(*port) && self.options.switch_latency.is_none()
         };
 
         let of_switches: BTreeSet<PortId> = used.iter().copied().filter(needs_latency).collect();
@@ -302,6 +301,7 @@ impl Plant {
         latency.into_iter().chain(propagation).collect()
     }
 
+    /// The note for one column of the links. There is none unless some row has a value above 0.
     fn note_on_empty(
         &self,
         column: &str,
@@ -315,7 +315,7 @@ impl Plant {
             return None;
         }
 
-        let name = |port: &PortId| self.topology.names_along(&[*port]).join("->");
+        let name = |port: &PortId| self.topology.port_name(*port);
         let mut names: Vec<String> = empty.iter().take(MAX_NAMED_PORTS).map(name).collect();
         if empty.len() > names.len() {
             names.push(format!("{} more", empty.len() - names.len()));
@@ -326,8 +326,7 @@ impl Plant {
     fn stated(&self) -> Stated {
         let options = &self.options;
         let ports = || (0..self.topology.ports.len()).map(PortId);
-        let is_of_a_switch =
-            |port: &PortId| self.topology.nodes[self.topology.ports[port.0].from.0].is_switch;
+        let is_of_a_switch = |port: &PortId| self.topology.is_switch_port(*port);
         let of_switches = || ports().filter(is_of_a_switch).map(|port| self.settings_of(port));
         Stated {
             overhead: options.frame_overhead.map_or(Overhead::OfEthernet, |_| Overhead::Stated),
