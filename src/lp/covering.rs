@@ -149,11 +149,12 @@ impl Covering {
 
     /// Solves the program if one variable can meet all rows that are still short, and says whether it did.
     ///
-    /// The row with the largest scaled shortfall s adds at least s to Σ u, since none of its scaled
-    /// coefficients exceeds 1. So it is optimal to raise its first variable by s, if that meets the others too.
+    /// Let s be the largest scaled shortfall of any row. No scaled coefficient exceeds 1, so meeting that row
+    /// adds at least s to Σ u. Raising the row's first variable by s meets the row and adds exactly s.
+    /// That is optimal if it also meets all other rows.
     fn raise_one_variable(&self, work: &mut Workspace) -> bool {
-        let shortest = work.open.iter().max_by(|one, other| one.1.total_cmp(&other.1));
-        let Some(&(row, largest)) = shortest else { return true };
+        let neediest = work.open.iter().max_by(|one, other| one.1.total_cmp(&other.1));
+        let &(row, largest) = neediest.expect("the caller has found a row that is short");
         let variable = self.row(row).0[0].0 as usize;
 
         let is_met = |&(row, short): &(usize, f64)| {

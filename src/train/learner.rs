@@ -170,8 +170,10 @@ async fn all_parts(jobs: Vec<Job<Gradient>>) -> Result<Vec<Arc<Gradient>>> {
     Ok(parts)
 }
 
-/// Shares out items among at most `most` jobs, and returns the places of each job's items in rising order.
-/// A step waits for its longest job, so the largest item goes first, each to the job that has least (Graham, 1969).
+/// Distributes items over at most `most` jobs, and returns the indices of each job's items in ascending order.
+///
+/// A step waits for its longest job, so the loads should be even. The items are taken from largest to smallest,
+/// and each goes to the job with the lowest load so far (Graham, 1969).
 fn share_out(sizes: &[usize], most: usize) -> Vec<Vec<usize>> {
     let mut largest_first: Vec<usize> = (0..sizes.len()).collect();
     largest_first.sort_by_key(|&place| Reverse(sizes[place]));

@@ -12,8 +12,8 @@ use crate::lp::{Attempt, Covering, Solver, solve_with_highs};
 use crate::network::rounding::{add_up, div_up};
 use smallvec::SmallVec;
 
-/// The most programs that wait to be solved as one model. Fewer would need more calls to HiGHS. With more,
-/// the best bound would be known too late to rule out the other programs.
+/// The largest number of programs that HiGHS solves as one model. A smaller limit needs more calls to HiGHS.
+/// A larger limit delays the best bound so far, which is used to skip programs that cannot beat it.
 const MAX_BLOCKS: usize = 24;
 
 /// A value, with the derivation behind it if one is being recorded.

@@ -64,7 +64,7 @@ impl Loss {
             Self::Credit => "its credit-based shaper can hold a frame back".into(),
             Self::Regulator => "its regulators can hold a frame back".into(),
             Self::Growing => "its windows may not hold the frames that arrive, so their delays keep growing; lengthen the windows, or move offsets apart".into(),
-            Self::NoGain => "so many of its frames can arrive together that the schedule gives no better bound; lengthen the windows, or move offsets apart".into(),
+            Self::NoGain => "the schedule gives no better bound, because many of its frames can arrive together; lengthen the windows, or move offsets apart".into(),
             Self::TooMuchWork => "too many of its frames can arrive in any order; move their offsets apart".into(),
         }
     }

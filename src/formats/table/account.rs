@@ -13,6 +13,8 @@ use crate::formats::record::{Record, is_number};
 use crate::formats::units::Quantity;
 use crate::network::Topology;
 
+/// Units above a byte, as a title may spell them in any letter case. `Unit::parse` is too strict for prose:
+/// it knows neither "kilobyte" nor "KBYTE".
 #[rustfmt::skip]
 const LARGE_UNITS: &[&str] = &[
     "kB", "KiB", "kbyte", "kbytes", "kilobyte", "kilobytes", "kbit", "kbits", "MB", "MiB", "megabyte", "megabytes",
@@ -276,7 +278,7 @@ fn is_above_a_byte(word: &str) -> bool {
     LARGE_UNITS.iter().any(|unit| word.eq_ignore_ascii_case(unit))
 }
 
-/// A unit above a byte that a text gives on its own, as in "in kB", "unit: kB" or "[kB]".
+/// Finds a unit larger than a byte that a text states without a number, as in "in kB", "unit: kB" or "[kB]".
 fn stated_large_unit(text: &str) -> Option<&str> {
     let words: Vec<&str> = text.split_whitespace().collect();
     words.iter().enumerate().find_map(|(at, word)| {

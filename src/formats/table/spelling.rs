@@ -1,4 +1,6 @@
-//! Finds one node that a table spells in two ways. It would be two nodes, whose streams never meet.
+//! Refuses a table that spells one node in two ways.
+//!
+//! The two spellings would be read as two nodes. Their streams would not share a port, so the bounds would be too low.
 
 use crate::error::{Result, bail};
 use crate::network::Topology;
@@ -8,7 +10,7 @@ pub(super) fn check(topology: &Topology) -> Result<()> {
     let refuse = |(first, second): (&str, &str), difference: &str| {
         bail!(
             InvalidNetwork,
-            "nodes \"{first}\" and \"{second}\" differ in {difference} alone; spell one node in one way, or list both in a table of --links"
+            "nodes \"{first}\" and \"{second}\" differ only in {difference}; spell one node in one way, or list both in a table of --links"
         )
     };
 
@@ -19,22 +21,22 @@ pub(super) fn check(topology: &Topology) -> Result<()> {
         return refuse(pair, "leading zeros");
     }
 
-    // Unicode also takes 0 for O and 1 for l, but a reader can tell those apart.
+    // Unicode also treats 0 and O, or 1 and l, as look-alikes. A reader can tell those apart, so two ASCII names pass.
     let is_beyond_ascii = |(first, second): &(&str, &str)| !(first.is_ascii() && second.is_ascii());
     if let Some(pair) = alike(topology, appearance).find(is_beyond_ascii) {
-        return refuse(
-            pair,
-            "the codes of letters that look the same, such as a Latin and a Cyrillic C,",
-        );
+        return refuse(pair, "letters that look the same, such as a Latin and a Cyrillic C");
     }
     Ok(())
 }
 
-/// The pairs of names that have the same essence.
-fn alike(topology: &Topology, essence: fn(&str) -> String) -> impl Iterator<Item = (&str, &str)> {
+/// The pairs of node names that are equal once `normalised` is applied to both.
+fn alike(
+    topology: &Topology,
+    normalised: fn(&str) -> String,
+) -> impl Iterator<Item = (&str, &str)> {
     let mut spellings = FxHashMap::default();
     let names = topology.nodes.iter().map(|node| node.name.as_str());
-    names.filter_map(move |name| Some((spellings.insert(essence(name), name)?, name)))
+    names.filter_map(move |name| Some((spellings.insert(normalised(name), name)?, name)))
 }
 
 /// The skeleton of Unicode Technical Standard 39, section 4. Names that look the same share it.
